@@ -1,0 +1,1 @@
+"""Contraction level and muscle fatigue from surface EMG."""

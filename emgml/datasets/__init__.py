@@ -1,0 +1,1 @@
+"""Studies, windowing and the simulator."""

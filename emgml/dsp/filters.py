@@ -1,0 +1,125 @@
+"""Zero-phase band-pass and mains filters, and a change of sampling rate."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+from scipy import signal
+
+from emgml.dsp.types import Floats
+from emgml.errors import EmgmlError
+from emgml.options import positive_number
+
+MAINS = (50.0, 60.0)
+_DEFAULT_BAND = (20.0, 450.0)
+
+
+def emg_band(fs: float, low: float | None = None, high: float | None = None) -> tuple[float, float]:
+    """Return the band's edges in hertz. Those left out are 20 and 450 Hz, or what `fs` allows."""
+    high = min(_DEFAULT_BAND[1], 0.45 * fs) if high is None else positive_number("high", high)
+    low = min(_DEFAULT_BAND[0], 0.1 * fs) if low is None else positive_number("low", low)
+    if not low < high < fs / 2:
+        raise EmgmlError(
+            f"A band of {low:g} to {high:g} Hz is impossible at {fs:g} Hz sampling. Give "
+            f"low < high < {fs / 2:g} Hz, or leave the edges out to have them chosen."
+        )
+    return low, high
+
+
+@lru_cache(maxsize=64)
+def _butterworth(order: int, band: tuple[float, float], fs: float) -> Floats:
+    return signal.butter(order, band, "bandpass", fs=fs, output="sos")
+
+
+def bandpass(
+    x: Floats, fs: float, low: float | None = None, high: float | None = None, order: int = 4
+) -> Floats:
+    """Apply a Butterworth band-pass forwards and backwards, so each edge is 6 dB down."""
+    band = emg_band(fs, low, high)
+    # A mirror image has no step and no offset at the join, unlike SciPy's default odd extension.
+    padding = min(x.shape[-1] - 1, round(3 * fs / band[0]))
+    # Taking off the first sample turns a constant into exact zeros, not into rounding noise.
+    return signal.sosfiltfilt(
+        _butterworth(order, band, fs), x - x[..., :1], padtype="even", padlen=padding
+    )
+
+
+def mains_lines(fs: float, mains: Sequence[float], harmonics: int | None) -> tuple[float, ...]:
+    """Return the first `harmonics` multiples of each of `mains`; by default, those to 500 Hz."""
+    lines = {
+        k * base
+        for base in mains
+        for k in range(1, (harmonics or max(1, int(500 // base))) + 1)
+        if k * base < fs / 2
+    }
+    return tuple(sorted(lines))
+
+
+@lru_cache(maxsize=64)
+def _notches(lines: tuple[float, ...], width: float, fs: float) -> Floats:
+    return np.array([np.concatenate(signal.iirnotch(f, f / width, fs=fs)) for f in lines])
+
+
+def _sinusoids(samples: np.ndarray, lines: tuple[float, ...], fs: float) -> Floats:
+    phase = np.outer(lines, samples) * (2 * np.pi / fs)
+    return np.vstack([np.cos(phase), np.sin(phase)])
+
+
+@lru_cache(maxsize=8)
+def _hum_predictor(
+    lines: tuple[float, ...], fs: float, n_fit: int, n_ahead: int
+) -> tuple[Floats, Floats]:
+    """Return matrices that fit hum to `n_fit` samples, and continue it before the first."""
+    basis = np.vstack([_sinusoids(np.arange(n_fit), lines, fs), np.ones(n_fit)])
+    ahead = np.vstack([_sinusoids(np.arange(-n_ahead, 0), lines, fs), np.ones(n_ahead)])
+    # A short window cannot tell close lines apart; the cut-off keeps their fit bounded.
+    return np.linalg.pinv(basis, rcond=0.1), ahead
+
+
+def notch(x: Floats, fs: float, lines: tuple[float, ...], width: float = 2.0) -> Floats:
+    """Remove `lines` (hertz) with zero-phase notches that are 6 dB down over `width` hertz.
+
+    A narrow notch takes about 1 / width seconds to settle, as long as a typical window. So the
+    hum at each end is fitted and continued outwards, and the filter settles before it reaches
+    the signal.
+    """
+    if not lines:
+        return x.copy()
+    n_times = x.shape[-1]
+    n_ahead = round(2 * fs / width)
+    n_fit = min(n_times, max(1, round(fs / width)))
+    fit, ahead = _hum_predictor(lines, fs, n_fit, n_ahead)
+    before = x[..., :n_fit] @ fit @ ahead
+    after = (x[..., ::-1][..., :n_fit] @ fit @ ahead)[..., ::-1]
+    padded = np.concatenate([before, x, after], axis=-1)
+    filtered = signal.sosfiltfilt(_notches(lines, width, fs), padded, padlen=0)
+    return filtered[..., n_ahead : n_ahead + n_times]
+
+
+def hum_evidence(x: Floats, fs: float) -> Floats:
+    """Return how far the lines of 50 and of 60 Hz mains stand out: shape (..., 2).
+
+    For each of the first four harmonics, which the two do not share, this is the power at the
+    line over the median power within 8 Hz of it. The result is the sum of log(1 + that ratio).
+    """
+    segment = min(x.shape[-1], round(2 * fs))
+    freqs, power = signal.welch(x, fs, nperseg=segment, nfft=max(segment, round(2 * fs)))
+    evidence = np.zeros((*x.shape[:-1], len(MAINS)))
+    for k in range(1, 5):
+        if k * max(MAINS) >= fs / 2:
+            break
+        for i, base in enumerate(MAINS):
+            distance = np.abs(freqs - k * base)
+            floor = np.median(power[..., distance <= 8], axis=-1)
+            peak = power[..., distance <= 0.51].max(axis=-1)
+            evidence[..., i] += np.log1p(peak / np.where(floor > 0, floor, np.inf))
+    return evidence
+
+
+def resample(x: Floats, fs: float, new_fs: float) -> Floats:
+    """Return `x` at another rate, by polyphase filtering; the first sample keeps its time."""
+    ratio = Fraction(new_fs / fs).limit_denominator(10_000)
+    return signal.resample_poly(
+        x, ratio.numerator, ratio.denominator, axis=-1, window=("kaiser", 5.0), padtype="mean"
+    )

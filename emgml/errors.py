@@ -1,0 +1,30 @@
+"""The package's own error and warning."""
+
+import warnings
+
+
+class EmgmlError(ValueError):
+    """A mistake in the input. The message names the cause and the remedy."""
+
+
+class EmgmlWarning(UserWarning):
+    """Something about the input that may change how a result should be read."""
+
+
+_already_said: set[str] = set()
+
+
+def warn(message: str) -> None:
+    """Issue an `EmgmlWarning`."""
+    warnings.warn(message, EmgmlWarning, stacklevel=3)
+
+
+def warn_once(message: str) -> None:
+    """Issue an `EmgmlWarning`, unless this process has already issued the same one.
+
+    Python's own once-per-place filter does not hold inside a grid search: scikit-learn changes
+    the warning filters in every fit, which resets it.
+    """
+    if message not in _already_said:
+        _already_said.add(message)
+        warnings.warn(message, EmgmlWarning, stacklevel=3)

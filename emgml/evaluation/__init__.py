@@ -1,0 +1,1 @@
+"""Splitters, cross-validation, search and metrics."""

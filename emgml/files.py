@@ -1,0 +1,81 @@
+"""Writing files so that nothing is lost, and so that users' text stays text."""
+
+import csv
+import os
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TextIO
+
+from emgml.errors import EmgmlError
+
+PathLike = str | os.PathLike[str]
+
+
+def check_not_an_input(path: PathLike, inputs: Iterable[PathLike]) -> None:
+    """Refuse an output path that is one of `inputs`, under any of its names."""
+    path = Path(path)
+    if path.exists() and any(Path(source).exists() and path.samefile(source) for source in inputs):
+        raise EmgmlError(f"{path} is an input and would be overwritten. Choose another output.")
+
+
+@contextmanager
+def atomic_path(path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
+    """Yield a temporary path with the same suffix, which becomes `path` if the block succeeds."""
+    path = Path(path)
+    check_not_an_input(path, inputs)
+    if path.is_dir():
+        raise EmgmlError(f"{path} is a folder. Give the name of a file to write.")
+    temporary = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        temporary.replace(path)
+    except OSError as error:
+        raise EmgmlError(
+            f"Cannot write {path}: {error.strerror or error}. Choose another place for the output."
+        ) from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def write_text(path: PathLike, text: str, *, inputs: Iterable[PathLike] = ()) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic_path(path, inputs=inputs) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+def _as_cell(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    if isinstance(value, str) and (
+        value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
+    ):
+        try:
+            float(value)
+        except ValueError:
+            return "'" + value
+    return value
+
+
+def print_csv(stream: TextIO, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Write a table to an open text stream."""
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(map(_as_cell, header))
+    writer.writerows(map(_as_cell, row) for row in rows)
+
+
+def write_csv(
+    path: PathLike,
+    header: Sequence[str],
+    rows: Iterable[Iterable[Any]],
+    *,
+    inputs: Iterable[PathLike] = (),
+) -> None:
+    """Write a table atomically."""
+    with (
+        atomic_path(path, inputs=inputs) as temporary,
+        temporary.open("w", encoding="utf-8", newline="") as stream,
+    ):
+        print_csv(stream, header, rows)

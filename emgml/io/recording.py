@@ -1,0 +1,103 @@
+"""One recording in memory."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from emgml.dsp.runs import true_runs
+from emgml.dsp.types import Floats
+from emgml.errors import EmgmlError
+from emgml.options import sampling_rate
+
+
+@dataclass(eq=False)
+class Recording:
+    """The EMG channels of one file.
+
+    Attributes
+    ----------
+    data : ndarray of shape (n_channels, n_times)
+        Samples in the file's own units. Missing ones are NaN.
+    fs : float
+        Sampling rate in hertz.
+    channels : list of str
+        One distinct name for each channel.
+    units : list of str or None
+        One unit for each channel; None where the file does not say.
+    breaks : dict of int to float
+        Each sample that does not follow on from the one before it (a join between blocks, or a
+        jump in time), with the seconds known to be lost there.
+    notes : list of str
+        What the reader decided and the user should know, such as which columns it took.
+    path : Path or None
+        The file it came from.
+
+    Examples
+    --------
+    >>> Recording([[0.0, 1.0, float("nan"), 2.0, 3.0]], fs=1000, breaks={4: 0.0}).runs()
+    [(0, 2), (3, 4), (4, 5)]
+    """
+
+    data: Floats
+    fs: float
+    channels: list[str] = field(default_factory=list)
+    units: list[str | None] = field(default_factory=list)
+    breaks: dict[int, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    path: Path | None = None
+
+    def __post_init__(self) -> None:
+        self.data = np.atleast_2d(np.asarray(self.data, dtype=np.float64))
+        self.fs = sampling_rate(self.fs)
+        n_channels = len(self.data)
+        self.channels = list(self.channels) or [f"ch{i}" for i in range(n_channels)]
+        self.units = list(self.units) or [None] * n_channels
+        if self.data.ndim != 2 or not n_channels == len(self.channels) == len(self.units):
+            raise EmgmlError(
+                f"Data of shape {self.data.shape} does not fit {len(self.channels)} channel names "
+                f"and {len(self.units)} units. Give data as (n_channels, n_times)."
+            )
+
+    @property
+    def name(self) -> str:
+        """What messages call this recording."""
+        return str(self.path) if self.path else "the recording"
+
+    @property
+    def duration(self) -> float:
+        """Seconds from the first sample to the end of the last, lost time included."""
+        return self.data.shape[1] / self.fs + sum(self.breaks.values())
+
+    def time_of(self, samples: np.ndarray) -> Floats:
+        """Return the seconds from the first sample to each of `samples`, lost time included."""
+        at = sorted(self.breaks)
+        lost = np.cumsum([0.0, *(self.breaks[sample] for sample in at)])
+        return np.asarray(samples) / self.fs + lost[np.searchsorted(at, samples, side="right")]
+
+    def sample_at(self, seconds: float) -> int:
+        """Return the sample nearest to a time; for a time that was lost, the next sample."""
+        for sample, lost in sorted(self.breaks.items()):
+            if seconds * self.fs <= sample:
+                break
+            seconds = max(seconds - lost, sample / self.fs)
+        return round(seconds * self.fs)
+
+    def runs(self) -> list[tuple[int, int]]:
+        """Return the (start, stop) samples of each part with no break and no missing sample."""
+        present = np.isfinite(self.data).all(axis=0)
+        edges = sorted({0, *self.breaks, len(present)})
+        return [
+            (first + start, first + stop)
+            for first, last in pairwise(edges)
+            for start, stop in true_runs(present[first:last])
+        ]
+
+    def map_runs(self, function: Callable[[Floats], Floats]) -> "Recording":
+        """Return a copy with `function` applied to each run, so that it crosses no gap."""
+        data = np.full_like(self.data, np.nan)
+        for start, stop in self.runs():
+            data[:, start:stop] = function(self.data[:, start:stop])
+        return replace(self, data=data)

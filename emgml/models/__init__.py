@@ -1,0 +1,1 @@
+"""Recipes, reference calibration, saving and loading."""

@@ -1,0 +1,44 @@
+"""Checks of arguments, with errors that say what would be accepted."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+from emgml.errors import EmgmlError
+
+
+def choose(what: str, value: Any, names: Iterable[str]) -> str:
+    """Return the one of `names` that `value` spells, in any letter case."""
+    by_key = {name.lower(): name for name in names}
+    key = value.strip().lower() if isinstance(value, str) else ""
+    if key in by_key:
+        return by_key[key]
+    close = difflib.get_close_matches(key, by_key, n=1)
+    hint = f" Did you mean {by_key[close[0]]!r}?" if close else ""
+    raise EmgmlError(f"Unknown {what} {value!r}.{hint} Choose from: {', '.join(by_key.values())}.")
+
+
+def positive_number(what: str, value: Any, *, allow_zero: bool = False) -> float:
+    """Return `value` as a float, if it is finite and above zero."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if math.isfinite(number) and (number > 0 or (allow_zero and number == 0)):
+            return number
+    bound = "zero or more" if allow_zero else "above zero"
+    raise EmgmlError(f"{what} must be a number {bound}, not {value!r}.")
+
+
+def whole_number(what: str, value: Any, *, minimum: int = 1) -> int:
+    """Return `value` as an int, if it is a whole number of at least `minimum`."""
+    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= minimum:
+        return int(value)
+    raise EmgmlError(f"{what} must be a whole number of at least {minimum}, not {value!r}.")
+
+
+def sampling_rate(fs: Any) -> float:
+    """Return `fs` in hertz. There is no default rate, so None is an error."""
+    if fs is None:
+        raise EmgmlError("The sampling rate is needed here. Give fs in hertz, such as fs=1000.")
+    return positive_number("fs", fs)

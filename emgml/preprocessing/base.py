@@ -1,0 +1,193 @@
+"""The one gate through which every transformer takes its input, and the shells built on it."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.exceptions import NotFittedError
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+
+from emgml.dsp.types import Floats
+from emgml.errors import EmgmlError
+
+Kernel = Callable[[Floats], Floats]
+
+
+def iter_blocks(windows: np.ndarray, block_samples: int) -> Iterator[tuple[slice, Floats]]:
+    """Yield finite, C-contiguous float64 blocks of whole windows, with their places.
+
+    A block may be a view of the user's array: never write to it.
+    """
+    per_block = max(1, block_samples // (windows.shape[1] * windows.shape[2]))
+    for start in range(0, len(windows), per_block):
+        place = slice(start, start + per_block)
+        block = np.ascontiguousarray(windows[place], dtype=np.float64)
+        if not np.isfinite(block).all():
+            window, channel, sample = np.argwhere(~np.isfinite(block))[0]
+            kind = "NaN" if np.isnan(block[window, channel, sample]) else "infinity"
+            raise EmgmlError(
+                f"X contains {kind} in window {start + window}, channel {channel}, sample "
+                f"{sample}. Leave that window out; load_study leaves out windows with gaps."
+            )
+        yield place, block
+
+
+class WindowTransformer(TransformerMixin, BaseEstimator):
+    """Base of every transformer that takes windows.
+
+    A subclass checks its arguments in `_fit` and computes in `_transform`. One that learns from
+    the data says so in `_learns`: a search runs every other one once, outside the folds.
+    """
+
+    # Samples in one block: small enough that a kernel's temporaries stay in the cache.
+    _block_samples = 2**16
+
+    def _learns(self) -> bool:
+        return False
+
+    def _fit(self, windows: np.ndarray) -> None:
+        """Check the arguments and learn, from (n_windows, n_channels, n_times) of any dtype."""
+        raise NotImplementedError
+
+    def _transform(self, windows: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the arguments and `X`: (n_windows, n_channels, n_times) or (n_windows, n_times)."""
+        windows = _with_channel_axis(self._validate(X, reset=True))
+        for _ in iter_blocks(windows, self._block_samples):
+            pass
+        self._fit(windows)
+        return self
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Transform each window of `X` on its own."""
+        return self._run(X, fit=False)
+
+    def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
+        """Fit to `X`, then transform it."""
+        return self._run(X, fit=True)
+
+    def _run(self, X: Any, *, fit: bool) -> np.ndarray:
+        if not fit and self._learns():
+            check_is_fitted(self)
+        array = self._validate(X, reset=fit)
+        windows = _with_channel_axis(array)
+        if fit:
+            self._fit(windows)
+        result = self._transform(windows)
+        return result[:, 0] if result.ndim > array.ndim else result
+
+    def _validate(self, X: Any, *, reset: bool) -> np.ndarray:
+        """Return `X` as a 2-D or 3-D array of real numbers, without copying an array."""
+        if isinstance(X, np.ma.MaskedArray):
+            X = X.astype(np.float64).filled(np.nan)
+        if isinstance(X, np.ndarray) and X.dtype.kind in "fiu" and X.ndim > 1 and X.size:
+            array = np.asarray(X)
+        elif getattr(X, "ndim", None) == 1:
+            raise EmgmlError(
+                "X is 1-D. Reshape your data to (n_windows, n_channels, n_times); "
+                "for one window of one channel, pass X[None]."
+            )
+        else:
+            array = check_array(X, allow_nd=True, ensure_all_finite=False, estimator=self)
+        if array.ndim > 3 or not array.size:
+            raise EmgmlError(
+                f"X has shape {array.shape}. Give (n_windows, n_channels, n_times), or "
+                "(n_windows, n_times) for one channel."
+            )
+        n_channels = array.shape[1] if array.ndim == 3 else 1
+        if reset:
+            self.n_channels_in_, self.n_times_in_ = n_channels, array.shape[-1]
+            self._fitted_ndim = array.ndim
+        elif not hasattr(self, "n_channels_in_"):
+            return array
+        elif n_channels != self.n_channels_in_:
+            raise EmgmlError(
+                f"X has {n_channels} channel(s), but {type(self).__name__} was fitted on "
+                f"{self.n_channels_in_}. Give the same channels, or fit again."
+            )
+        if array.ndim == self._fitted_ndim:
+            validate_data(self, X, reset=reset, skip_check_array=True)
+        return array
+
+    def _input_names(self, input_features: Any) -> list[str]:
+        """Name axis 1 of the input: its channels, or for 2-D input its samples."""
+        if not hasattr(self, "n_features_in_"):
+            raise NotFittedError(f"Fit {type(self).__name__} before asking for its names.")
+        seen = getattr(self, "feature_names_in_", None)
+        if input_features is None:
+            prefix = "ch" if self._fitted_ndim == 3 else "x"
+            default = [f"{prefix}{i}" for i in range(self.n_features_in_)]
+            return default if seen is None else list(seen)
+        if seen is not None and not np.array_equal(seen, input_features):
+            raise EmgmlError("input_features is not equal to feature_names_in_")
+        if len(input_features) != self.n_features_in_:
+            raise EmgmlError(
+                f"input_features should have length equal to number of features "
+                f"({self.n_features_in_}), got {len(input_features)}"
+            )
+        return [str(name) for name in input_features]
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return the names along axis 1, which pass through unchanged."""
+        return np.asarray(self._input_names(input_features), dtype=object)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.requires_fit = self._learns()
+        tags.input_tags.three_d_array = True
+        return tags
+
+
+def _with_channel_axis(array: np.ndarray) -> np.ndarray:
+    return array[:, None] if array.ndim == 2 else array
+
+
+class _KeepsThreeAxes:
+    """Let 3-D output past `set_output`, which can only make a table of a 2-D array.
+
+    scikit-learn wraps the methods that a transformer class itself defines, so these stand in a
+    plain class ahead of it.
+    """
+
+    def transform(self: Any, X: Any) -> np.ndarray:
+        """Transform each window of `X` on its own. The result has the shape of `X`."""
+        if _is_3d(X):
+            return self._run(X, fit=False)
+        return WindowTransformer.transform(self, X)
+
+    def fit_transform(self: Any, X: Any, y: Any = None) -> np.ndarray:
+        """Fit to `X`, then transform it."""
+        if _is_3d(X):
+            return self._run(X, fit=True)
+        return WindowTransformer.fit_transform(self, X)
+
+
+def _is_3d(X: Any) -> bool:
+    return len(X.shape if hasattr(X, "shape") else np.asarray(X).shape) == 3
+
+
+class SignalTransformer(_KeepsThreeAxes, WindowTransformer):
+    """Base of the transformers whose output has the shape of their input."""
+
+    def _kernel(self, n_times: int) -> Kernel:
+        """Check the arguments; return the function from a 3-D block to one of the same shape."""
+        raise NotImplementedError
+
+    def _fit(self, windows: np.ndarray) -> None:
+        self._kernel(windows.shape[-1])
+
+    def _transform(self, windows: np.ndarray) -> np.ndarray:
+        kernel = self._kernel(windows.shape[-1])
+        out = np.empty(windows.shape, np.float32 if windows.dtype == np.float32 else np.float64)
+        for place, block in iter_blocks(windows, self._block_samples):
+            out[place] = kernel(block)
+        return out
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

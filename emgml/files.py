@@ -1,6 +1,7 @@
 """Writing files so that nothing is lost, and so that users' text stays text."""
 
 import csv
+import math
 import os
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
@@ -79,3 +80,16 @@ def write_csv(
         temporary.open("w", encoding="utf-8", newline="") as stream,
     ):
         print_csv(stream, header, rows)
+
+
+def plain(value: Any) -> Any:
+    """Return `value` in the types that JSON holds. NaN and infinity become None."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value if value is None or isinstance(value, str | int | float) else str(value)

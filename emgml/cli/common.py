@@ -1,0 +1,136 @@
+"""Options and output that the commands share. Nothing heavy is imported until it is used."""
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from emgml.errors import EmgmlError
+
+if TYPE_CHECKING:
+    from emgml.io.recording import Recording
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="A recording.", show_default=False)]
+Fs = Annotated[
+    float | None, typer.Option(help="Sampling rate in hertz, where the file does not say.")
+]
+Channels = Annotated[
+    str | None,
+    typer.Option(help="Channels by name or 0-based index, with commas or semicolons between."),
+]
+Out = Annotated[Path | None, typer.Option(help="Folder for the tables and figures.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seed of everything random.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def split_list(text: str | None) -> list[str] | None:
+    """Split at semicolons if there are any, else at commas."""
+    if text is None:
+        return None
+    return [part.strip() for part in text.split(";" if ";" in text else ",") if part.strip()]
+
+
+def parse_span(text: str | None, option: str) -> tuple[float | None, float | None] | None:
+    """Read START:STOP in seconds. Either may be left out."""
+    if text is None:
+        return None
+    try:
+        start, stop = (float(part) if part.strip() else None for part in text.split(":"))
+    except ValueError:
+        raise EmgmlError(
+            f"{option} takes START:STOP in seconds, such as 2:5.5, not {text!r}."
+        ) from None
+    return start, stop
+
+
+def say(message: str) -> None:
+    """Tell the user something on standard error."""
+    typer.echo(message, err=True)
+
+
+def open_recording(path: Path, fs: float | None, channels: str | None) -> "Recording":
+    """Read a file, and pass on what the reader decided."""
+    from emgml.io.read import read_recording
+
+    recording = read_recording(path, fs=fs, channels=split_list(channels))
+    for note in recording.notes:
+        say_once("Note", note)
+    return recording
+
+
+_said: set[str] = set()
+
+
+def say_once(kind: str, message: str) -> None:
+    """Print a note or a warning, unless this command has already printed its text."""
+    if not any(message in earlier for earlier in _said):
+        _said.add(message)
+        say(f"{kind}: {message}")
+
+
+def print_json(value: dict[str, Any]) -> None:
+    """Print one object. NumPy values become plain ones, and NaN becomes null."""
+    from emgml.files import plain
+
+    typer.echo(json.dumps(plain(value), indent=2, allow_nan=False))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Iterable[Any]], *, digits: int = 4) -> None:
+    """Print a table for people. No cell is cut short or read as markup."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for name in header:
+        table.add_column(Text(name), overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(f"{v:.{digits}g}" if isinstance(v, float) else str(v)) for v in row))
+    console = Console()
+    if not console.is_terminal:
+        console.width = 200
+    with console.capture() as captured:
+        console.print(table)
+    typer.echo("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    """Yield a function of (stage, done, total) that shows progress on standard error."""
+    from rich.console import Console
+    from rich.progress import Progress, TaskID
+
+    console = Console(stderr=True)
+    tasks: dict[str, TaskID] = {}
+    quarters: dict[str, int] = {}
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+
+        def update(stage: str, done: int, total: int) -> None:
+            if stage not in tasks:
+                tasks[stage] = bar.add_task(stage)
+            bar.update(tasks[stage], completed=done, total=total)
+            # A log cannot redraw a bar, so it gets a line at each quarter.
+            quarter = 4 * done // max(total, 1)
+            if not console.is_terminal and quarter > quarters.get(stage, 0):
+                quarters[stage] = quarter
+                say(f"{stage}: {done}/{total}")
+
+        yield update
+
+
+def save_figure(axes: Any, path: Path, *, inputs: Iterable[Path] = ()) -> None:
+    """Save and close the figure that holds `axes` (one, or an array of them)."""
+    import matplotlib.pyplot as plt
+    import numpy as np
+
+    from emgml.files import atomic_path
+
+    figure = np.ravel(axes)[0].figure
+    with atomic_path(path, inputs=inputs) as temporary:
+        figure.savefig(temporary, dpi=130)
+    plt.close(figure)
+    say(f"Wrote {path}")

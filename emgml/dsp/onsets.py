@@ -172,14 +172,16 @@ def _rise(x: Floats, rest: Floats, fs: float) -> int:
     if x.shape[1] >= 2 * length:
         # Hum repeats from frame to frame, so that of the first, quiet one serves for all.
         basis = _hum_basis(length, fs)
-        x = x - (x[:, :length] @ basis @ basis.T)[:, np.arange(x.shape[1]) % length]
+        hum = x[:, :length] @ basis @ basis.T
+        hum[hum.var(axis=-1) < 2 * rest] = 0
+        x = x - hum[:, np.arange(x.shape[1]) % length]
     energy = np.cumsum(x * x / rest[:, None], axis=-1)
-    n_before = np.arange(1, x.shape[1])
+    n_before = np.arange(1.0, x.shape[1])
     n_after = n_before[::-1]
     # With variances no lower than at rest, a few small samples cannot pass for a quiet side.
     before = np.maximum(energy[:, :-1] / n_before, 1)
     after = np.maximum((energy[:, -1:] - energy[:, :-1]) / n_after, before)
-    cost: Floats = n_before * np.log(before) + n_after * np.log(after)
+    cost = n_before * np.log(before) + n_after * np.log(after)
     cost += energy[:, :-1] / before + (energy[:, -1:] - energy[:, :-1]) / after
     return int(cost.sum(axis=0).argmin()) + 1
 

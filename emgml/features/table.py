@@ -22,9 +22,10 @@ class Feature(Generic[Source]):
 
     `compute` takes the family's source, which holds a block of rows and whatever its features
     share, and returns (n_rows,). A feature with several columns returns (n_rows, n_columns), and
-    its `suffixes` names them from the family's settings. In `unit`, U is the signal's unit.
-    `positive` is as in `Column`. With `shared_out`, a value is divided by its sum over the scales,
-    which are computed one at a time.
+    its `suffixes` names them from the family's settings; `check` raises if those settings rule
+    the feature out. In `unit`, U is the signal's unit. `positive` is as in `Column`. With
+    `shared_out`, the value is then divided by its sum over the scales, which are computed one at
+    a time.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Feature(Generic[Source]):
     compute: Callable[[Source], Floats]
     positive: bool | None
     suffixes: Callable[[Any], Iterable[object]] | None = None
+    check: Callable[[Any], object] | None = None
     shared_out: bool = False
 
 
@@ -97,6 +99,9 @@ def columns_of(
     features: Sequence[Feature[Any]], settings: object = None, prefixes: Iterable[str] = ("",)
 ) -> list[Column]:
     """Return the columns of `features`, once for each prefix: a scale or a band."""
+    for feature in features:
+        if feature.check:
+            feature.check(settings)
     columns = [
         Column(f"{prefix}{feature.name}{suffix}", feature.positive)
         for prefix in prefixes
@@ -113,9 +118,9 @@ def columns_of(
     return columns
 
 
-def evaluate(features: Sequence[Feature[Source]], *sources: Source) -> Floats:
-    """Return (n_rows, n_columns), in the order of `columns_of`."""
-    return np.column_stack([feature.compute(source) for source in sources for feature in features])
+def evaluate(features: Sequence[Feature[Source]], source: Source) -> Floats:
+    """Return (n_rows, n_columns), for one source."""
+    return np.column_stack([feature.compute(source) for feature in features])
 
 
 def _function_name(function: Callable[..., float]) -> str:

@@ -65,12 +65,15 @@ def _orders(settings: _Settings) -> range:
 
 
 def _slopes(settings: _Settings) -> Sequence[object]:
+    return range(1, settings.mavs_segments) if settings.mavs_segments > 2 else [""]
+
+
+def _check_segments(settings: _Settings) -> None:
     if settings.mavs_segments > settings.n_times:
         raise EmgmlError(
             f"mavs cannot cut {settings.n_times} sample(s) into {settings.mavs_segments} "
             "segments. Lower mavs_segments, or use longer windows."
         )
-    return range(1, settings.mavs_segments) if settings.mavs_segments > 2 else [""]
 
 
 # fmt: off
@@ -110,7 +113,7 @@ FAMILY: Family[_Rows] = Family(
                 lambda w: np.sqrt(np.abs(w.x)).mean(axis=-1), positive=True),
         Feature("mavs", "MAV slope", "U", "mav of each segment - mav of the one before",
                 lambda w: temporal.mav_slopes(w.x, w.settings.mavs_segments),
-                positive=False, suffixes=_slopes),
+                positive=False, suffixes=_slopes, check=_check_segments),
         Feature("activity", "Hjorth activity", "U^2", "mean((x - mean(x))^2)",
                 lambda w: temporal.variance(w.x), positive=True),
         Feature("mobility", "Hjorth mobility", "rad/sample", "sqrt(activity(dx) / activity(x))",

@@ -87,7 +87,7 @@ class Recording:
 
     def runs(self) -> list[tuple[int, int]]:
         """Return the (start, stop) samples of each part with no break and no missing sample."""
-        present = np.isfinite(self.data).all(axis=0)
+        present = np.asarray(np.isfinite(self.data).all(axis=0))
         edges = sorted({0, *self.breaks, len(present)})
         return [
             (first + start, first + stop)

@@ -3,12 +3,35 @@
 import re
 import unicodedata
 
-_VOLTS = re.compile(r"(|m|milli|u|μ|mu|micro|mc|n|nano|k|kilo)[ -]?(?:v|volts?)")
+_VOLTS = re.compile(r"(|m|milli|u|μ|âμ|mu|micro|n|nano|k|kilo)[ -]?(?:v|volts?)")
 _PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "n": 1e-9, "nano": 1e-9, "k": 1e3, "kilo": 1e3}
+_SECONDS = {
+    name: factor
+    for factor, names in {
+        1.0: "s sec secs second seconds sek",
+        1e-3: "ms msec msecs millis millisec millisecs millisecond milliseconds",
+        1e-6: "us μs usec usecs μsec micros microsec microsecond microseconds",
+        1e-9: "ns nsec nanos nanosecond nanoseconds",
+        60.0: "min mins minute minutes",
+        3600.0: "hr hrs hour hours",
+    }.items()
+    for name in names.split()
+}
+_OTHER = re.compile(
+    r"k?n|n[ .*·-]?[mc]?m|newtons?|k?gf?|mg|lbs?f?|[mc]m|deg(rees?)?( ?[cf])?|°[cf]?|rad|[mk]?pa"
+    r"|bar|psi|mmhg|cmh2o|[km]?ohms?|[uμ]siemens|[uμm]t|gauss|bpm|rpm|dps|w|watts?|k?hz|%.{0,8}"
+    r"|(m|mm|cm|deg|degrees|°|rad|m?l)/\(?(s|sec|min).{0,6}|local_flux"
+)
+_PLAIN = re.compile(
+    r"a\.? ?u\.?|(adc|raw)?[ _]?(counts?|units?)|adc|adu|lsb|bits?|no[ _]?units?|none|n/a|-+"
+    r"|samples?|ticks|frames?|#"
+)
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,24})[)\]]")
+_SUFFIX = re.compile(r"(?i)[_,/ ]([mu] v|[^\W\d_]{1,12})$")
 
 
-def _key(unit: str) -> str:
-    return unicodedata.normalize("NFKC", unit).strip().strip("[]()").strip().lower()
+def _key(unit: str | None) -> str:
+    return unicodedata.normalize("NFKC", unit or "").lower().strip("[]()* \t")
 
 
 def volts_per_unit(unit: str | None) -> float | None:
@@ -21,5 +44,54 @@ def volts_per_unit(unit: str | None) -> float | None:
     >>> volts_per_unit("mV"), volts_per_unit("Volts"), volts_per_unit("µV"), volts_per_unit("N")
     (0.001, 1.0, 1e-06, None)
     """
-    match = _VOLTS.fullmatch(_key(unit or ""))
+    match = _VOLTS.fullmatch(_key(unit))
     return _PREFIXES.get(match[1], 1e-6) if match else None
+
+
+def seconds_per_unit(unit: str | None) -> float | None:
+    """Return the seconds in one `unit`, or None if it is no unit of time."""
+    return _SECONDS.get(_key(unit))
+
+
+def is_other_quantity(unit: str | None) -> bool:
+    """Return whether `unit` is one of force, motion or the like."""
+    return bool(_OTHER.fullmatch(_key(unit)))
+
+
+def counts_samples(unit: str | None) -> bool:
+    """Return whether `unit` is a number of samples."""
+    return _key(unit) in {"sample", "samples", "frame", "frames"}
+
+
+def is_unit(text: str) -> bool:
+    """Return whether `text` is a unit that is known here."""
+    known = volts_per_unit(text) or seconds_per_unit(text) or is_other_quantity(text)
+    return bool(known or _PLAIN.fullmatch(_key(text)))
+
+
+def tidy_unit(unit: str | None) -> str | None:
+    """Return a unit without brackets and with a voltage's usual capitals; None for no unit."""
+    key = _key(unit)
+    if re.fullmatch(r"no[ _]?units?|none|n/a|-*|\?", key):
+        return None
+    usual = {"v": "V", "mv": "mV", "m v": "mV", "uv": "uV", "u v": "uV", "μv": "µV", "âμv": "µV"}
+    text = (unit or "").strip("* \t")
+    return usual.get(key) or (text[1:-1].strip() if _BRACKETS.fullmatch(text) else text)
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """Return a column's name without a unit in brackets, and the unit that the name states.
+
+    Examples
+    --------
+    >>> split_unit("Biceps (uV)"), split_unit("emg_mV"), split_unit("Biceps (L)")
+    (('Biceps', 'uV'), ('emg_mV', 'mV'), ('Biceps (L)', None))
+    """
+    for match in reversed(list(_BRACKETS.finditer(name))):
+        if is_unit(match[1]):
+            rest = " ".join(f"{name[: match.start()]} {name[match.end() :]}".split())
+            return rest or name, tidy_unit(match[1])
+    suffix = _SUFFIX.search(name)
+    if suffix and (volts_per_unit(suffix[1]) or suffix[1] in {"N", "Nm", "kg", "deg"}):
+        return name, tidy_unit(suffix[1])
+    return name, None

@@ -1,0 +1,75 @@
+"""A large CSV through `read_recording` and through `pandas.read_csv`: time and peak memory.
+
+Usage: python benchmarks/reading.py [MEGABYTES]
+"""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from timing import report
+
+from emgml.io.read import read_recording
+
+FS = 2000
+N_CHANNELS = 8
+READERS = {
+    "emgml": lambda path: read_recording(path).data,
+    "pandas": lambda path: pd.read_csv(path),
+}
+
+
+def write_csv(path: Path, megabytes: float) -> None:
+    """Write a time column and eight channels of noise."""
+    noise = np.random.default_rng(0).normal(0, 0.2, size=(10 * FS, N_CHANNELS))
+    tails = [",".join(f"{value:.6f}" for value in row) for row in noise]
+    with path.open("w") as stream:
+        stream.write(",".join(["time_s", *(f"emg{i}_mV" for i in range(N_CHANNELS))]) + "\n")
+        row = 0
+        while stream.tell() < megabytes * 1e6:
+            stream.writelines(f"{i / FS:.4f},{tail}\n" for i, tail in enumerate(tails, row))
+            row += len(tails)
+
+
+def peak_bytes() -> int:
+    """Return the largest resident size of this process so far."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else 1024 * peak
+
+
+def measure(reader: str, path: Path) -> tuple[float, int, int]:
+    """Return the seconds, the growth of peak memory and the bytes of the result of one read."""
+    before, start = peak_bytes(), time.perf_counter()
+    result = READERS[reader](path)
+    return time.perf_counter() - start, peak_bytes() - before, 8 * int(result.size)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("megabytes", nargs="?", type=float, default=500)
+    megabytes = parser.parse_args().megabytes
+    runs: dict[str, list[tuple[float, int, int]]] = {reader: [] for reader in READERS}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "large.csv")
+        write_csv(path, megabytes)
+        # Each read has a new process, since a peak cannot be reset.
+        context = multiprocessing.get_context("spawn")
+        with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
+            for reader in [*READERS] * 3:
+                runs[reader].append(pool.submit(measure, reader, path).result())
+    best = {reader: min(results) for reader, results in runs.items()}
+    work = f"Read a {megabytes:g} MB CSV"
+    report(work, "pandas.read_csv", best["emgml"][0], best["pandas"][0], target=1 / 1.5)
+    for reader, (_, peak, size) in best.items():
+        print(f"\n{reader}: peak memory {peak / 1e6:,.0f} MB for a result of {size / 1e6:,.0f} MB")
+
+
+if __name__ == "__main__":
+    main()

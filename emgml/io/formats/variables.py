@@ -1,0 +1,209 @@
+"""Signals among named variables, however they are nested."""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from emgml.errors import EmgmlError
+from emgml.io.limits import MAX_NESTING, MAX_VARIABLES, check_columns
+from emgml.io.roles import role_by_name, words
+from emgml.io.selection import label
+from emgml.io.source import Column, Role, Source, listing
+from emgml.io.units import seconds_per_unit
+
+Place = tuple[str, ...]
+
+_RATE = re.compile(
+    r"(?:emg)?(?:fs|sr|sf|srate|sfreq|fsamp\w*|freq|frequency|rate|samp(?:le|ling)?(?:rate|freq\w*))"
+    r"(?:emg)?(?:hz)?"
+)
+_INTERVAL = re.compile(r"dt|isi|interval|sampl(?:e|ing)(?:interval|period)")
+_LABELS = re.compile(
+    r"(?:emg|ch|chan|channel)?(?:labels?|names?|titles?)|channels|muscles?|descr\w*"
+)
+_UNITS = re.compile(r"(?:emg|ch|chan|channel|y)?units?")
+_GENERIC = re.compile(r"data|values?|signals?|samples|raw|sig|x|y|arr \d+|\d+")
+
+
+def _leaves(value: Any, place: Place = ()) -> Iterator[tuple[Place, np.ndarray]]:
+    """Yield every array of numbers or text, with the names that lead to it."""
+    if len(place) > MAX_NESTING:
+        raise EmgmlError(f"Its variables nest more than {MAX_NESTING} deep. Save the EMG alone.")
+    if isinstance(value, np.ndarray) and value.dtype.hasobject:
+        value = value.ravel().tolist()
+    if isinstance(value, dict):
+        for name, item in value.items():
+            if not str(name).startswith("__"):
+                yield from _leaves(item, (*place, str(name)))
+    elif isinstance(value, list | tuple) and not (
+        all(isinstance(item, str) for item in value) or all(map(np.isreal, map(_scalar, value)))
+    ):
+        for index, item in enumerate(value):
+            yield from _leaves(item, (*place, str(index)) if len(value) > 1 else place)
+    elif (array := np.asarray(value)).dtype.kind in "iufU" and array.size:
+        yield place, array.squeeze()
+
+
+def _scalar(item: Any) -> Any:
+    return item if isinstance(item, int | float | np.number) else 1j
+
+
+def _field(place: Place) -> str:
+    """Return the last name on the way to a variable, past any positions in arrays."""
+    return next((name for name in reversed(place) if not name.isdigit()), "")
+
+
+class _Variables:
+    """The arrays of a file, with the means to find what describes one of them."""
+
+    def __init__(self, tree: dict[str, Any]) -> None:
+        self.arrays: dict[Place, np.ndarray] = {}
+        self.children: dict[Place, list[Place]] = {}
+        for place, array in _leaves(tree):
+            self.arrays[place] = array
+            if len(self.arrays) > MAX_VARIABLES:
+                raise EmgmlError(f"It has over {MAX_VARIABLES:,} variables. Save the EMG alone.")
+            self.children.setdefault(place[:-1], []).append(place)
+
+    def near(
+        self, place: Place, names: re.Pattern[str], fits: Callable[[np.ndarray], bool], reach: int
+    ) -> list[np.ndarray]:
+        """Return the fitting arrays with one of `names` in the nearest struct that has any."""
+        for depth in range(len(place) - 1, max(len(place) - 2 - reach, -1), -1):
+            holders = [place[:depth], *((*place[:depth], name) for name in _HEADERS)]
+            found = {
+                other: self.arrays[other]
+                for holder in holders
+                for other in self.children.get(holder, [])[:500]
+                if names.fullmatch(re.sub(r"[\W_]", "", other[-1].lower()))
+                and fits(self.arrays[other])
+            }
+            if found:
+                own = [array for other, array in found.items() if "emg" in other[-1].lower()]
+                return own or list(found.values())
+        return []
+
+    def texts(self, place: Place, names: re.Pattern[str], sizes: tuple[int, ...]) -> list[str]:
+        found = self.near(
+            place, names, lambda a: a.dtype.kind == "U" and a.size in sizes, _up(place)
+        )
+        return [str(text).strip() for text in found[0].ravel()] if found else []
+
+    def rates(self, place: Place, count: int) -> list[float | None]:
+        def fits(array: np.ndarray) -> bool:
+            return array.dtype.kind != "U" and array.size in (1, count) and bool(np.all(array > 0))
+
+        found = self.near(place, _RATE, fits, MAX_NESTING)
+        if not found and (intervals := self.near(place, _INTERVAL, fits, _up(place))):
+            units = self.texts(place, re.compile("(?:isi|dt|interval)units?"), (1,))
+            unit = (
+                seconds_per_unit(units[0]) if units else 1.0 if intervals[0].max() < 0.05 else None
+            )
+            found = [1 / (intervals[0] * unit)] if unit else []
+        rates = {tuple(np.broadcast_to(a.ravel(), count).astype(float).tolist()) for a in found}
+        return list(rates.pop()) if len(rates) == 1 else [None] * count
+
+
+_HEADERS = ("header", "Header", "hdr", "info", "Info", "meta", "metadata", "params", "settings")
+
+
+def _up(place: Place) -> int:
+    return int(place[-1].isdigit())
+
+
+def _rows(array: np.ndarray) -> np.ndarray:
+    """Return an array as (n_channels, n_times); time is the longer axis."""
+    array = np.atleast_2d(array)
+    return array.T if array.shape[0] > array.shape[1] else array
+
+
+def _columns(
+    variables: _Variables, place: Place, clocks: dict[Place, list[Column]]
+) -> list[Column]:
+    rows, path = _rows(variables.arrays[place]), ".".join(place)
+    check_columns(len(rows))
+    field = _field(place)
+    generic = bool(_GENERIC.fullmatch(words(field)))
+    stem = path if place[-1].isdigit() else field
+    names = [stem] if len(rows) == 1 else [f"{stem}_{i}" for i in range(len(rows))]
+    own = role_by_name(Column(field))
+    labels, units = [], []
+    if generic or own is Role.EMG:
+        labels = variables.texts(place, _LABELS, (len(rows),))
+        units = variables.texts(place, _UNITS, (1, len(rows)))
+        if place[-1].isdigit() and not labels:  # One of a cell array, or of an array of structs.
+            count = len(variables.children[place[:-1]])
+            labels = variables.texts(place, _LABELS, (count,))[int(place[-1]) :][: len(rows) == 1]
+    same = [p for p, found in clocks.items() if len(found[0].values) == rows.shape[1]]
+    same = [p for p in same if p[:-1] == place[: len(p) - 1] or p[-1] == place[-1]]
+    stamps = clocks[max(same, key=len)] if same else []
+    return [
+        Column(
+            labels[i] if labels else names[i],
+            values,
+            unit=units[i % len(units)] if units else None,
+            fs=fs,
+            role=Role.UNKNOWN if field in ("x", "y", "X") and not labels else None,
+            group=path,
+            aliases=[names[i]] if labels else [],
+            clock=stamps[i if len(stamps) == len(rows) else 0] if stamps else None,
+        )
+        for i, (values, fs) in enumerate(zip(rows, variables.rates(place, len(rows)), strict=True))
+    ]
+
+
+def _doubt_trials(columns: list[Column], source: Source) -> None:
+    """Keep separate trials from being taken for simultaneous channels without a word."""
+    named = [c for c in columns if c.role in (Role.EMG, Role.MUSCLE)]
+    unknown = [c for c in columns if c.role is Role.UNKNOWN]
+    longest = max((len(c.values) for c in named or unknown), default=0)
+    for column in unknown + named:
+        if len(column.values) < longest / (2 if column in unknown else 50):
+            column.role = Role.OTHER  # Event times, settings and the like.
+    pool = [c for c in named or unknown if c.role is not Role.OTHER]
+    groups = list(dict.fromkeys(c.group for c in pool))
+    spans = [len(c.values) / (c.fs or 1) for c in pool]
+    if len(groups) > 1 and max(spans) > 1.01 * min(spans):
+        source.unclear = (
+            f"Its variables {listing(groups)} differ in length, so they are not channels of one "
+            "recording. Name the one to read in channels."
+        )
+    elif len(groups) > 1 and (
+        len(groups) < len(pool) or not named or re.search(r"trial|\.\d", " ".join(groups).lower())
+    ):
+        source.uncertain = (
+            f"Took the variables {listing(groups)} as channels of one recording. If they are "
+            "separate trials or copies, name the one to read in channels."
+        )
+
+
+def from_variables(tree: dict[str, Any]) -> Source:
+    """Return the signals among nested variables, with the rate, names and units beside them."""
+    variables = _Variables(tree)
+    clocks: dict[Place, list[Column]] = {}
+    places, cubes = [], []
+    for place, array in variables.arrays.items():
+        if array.dtype.kind == "U" or array.size < 2 or _RATE.fullmatch(_field(place).lower()):
+            continue
+        if array.ndim > 2:
+            cubes.append(f"{'.'.join(place)} {array.shape}")
+        elif role_by_name(Column(_field(place))) is Role.TIME:
+            clocks[place] = [Column(_field(place), row) for row in _rows(array)[:MAX_VARIABLES]]
+        else:
+            places.append(place)
+    if not places or any("emg" in cube.lower() for cube in cubes):
+        found = f" It has {listing(cubes)}, with more than two dimensions." if cubes else ""
+        raise EmgmlError(
+            f"It holds no array of samples.{found} Save the EMG as a plain numeric array of "
+            "shape (n_times, n_channels), not as a table or other object."
+        )
+    check_columns(len(places))
+    columns = [column for place in places for column in _columns(variables, place, clocks)]
+    label(columns)
+    source = Source(columns, bare=len(places) == 1)
+    if cubes:
+        source.doubts.append(f"Left out {listing(cubes)}: more than two dimensions.")
+    _doubt_trials(columns, source)
+    return source

@@ -1,0 +1,81 @@
+"""Excel workbooks, whose sheets are read as text."""
+
+import datetime
+import io
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from emgml.errors import EmgmlError
+from emgml.io.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS, check_unpacked
+from emgml.io.opening import library, parsing
+from emgml.io.roles import role_by_name
+from emgml.io.source import Column, Role, Source, Wanted, listing
+from emgml.io.text.reader import read_stream
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    if isinstance(value, datetime.datetime | datetime.time):
+        return value.isoformat(timespec="microseconds")
+    return "" if value is None else str(value)
+
+
+def sheets(path: Path) -> Iterator[tuple[str, list[list[str]]]]:
+    """Yield the name and the rows of each visible sheet, with every cell as text."""
+    openpyxl = library("openpyxl", "Excel workbooks")
+    with path.open("rb") as stream:
+        with parsing("xlsx"):
+            with zipfile.ZipFile(stream) as archive:
+                check_unpacked(sum(i.file_size for i in archive.infolist()), MAX_WORKBOOK_BYTES)
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+        cells = 0
+        for sheet in book.worksheets:
+            if sheet.sheet_state != "visible":
+                continue
+            rows, width = [], 0
+            with parsing("xlsx"):
+                sheet.reset_dimensions()  # Many writers state the size wrongly.
+                for row in sheet.iter_rows(values_only=True):
+                    rows.append([_text(value) for value in row])
+                    width = max(width, len(row))
+                    if cells + width * len(rows) > MAX_WORKBOOK_CELLS or len(rows) > 2**20:
+                        raise EmgmlError(
+                            f"It has more than {MAX_WORKBOOK_CELLS:,} cells, or more rows than "
+                            "Excel allows. Save it as CSV."
+                        )
+            cells += width * len(rows)
+            yield sheet.title, [row + [""] * (width - len(row)) for row in rows]
+
+
+def read_workbook(path: Path, wanted: Wanted) -> Source:
+    """Read the sheet that names EMG, or else the one with the longest table."""
+    found: dict[str, Source] = {}
+    errors = []
+    for title, rows in sheets(path):
+        lines = ("\t".join(" ".join(cell.split()) for cell in row) + "\n" for row in rows)
+        try:
+            found[title] = read_stream(io.BytesIO("".join(lines).encode(errors="replace")), wanted)
+        except EmgmlError as error:
+            errors.append((len(rows), f"Sheet {title!r}: {error}"))
+
+    def length(title: str) -> int:
+        return max(len(column.values) for column in found[title].columns)
+
+    def rank(title: str) -> tuple[bool, int]:
+        roles = [role_by_name(Column(title)), *(c.role for c in found[title].columns)]
+        named = Role.EMG in roles and length(title) >= max(map(length, found)) / 50
+        return named, 0 if named and length(title) > 100 else min(length(title), 101) - 101
+
+    if not found:
+        raise EmgmlError(max(errors)[1] if errors else "It has no visible sheet. Save it again.")
+    best = max(found, key=rank)
+    if errors and max(errors)[0] > max(100, 10 * length(best)):
+        raise EmgmlError(max(errors)[1])
+    source = found[best]
+    if others := [title for title in found if title != best]:
+        said = source.doubts if any(rank(t) == rank(best) for t in others) else source.notes
+        said.append(f"Read the sheet {best!r}, and not {listing(map(repr, others))}.")
+    return source

@@ -1,0 +1,244 @@
+"""A table of samples in text: find it, describe its columns, and read those that are wanted."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, repeat
+from pathlib import Path
+from typing import IO
+
+from emgml.errors import EmgmlError
+from emgml.io.limits import MAX_HEADER_LINES, check_orientation
+from emgml.io.roles import role_by_name
+from emgml.io.selection import label
+from emgml.io.source import Column, Role, Source, Wanted
+from emgml.io.text.body import Body, Interruption
+from emgml.io.text.cells import Kind, kind_of, past_midnight
+from emgml.io.text.decoding import chunks, decode, is_utf8
+from emgml.io.text.header import Header
+from emgml.io.text.layout import COMMENT, Layout, filled, find_layout
+from emgml.io.text.rates import stated_rate
+from emgml.io.text.vendors import Vendor, find_line, recognise
+
+_HEAD_LINES = MAX_HEADER_LINES + 2000
+
+
+def _describe(vendor: Vendor, lines: list[str], layout: Layout, first_row: list[str]) -> Header:
+    header = Header(lines, layout, first_row, [Column() for _ in layout.kinds])
+    vendor.describe(header)
+    for column, kind, cell in zip(
+        header.columns, layout.kinds, chain(first_row, repeat("")), strict=False
+    ):
+        if kind is Kind.CLOCK:
+            column.role, column.unit = Role.TIME, "s"
+        elif kind is Kind.TEXT:
+            # EMG whose numbers cannot be read must give an error, not drop out.
+            spoilt = re.match(r"\W?\d", cell) and (column.role or role_by_name(column)) is Role.EMG
+            column.role = Role.EMG if spoilt else Role.TEXT
+    return header
+
+
+def _read_header(lines: list[str]) -> tuple[Vendor, Header]:
+    vendor = recognise(lines)
+    last = find_line(vendor.last, lines, find_line(vendor.sign, lines) or 0)
+    begin = 0 if last is None else last + 1
+    end = find_line(vendor.end or vendor.block, lines, begin + 1) if last is not None else None
+    layout = find_layout(lines[begin:end], anchored=last is not None, keyed=bool(vendor.sign))
+    layout.start += begin
+    first_row = layout.dialect.split(lines[layout.start])
+    return vendor, _describe(vendor, lines[: layout.start], layout, first_row)
+
+
+def _until(end: str, blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """Yield chunks up to the line that starts another table."""
+    pattern = re.compile(rf'\n"?(?=[a-z])(?:{end})'.encode(), re.IGNORECASE | re.MULTILINE)
+    for chunk in blocks:
+        if end and (match := pattern.search(b"\n" + chunk)):
+            yield chunk[: match.start()]
+            return
+        yield chunk
+
+
+def _is_cut_short(line: str, before: list[str], layout: Layout) -> bool:
+    """Return whether a last line with no line end broke off, to judge by the rows before it."""
+    cells = layout.dialect.split(line)
+    rows = [row for row in map(layout.dialect.split, before) if len(row) >= layout.width]
+    if not rows or not any(cells) or not (layout.is_row(cells) or cells[0] == "-"):
+        return False
+    if len(cells) < min(map(len, rows)) or (
+        not cells[-1] and filled(cells) < min(map(filled, rows))
+    ):
+        return True
+    at = len(cells) - 1
+    if at >= len(layout.kinds) or layout.kinds[at] is not Kind.NUMBER or not cells[at]:
+        return False
+    if kind_of(cells[at]) is not Kind.NUMBER or cells[at][-1] in "-.,":
+        return True
+    decimals = {len(row[at].partition(layout.dialect.decimal)[2]) for row in rows if at < len(row)}
+    own = len(cells[at].partition(layout.dialect.decimal)[2])
+    return len(rows) >= 40 and len(decimals) == 1 and own < min(decimals)
+
+
+def _read_body(body: Body, blocks: Iterator[bytes], source: Source) -> None:
+    before = b""
+    for chunk in blocks:
+        whole, end, last = (
+            chunk.rpartition(b"\n") if not chunk.endswith(b"\n") else (chunk, b"", b"")
+        )
+        if whole or end:
+            body.add(whole + end)
+            before = whole[-20_000:]
+        if not last:
+            continue
+        rows = decode(before).split("\n")[1:][-100:]
+        if _is_cut_short(decode(last), rows, body.layout):
+            source.doubts.append(
+                f"Its last row (line {body.line:,}) breaks off, and was left out. "
+                "The file may be truncated."
+            )
+        else:
+            body.add(last + b"\n")
+
+
+def _compare_block(vendor: Vendor, header: Header, pause: Interruption) -> None:
+    """Mark the columns that a later block's header describes otherwise than the first."""
+    layout = replace(header.layout, kinds=[*header.layout.kinds], affixes=[*header.layout.affixes])
+    lines = header.lines + pause.lines
+    later = _describe(vendor, lines, layout, header.first_row).columns
+    label(later)
+    for column, other in zip(header.columns, later, strict=False):
+        if (column.name, column.unit, column.fs) != (other.name, other.unit, other.fs):
+            column.problem = column.problem or (
+                f"the block at line {pause.line:,} has another name, unit or rate for it than the "
+                "first block. Export each block to a file of its own."
+            )
+
+
+def _continues(header: Header, pause: Interruption) -> bool:
+    """Return whether a LabVIEW segment starts at the time at which the one before it ended."""
+    try:
+        starts = [
+            float(next(filter(None, replace(header, lines=lines).row("x0"))).replace(",", "."))
+            for lines in (header.lines, pause.lines)
+        ]
+    except (StopIteration, ValueError):
+        return False
+    rate = next((column.fs for column in header.columns if column.fs), 0.0)
+    return abs((starts[1] - starts[0]) * rate - pause.row) < 0.5 + pause.row * rate * 5e-7
+
+
+def _check_same_table(header: Header, pause: Interruption) -> None:
+    """Refuse a second table with other columns or another rate."""
+    names = [cell.lower() for cell in header.cells(header.names_line)]
+    rates = {column.fs for column in header.columns}
+    for line in pause.lines:
+        cells = [cell.lower() for cell in header.cells(line)]
+        rate = stated_rate(line, header.layout.dialect.separator)
+        worded = all(kind_of(cell) is Kind.TEXT for cell in cells[: filled(cells)])
+        renamed = worded and filled(cells) == filled(names) > 1 and cells != names
+        if line in header.lines or (line.startswith(COMMENT) and not rate):
+            continue
+        if (rate and rates != {None} and rate not in rates) or renamed:
+            raise EmgmlError(
+                f"A second table with other columns or another rate starts near line "
+                f"{pause.line:,} ({line[:60]!r}). Save each table in a file of its own."
+            )
+
+
+def _note_interruptions(vendor: Vendor, header: Header, body: Body, source: Source) -> None:
+    stray = []
+    compared: set[tuple[str, ...]] = set()
+    for pause in body.interruptions:
+        if not 0 < pause.row < body.n_rows:
+            stray.append(pause)
+        elif find_line(vendor.block, pause.lines) is not None:
+            said = tuple(x for x in pause.lines if not re.match(r"(?i)excel|date|time|x0", x))
+            if said not in compared:
+                compared.add(said)
+                _compare_block(vendor, header, pause)
+            if vendor.last and not _continues(header, pause):
+                source.pauses.append(pause.row)
+            elif not vendor.last:
+                source.joins[pause.row / body.n_rows] = 0.0
+        elif header.names_line in pause.lines:
+            _check_same_table(header, pause)
+            source.joins[pause.row / body.n_rows] = 0.0
+        else:
+            _check_same_table(header, pause)
+            source.pauses.append(pause.row)
+            stray.append(pause)
+    if stray:
+        count = sum(len(pause.lines) for pause in stray)
+        numeric = sum(len(re.findall(r"\d+", line[:200])) > 1 for p in stray for line in p.lines)
+        (source.doubts if numeric > 10 else source.notes).append(
+            f"Skipped {count:,} line{'s' * (count > 1)} of text among or after the samples, such "
+            f"as line {stray[0].line:,}: {stray[0].lines[0][:60]!r}."
+        )
+
+
+def _note_faults(body: Body, source: Source) -> None:
+    tolerated = max(3, body.n_rows // 20)
+    if body.damaged.count > tolerated or body.damaged.count == body.n_rows:
+        raise EmgmlError(
+            f"{body.damaged.count:,} of its {body.n_rows:,} rows have another number of cells than "
+            f"the rest ({body.damaged.first}). Save it with the same columns in every row."
+        )
+    if body.damaged.count:
+        source.doubts.append(
+            f"Rows with too few or too many cells were read as missing: {body.damaged.count:,}, "
+            f"the first at {body.damaged.first}."
+        )
+    for index, faults in body.unreadable.items():
+        column = source.columns[index]
+        if faults.count > tolerated or faults.count == body.n_rows:
+            column.problem = (
+                f"{faults.count:,} of its cells hold no plain number ({faults.first}). Save them "
+                "with a leading minus sign, one decimal mark and no thousands separator."
+            )
+        elif faults.count:
+            column.doubt = (
+                f"cells that hold no number were read as missing: {faults.count:,}, the first at "
+                f"{faults.first}."
+            )
+
+
+def read_stream(stream: IO[bytes], wanted: Wanted) -> Source:
+    """Read the table in an open file."""
+    blocks = chunks(stream)
+    head = next(blocks, b"")
+    raw = head.split(b"\n", _HEAD_LINES)[:_HEAD_LINES]
+    lines = decode(b"\n".join(raw)).replace("\N{NO-BREAK SPACE}", " ").split("\n")
+    vendor, header = _read_header(lines)
+    layout = header.layout
+    source = Source(header.columns, ragged=vendor.ragged, notes=header.notes)
+    source.doubts = layout.doubts + header.doubts
+    if not is_utf8(b"\n".join(raw[: layout.start])):
+        source.notes.append("Its header is not Unicode, and was read as Windows-1252.")
+    start = layout.start + header.skip
+    while (
+        not header.skip and start and lines[start - 1] and not any(header.cells(lines[start - 1]))
+    ):
+        start -= 1  # Rows of bare separators may be missing samples.
+    indices = wanted(header.columns)
+    body = Body(layout, indices, start + 1, ragged=vendor.ragged)
+    rest = head[sum(map(len, raw[:start])) + start :]
+    del head, raw, lines
+    _read_body(body, _until(vendor.end, chain([rest], blocks)), source)
+    if not body.n_rows:
+        raise EmgmlError("It holds no samples under its header. Export it again.")
+    if not header.names_line and not vendor.sign:
+        check_orientation(body.n_rows, layout.width)
+    _note_interruptions(vendor, header, body, source)
+    _note_faults(body, source)
+    source.holes = {row: count for row, count in body.holes.items() if count}
+    for index in indices:
+        values = body.column(index)
+        is_clock = layout.kinds[index] is Kind.CLOCK
+        source.columns[index].values = past_midnight(values) if is_clock else values
+    return source
+
+
+def read_text(path: Path, wanted: Wanted) -> Source:
+    """Read the table in a text file."""
+    with path.open("rb") as stream:
+        return read_stream(stream, wanted)

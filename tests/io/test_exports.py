@@ -1,0 +1,53 @@
+"""Real exports against their published readings."""
+
+import json
+import warnings
+
+import numpy as np
+import pytest
+
+from emgml.errors import EmgmlError, EmgmlWarning
+from emgml.io.read import read_recording
+from emgml.io.units import split_unit
+
+
+def check(path, expected, is_emg):
+    if expected.get("expect_error"):
+        with pytest.raises(EmgmlError, match=path.name):
+            read_recording(path)
+        return
+    if expected["fs"] is None:
+        with pytest.raises(EmgmlError, match="Give fs"):
+            read_recording(path)
+    with warnings.catch_warnings():
+        if not is_emg:
+            warnings.simplefilter("ignore", EmgmlWarning)
+        recording = read_recording(path, fs=None if expected["fs"] else 1234)
+    assert recording.fs == pytest.approx(expected["fs"] or 1234, rel=1e-12)
+    if names := expected.get("emg_channels"):
+        assert recording.channels == [split_unit(name)[0] for name in names]
+    else:
+        count = expected.get("n_channels") or expected.get("n_emg_channels")
+        assert len(recording.channels) == (count or len(expected["emg_column_indices"]))
+    units = expected["units"]
+    units = "ADC counts" if "counts" in str(units) else units
+    assert recording.units == (units if isinstance(units, list) else [units] * len(recording.units))
+    assert recording.data.shape[1] == expected["n_samples"]
+    np.testing.assert_allclose(recording.data[0, :3], expected["first3"], rtol=1e-7)
+    assert np.nanstd(recording.data[0]) == pytest.approx(expected["std"], rel=1e-7)
+    assert np.isnan(recording.data[0]).sum() == expected.get("n_missing", 0)
+    assert list(recording.breaks) == np.cumsum(expected.get("block_lengths", []))[:-1].tolist()
+
+
+def test_every_export_gives_its_expected_reading(shared):
+    entries = json.loads((shared / "exports" / "expected.json").read_text("utf-8"))
+    assert len(entries) > 20
+    for name, entry in entries.items():
+        print(name)
+        check(shared / "exports" / name, entry["expected"], entry["is_emg"])
+
+
+def test_grip_recordings_share_one_rate_and_leave_the_force_out(shared):
+    paths = sorted((shared / "studies" / "grip").glob("*/*.csv"))
+    readings = {(r.fs, *r.channels, *r.units, len(r.breaks)) for r in map(read_recording, paths)}
+    assert readings == {(993.0, "emg_mV", "mV", 0)}

@@ -106,7 +106,8 @@ def kilby_region(
     """Choose a steady region as Kilby and Gholam Hosseini do: wait after the onset, then analyse.
 
     The region lies in the first burst of `find_activity` that is long enough to hold it, so a
-    twitch before the contraction is passed over.
+    twitch before the contraction is passed over. So is slight tension that leads into it: the
+    wait starts when the burst reaches half its median amplitude.
 
     Parameters
     ----------
@@ -131,15 +132,19 @@ def kilby_region(
     """
     skip = positive_number("skip", skip, allow_zero=True)
     length = positive_number("length", length)
-    recording = as_recording(recording, fs)
-    bursts = find_activity(recording)
-    for onset, offset in bursts:
-        if offset - onset >= skip + length - 0.5 / recording.fs:
+    recording = without_empty_channels(as_recording(recording, fs))
+    fs = recording.fs
+    durations = []
+    for start, stop in active_samples(recording):
+        start += onsets.build_up(bandpass(recording.data[:, start:stop], fs), fs)
+        if stop - start >= round((skip + length) * fs):
+            onset = float(recording.time_of(np.array(start)))
             return onset + skip, onset + skip + length
-    if not bursts:
+        durations.append((stop - start) / fs)
+    if not durations:
         raise EmgmlError(f"No activity was found in {recording.name}. Check its channels.")
     raise EmgmlError(
         f"The longest contraction in {recording.name} lasts "
-        f"{max(off - on for on, off in bursts):.2f} s, and the region needs {skip + length:g} s. "
+        f"{max(durations):.2f} s, and the region needs {skip + length:g} s. "
         "Give a smaller skip or length."
     )

@@ -106,7 +106,7 @@ def _add_spectral_faults(found: list[list[_Fault]], recording: Recording, block:
     x = _centre_runs(raw, _run_lengths(present, recording))
     spectrum, contrast = faults.describe_spectrum(x, fs), faults.describe_contrast(x, fs)
     for k, i in enumerate(block):
-        if envelope := list(_envelope(raw[k], spectrum, k, fs)):
+        if envelope := list(_envelope(raw[k], spectrum, k)):
             # Its floor is not clipping, nor a second fault.
             found[i] = [fault for fault in found[i] if fault.kind in ("gaps", "flat")] + envelope
         elif not any(fault.kind == "rectified" for fault in found[i]):
@@ -213,19 +213,22 @@ def _check_values(x: Floats, fs: float) -> Iterator[_Fault]:
         yield _Fault("flat", inner >= 0.1 * len(x) or total >= 0.3 * len(x), message)
 
 
-def _envelope(raw: Floats, spectrum: faults.Spectrum, k: int, fs: float) -> Iterator[_Fault]:
+def _envelope(raw: Floats, spectrum: faults.Spectrum, k: int) -> Iterator[_Fault]:
     slow = float(spectrum.slow[k].mean())
     # A filter may undershoot zero a little.
     if slow < 1 or spectrum.hump[k] or raw.min() < -0.2 * raw.max():
+        return
+    # Hum at half the sampling rate lies above the band, but is not smooth.
+    if np.diff(raw).var() > raw.var():
         return
     # An offset far above the variation is a converter's, and an envelope trails upwards.
     middle = np.median(raw)
     lopsided = raw.max() - middle > 1.3 * (middle - raw.min())
     if raw.std() > 0.04 * raw.mean() and (slow >= 4 or lopsided):
         message = (
-            f"Looks like an envelope: it is positive and smooth, with {_percent(1 / (1 + slow))} "
-            f"of its power above {emg_band(fs)[0]:g} Hz, and a band-pass would remove it. Export "
-            "the raw signal."
+            "Looks like an envelope: it is positive and smooth, with at most "
+            f"{_percent(1 / (1 + slow))} of its power in the EMG band, so a band-pass would remove "
+            "it. Export the raw signal."
         )
         yield _Fault("envelope", True, message)
 
@@ -233,7 +236,7 @@ def _envelope(raw: Floats, spectrum: faults.Spectrum, k: int, fs: float) -> Iter
 def _hum(spectrum: faults.Spectrum, k: int) -> Iterator[_Fault]:
     share = spectrum.hum[k]
     if share >= 0.2:
-        serious = share >= 0.95
+        serious = share >= 0.99
         remedy = (
             "Little else is left, as with a loose electrode: check it and the ground."
             if serious

@@ -152,6 +152,20 @@ def find_bursts(
     return found
 
 
+def build_up(burst: Floats, fs: float) -> int:
+    """Return the samples that a band-passed burst takes to stay at half its median amplitude."""
+    length, hop = frame_shape(fs)
+    if burst.shape[1] < length:
+        return 0
+    power = frame_power(burst, fs)
+    typical = np.median(power, axis=-1, keepdims=True)
+    if not typical.any():
+        return 0
+    relative = (power / np.where(typical > 0, typical, np.inf)).sum(axis=0)
+    held = _windows(relative, _SHORTEST_PEAK).min(axis=-1)
+    return hop * int(np.argmax(held >= np.median(relative) / 4))
+
+
 def _above(score: Floats) -> list[tuple[int, int]]:
     """Return the runs of frames above half the bar's power that somewhere stay above the bar."""
     over = ndimage.binary_erosion(score > 1, np.ones(_HOPS_PER_FRAME - 1), border_value=1)

@@ -113,6 +113,12 @@ def test_kilby_region_passes_over_a_twitch():
         kilby_region(x, fs=1000, length=4)
 
 
+def test_kilby_region_waits_for_the_contraction_proper():
+    x = bursts([(1, 5, 5), (5, 13, 40)], duration=14)
+    assert_spans(find_activity(x, fs=1000), [(1, 13)])
+    assert kilby_region(x, fs=1000) == pytest.approx((7, 9), abs=0.1)
+
+
 @pytest.mark.parametrize(
     ("source", "fs", "message"),
     [

@@ -50,7 +50,7 @@ FAULTS = {
     "overflow": (lambda x, fs: wrap(x, 0.02), "wrapped", True),
     "wrong sign": (lambda x, fs: np.round(200 * x / x.std()) % 2**16, "wrapped", True),
     "hum": (lambda x, fs: x + wave(x, 50.1, fs), "hum", False),
-    "only hum": (lambda x, fs: x + 10 * wave(x, 60, fs), "hum", True),
+    "only hum": (lambda x, fs: x + 20 * wave(x, 60, fs), "hum", True),
     "slow motion": (lambda x, fs: x + 2 * wave(x, 4, fs), "motion", False),
     "fast motion": (lambda x, fs: x + 10 * wave(x, 15, fs), "motion", True),
     "few gaps": (lambda x, fs: replace(x, slice(3000, 3010), np.nan), "gaps", False),
@@ -164,3 +164,8 @@ def test_faults_are_found_in_real_recordings(real, name):
         steady = signal.sosfiltfilt(signal.butter(2, 10, "high", fs=fs, output="sos"), x)
         found.append(kind in kinds(spoil(steady, fs), fs))
     assert np.mean(found) >= 0.9
+
+
+def test_hum_at_half_the_sampling_rate_is_not_an_envelope(emg):
+    x = 5 + 3 * (-1) ** np.arange(len(emg)) + emg + 3 * wave(emg, 3, 100)
+    assert "envelope" not in kinds(x, 100)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft, signal
 
+from emgml.dsp.safe import centred, ratio
 from emgml.dsp.types import Floats
 
 _MAD_OF_GAUSSIAN = 0.6744897501960817
@@ -17,10 +18,6 @@ def mad_sigma(band: Floats) -> Floats:
     ordered.sort(axis=-1)
     n = band.shape[-1]
     return (ordered[..., (n - 1) // 2, None] + ordered[..., n // 2, None]) / (2 * _MAD_OF_GAUSSIAN)
-
-
-def _ratio(a: Floats, b: Floats) -> Floats:
-    return np.divide(a, b, out=np.zeros(np.broadcast(a, b).shape), where=b > 0)
 
 
 def _ramp(value: Floats, start: float, stop: float) -> Floats:
@@ -38,14 +35,14 @@ class _Spectrum:
         length = min(n_times, _SEGMENT)
         count = 1 + -(-2 * (n_times - length) // length)
         starts = np.linspace(0, n_times - length, count).round().astype(int)
-        segments = x[..., starts[:, None] + np.arange(length)]
-        segments = segments - segments[..., :1]
-        segments -= segments.mean(axis=-1, keepdims=True)
-        taper = signal.get_window(("tukey", 0.4), length)
-        power = np.abs(fft.rfft(segments * taper)[..., 1:]) ** 2 / (taper @ taper)
+        segments = centred(x[..., starts[:, None] + np.arange(length)])
+        self.taper = signal.get_window(("tukey", 0.4), length)
+        self.dft = fft.rfft(segments * self.taper)[..., 1:]
+        power = np.abs(self.dft) ** 2 / (self.taper @ self.taper)
         total = power.mean(axis=-1, keepdims=True)
-        weight = _ratio(total.max(axis=-2, keepdims=True), total)
-        self.power = _ratio((power * weight).sum(axis=-2), weight.sum(axis=-2))
+        weight = ratio(total.max(axis=-2, keepdims=True), total)
+        self.weight = ratio(weight, weight.sum(axis=-2, keepdims=True))
+        self.power = (power * self.weight).sum(axis=-2)
         self.cumulative = np.cumsum(self.power, axis=-1)
         self.n_bins = self.power.shape[-1]
         self.n_values = n_times / 2
@@ -59,14 +56,25 @@ class _Spectrum:
     def level(self, low: Floats | float, high: Floats | float) -> Floats:
         """Return the mean power between two frequencies."""
         power = np.maximum(self._up_to(high) - self._up_to(low), 0)
-        return _ratio(power, np.asarray(high - low) * self.n_bins)
+        return ratio(power, np.asarray(high - low) * self.n_bins)
 
     def edge(self, share: float) -> Floats:
         """Return the frequency below which `share` of the power lies."""
         wanted = share * self.cumulative[..., -1:]
         index = np.argmax(self.cumulative >= wanted, axis=-1, keepdims=True)
         excess = np.take_along_axis(self.cumulative, index, -1) - wanted
-        return (index + 1 - _ratio(excess, np.take_along_axis(self.power, index, -1))) / self.n_bins
+        return (index + 1 - ratio(excess, np.take_along_axis(self.power, index, -1))) / self.n_bins
+
+    def spikiness(self, low: Floats) -> Floats:
+        """Return the mean square over the squared mean of the power in time, above `low`.
+
+        It is 2 for steady Gaussian noise, and more where single action potentials stand out.
+        """
+        above = np.arange(1, self.n_bins + 1) > low[..., None] * self.n_bins
+        power = np.abs(fft.ifft(self.dft * above)) ** 2
+        relative = ratio(power, power.mean(axis=-1, keepdims=True))
+        of_taper = np.mean(self.taper**4) / np.mean(self.taper**2) ** 2
+        return (np.mean(relative**2, axis=-1, keepdims=True) * self.weight).sum(axis=-2) / of_taper
 
 
 def _floor(spectrum: _Spectrum) -> Floats:
@@ -93,16 +101,17 @@ def _plateau(spectrum: _Spectrum) -> Floats:
         for low, high in [(0.055, 0.09), (0.1, 0.3), (0.5, 0.7), (0.7, 0.9), (0, 1)]
     )
     level = np.minimum(bottom, top)
-    flatness = _ratio(top, middle)
+    flatness = ratio(top, middle)
     # EMG alone keeps falling from its hump. With noise under it, the fall slows to a halt.
-    halts = _ramp(flatness, 0.3, 0.85) * _ramp(flatness * _ratio(hump, middle), 1.1, 1.7)
-    # Noise also fills both ends of a broad spectrum, which only a long record shows reliably.
-    filled = _ramp(_ratio(level, mean), 0.25, 0.5) * _ramp(flatness, 0.55, 0.65)
-    filled *= 0.6 * _ramp(edge * spectrum.n_values, 400, 900)
+    halts = _ramp(flatness, 0.33, 0.85) * _ramp(flatness * ratio(hump, middle), 1.4, 1.8)
+    # Noise also fills both ends of a broad spectrum, which a very short record cannot show.
+    filled = _ramp(ratio(level, mean), 0.3, 0.45) * _ramp(flatness, 0.45, 0.57)
+    filled *= 0.6 * _ramp(edge * spectrum.n_values, 100, 250)
     # A plateau ends at a filter's cliff or runs on to Nyquist. A slope after it is EMG's own.
-    end = _ratio(spectrum.level(0.94, 1), top)
+    end = ratio(spectrum.level(0.94, 1), top)
     ends = np.maximum(1 - _ramp(end, 0.03, 0.06), _ramp(end, 0.6, 0.85))
-    return level * np.maximum(halts, filled) * ends
+    gaussian = 1 - _ramp(spectrum.spikiness(edge / 2), 2.05, 3.4)
+    return level * np.maximum(halts, filled) * ends * gaussian
 
 
 def floor_sigma(x: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """Wavelet denoising: decompose, estimate the noise, shrink, and put back together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import pywt
 
 from emgml.dsp import dwt, swt
 from emgml.dsp.noise import floor_sigma, mad_sigma
+from emgml.dsp.safe import centred
 from emgml.dsp.thresholds import BAND_RULES, COUNT_RULES, WIDE, shrink, wiener
 from emgml.dsp.types import Floats
 
@@ -40,6 +41,10 @@ class Shrinkage:
             return np.ones(self.level + 1)
         return swt.band_norms(self.wavelet, self.level)
 
+    def of_channel(self, channel: int) -> "Shrinkage":
+        """Return the plan for one channel, where `noise` has a row for each."""
+        return self if isinstance(self.noise, str) else replace(self, noise=self.noise[channel])
+
     def steps(self) -> list[int]:
         """Return the samples from one coefficient to the next, in each band."""
         depths = [self.level, *range(self.level, 0, -1)]
@@ -58,8 +63,10 @@ class Shrinkage:
 
     def band_sigmas(self, x: Floats) -> Floats:
         """Return the robust deviation of each band, offset aside: shape (..., level + 1)."""
-        bands = self.decompose(x - x.mean(axis=-1, keepdims=True))
-        return np.concatenate([mad_sigma(self.own(b, x.shape[-1])) for b in bands], axis=-1)
+        return self._each_band(self.decompose(centred(x)), x.shape[-1])
+
+    def _each_band(self, bands: list[Floats], n_times: int) -> Floats:
+        return np.concatenate([mad_sigma(self.own(band, n_times)) for band in bands], axis=-1)
 
     def sigma(self, x: Floats, bands: list[Floats]) -> Floats:
         """Return the deviation of the noise in each band: shape (..., level + 1)."""
@@ -69,7 +76,7 @@ class Shrinkage:
             return floor_sigma(x) * self.white_gains
         if self.noise == "finest":
             return mad_sigma(self.own(bands[-1], x.shape[-1])).repeat(len(bands), axis=-1)
-        return np.concatenate([mad_sigma(self.own(b, x.shape[-1])) for b in bands], axis=-1)
+        return self._each_band(bands, x.shape[-1])
 
     def threshold(self, index: int, band: Floats, sigma: Floats, n_times: int) -> Floats | float:
         """Return the threshold of one band. The Wiener rule has none, and gives `sigma`."""
@@ -99,6 +106,6 @@ class Shrinkage:
         if self.method == "dwt" or self.approximation:
             return inverse(self.shrunk(x, self.decompose(x)), self.wavelet, x.shape[-1])
         # The FFT would spread an offset's rounding over every band, and unsettle a flat channel.
-        offset = np.median(x[..., :: max(1, x.shape[-1] // 8)], axis=-1, keepdims=True)
+        offset = x[..., :1]
         x = x - offset
         return inverse(self.shrunk(x, self.decompose(x)), self.wavelet, x.shape[-1]) + offset

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 import pywt
-from scipy import fft
+from scipy import fft, signal
 
 from emgml.dsp.dwt import warn_if_too_deep
 from emgml.dsp.types import Complexes, Floats
@@ -21,8 +21,13 @@ FilterBank = tuple[tuple[float, ...], ...]
 _LONGEST_CACHED = 2**15
 
 
-def _centre(taps: Sequence[float]) -> float:
-    return float(np.average(np.arange(len(taps)), weights=np.square(taps)))
+def _band_filters(bank: FilterBank, level: int) -> list[Floats]:
+    """Return the one filter that leads from the signal to each of [a_L, d_L, ..., d_1]."""
+    low, details = np.array(bank[0]), [np.array(bank[1])]
+    for _ in range(level - 1):
+        low = signal.upfirdn(bank[0], low, up=2)
+        details.append(signal.upfirdn(bank[0], details[-1], up=2))
+    return [low, *reversed(details)]
 
 
 def _design(bank: FilterBank, level: int, size: int) -> tuple[Complexes, Complexes]:
@@ -36,19 +41,18 @@ def _design(bank: FilterBank, level: int, size: int) -> tuple[Complexes, Complex
     def advance(samples: float) -> Complexes:
         return turns[bins * (round(samples) % size) % size]
 
-    delay = 0.0
     for j in range(level):
         at = bins * pow(2, j, size) % size
         # One stage of analysis and synthesis doubles the signal and delays it by its length.
         undo = advance(2**j * (len(bank[0]) - 1)) / 2
-        centring = advance(delay + 2**j * _centre(bank[1]))
-        analysis[level - j] = analysis[0] * dec_hi[at] * centring
-        synthesis[level - j] = synthesis[0] * rec_hi[at] * undo / centring
+        analysis[level - j] = analysis[0] * dec_hi[at]
+        synthesis[level - j] = synthesis[0] * rec_hi[at] * undo
         analysis[0] *= dec_lo[at]
         synthesis[0] *= rec_lo[at] * undo
-        delay += 2**j * _centre(bank[0])
-    analysis[0] *= advance(delay)
-    synthesis[0] /= advance(delay)
+    for i, taps in enumerate(_band_filters(bank, level)):
+        centring = advance(float(np.average(np.arange(len(taps)), weights=taps**2)))
+        analysis[i] *= centring
+        synthesis[i] /= centring
     return analysis, synthesis
 
 
@@ -62,8 +66,7 @@ def _responses(wavelet: pywt.Wavelet, level: int, size: int) -> tuple[Complexes,
 
 def band_norms(wavelet: pywt.Wavelet, level: int) -> Floats:
     """Return the Euclidean norm of the filter that leads to each of [a_L, d_L, ..., d_1]."""
-    size = wavelet.dec_len * 2 ** min(level, 12)
-    return np.linalg.norm(fft.irfft(_responses(wavelet, level, size)[0], size), axis=-1)
+    return np.array([np.linalg.norm(taps) for taps in _band_filters(wavelet.filter_bank, level)])
 
 
 def swtdec(x: Floats, wavelet: pywt.Wavelet, level: int, *, margin: int = 0) -> list[Floats]:

@@ -46,7 +46,7 @@ class CornerFilter(SignalTransformer):
         *,
         fs: float | None = None,
         corner: float = 20.0,
-        wavelet: str | pywt.Wavelet = "sym10",
+        wavelet: str | pywt.Wavelet = "sym12",
         method: str = "swt",
     ) -> None:
         self.fs = fs

@@ -8,6 +8,7 @@ import numpy as np
 import pywt
 from sklearn.utils.validation import check_is_fitted
 
+from emgml.dsp.safe import centred
 from emgml.dsp.shrinkage import ESTIMATES, METHODS, RULES, Shrinkage
 from emgml.dsp.thresholds import MODES
 from emgml.dsp.types import Floats
@@ -18,7 +19,7 @@ from emgml.preprocessing.base import Kernel, SignalTransformer, iter_blocks
 
 _LEARNT = ("rest", "quietest")
 _QUIET_SHARE = 0.1
-_DEEPEST = 20
+_DEEPEST = 16
 _MATLAB_RULES = {"sqtwolog": "universal", "rigrsure": "sure", "minimaxi": "minimax"}
 _PAPERS: dict[str, dict[str, Any]] = {
     "hussain2009": {
@@ -118,11 +119,15 @@ class WaveletDenoiser(SignalTransformer):
         paper = _PAPERS[choose("paper", name, _PAPERS)]
         return cls(**{"level": 4, "method": "dwt", **paper, **changes})
 
+    def _learnt_from(self) -> str | None:
+        source = self.noise.strip().lower() if isinstance(self.noise, str) else None
+        return source if source in _LEARNT else None
+
     def _learns(self) -> bool:
-        return isinstance(self.noise, str) and self.noise.strip().lower() in _LEARNT
+        return self._learnt_from() is not None
 
     def _run(self, X: Any, *, fit: bool) -> np.ndarray:
-        if fit and self._learns() and choose("noise", self.noise, _LEARNT) == "rest":
+        if fit and self._learnt_from() == "rest":
             warn_once(
                 "noise='rest' takes every window given to fit as rest, and here those are the "
                 "windows being denoised. Fit on rest alone, then transform (in a Pipeline, inside "
@@ -138,8 +143,8 @@ class WaveletDenoiser(SignalTransformer):
         sigmas, spreads = [], []
         for _, block in iter_blocks(windows, self._block_samples):
             sigmas.append(plan.band_sigmas(block))
-            spreads.append((block - block[..., :1]).std(axis=-1))
-        share = _QUIET_SHARE if choose("noise", self.noise, _LEARNT) == "quietest" else 1.0
+            spreads.append(centred(block).std(axis=-1))
+        share = _QUIET_SHARE if self._learnt_from() == "quietest" else 1.0
         self.noise_ = _typical_of_quietest(np.concatenate(sigmas), np.concatenate(spreads), share)
 
     def _unfitted_plan(self, n_times: int, level: int | None = None) -> Shrinkage:
@@ -209,8 +214,7 @@ class WaveletDenoiser(SignalTransformer):
             # The bands of a long recording are large, so its channels take turns.
             out = np.empty_like(block)
             for channel in range(block.shape[1]):
-                noise = plan.noise if isinstance(plan.noise, str) else plan.noise[channel]
-                out[:, channel] = replace(plan, noise=noise)(block[:, channel])
+                out[:, channel] = plan.of_channel(channel)(block[:, channel])
             return out
 
         return denoise

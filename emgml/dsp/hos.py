@@ -121,7 +121,7 @@ def _as_plane(points: np.ndarray, leading: tuple[int, ...], n_fft: int, fs: Any)
 
 
 def bispectrum(
-    x: Any, *, fs: float | None = None, n_fft: int | None = None, taper: str = "hamming"
+    x: Any, *, fs: float | None = None, n_fft: int | None = None, taper: str = "hann"
 ) -> Bifrequency:
     """Estimate the bispectrum B(p, q), the mean over segments of X(p) X(q) conj(X(p + q)).
 
@@ -136,7 +136,8 @@ def bispectrum(
     n_fft : int, optional
         Samples in a segment. By default the longest power of two from 8 to 256 that gives eight
         segments.
-    taper : {"hamming", "hann", "tukey", "boxcar"}
+    taper : {"hann", "hamming", "tukey", "boxcar"}
+        Hamming leaks into the stop band of a filtered signal, where it shows as false coupling.
 
     Returns
     -------
@@ -163,7 +164,7 @@ def bispectrum(
 
 
 def bicoherence(
-    x: Any, *, fs: float | None = None, n_fft: int | None = None, taper: str = "hamming"
+    x: Any, *, fs: float | None = None, n_fft: int | None = None, taper: str = "hann"
 ) -> Bifrequency:
     """Estimate the bicoherence, abs(B(p, q)) / sqrt(P(p) P(q) P(p + q)).
 

@@ -135,8 +135,9 @@ class HOSFeatures(FeatureTransformer):
         (n_times,), to a number. The bicoherence needs two segments, and Hinich's tests 128 samples.
     n_fft : int, optional
         Samples in a segment. By default it suits the window, as in `bicoherence` and `hinich_test`.
-    taper : {"hamming", "hann", "tukey", "boxcar"}
+    taper : {"hann", "hamming", "tukey", "boxcar"}
         For the bispectrum and bicoherence. Hussain et al. use Hamming in 2009 and Hann in 2012.
+        Hamming leaks into the stop band of a filtered signal, where it shows as false coupling.
     smoothing : float
         As in `hinich_test`.
     channel_names : sequence of str, optional
@@ -154,7 +155,7 @@ class HOSFeatures(FeatureTransformer):
         *,
         features: Choice = ("skewness", "kurtosis", "sg", "peak_bicoherence", "bispectral_entropy"),
         n_fft: int | None = None,
-        taper: str = "hamming",
+        taper: str = "hann",
         smoothing: float = 0.51,
         channel_names: Sequence[str] | None = None,
     ) -> None:

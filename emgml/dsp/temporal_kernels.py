@@ -7,17 +7,18 @@ from emgml.dsp.types import Floats
 
 
 @numba.njit(cache=True, nogil=True)
-def _changes_across_zeros(values: Floats, threshold: float, are_slopes: bool) -> int:
-    """Count the changes of sign that have exact zeros between their two sides."""
-    count, last = 0, 0.0
-    for i in range(len(values)):
-        value = values[i]
-        if value != 0:
-            if last != 0 and values[i - 1] == 0 and (value > 0) != (last > 0):
-                size = max(abs(value), abs(last)) if are_slopes else abs(value - last)
-                count += size >= threshold
-            last = value
-    return count
+def _changes_across_zeros(row: Floats, threshold: float) -> tuple[int, int]:
+    """Count the crossings that pass through exact zeros, and the turns that are plateaus."""
+    crossings, turns = 0, 0
+    last_value, last_slope, was_flat = row[0], 0.0, False
+    for i in range(1, len(row)):
+        value, slope = row[i], row[i] - row[i - 1]
+        if row[i - 1] == 0:
+            crossings += value * last_value < 0 and abs(value - last_value) >= threshold
+        if was_flat:
+            turns += slope * last_slope < 0 and max(abs(slope), abs(last_slope)) >= threshold
+        last_value, last_slope, was_flat = value or last_value, slope or last_slope, slope == 0
+    return crossings, turns
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"reassoc"})
@@ -25,29 +26,30 @@ def hudgins(x: Floats, threshold: float) -> Floats:
     """Return (4, n_rows): sum of magnitudes, zero crossings, slope changes, waveform length."""
     n_rows, n_times = x.shape
     out = np.empty((4, n_rows))
-    slopes = np.empty(n_times - 1)
     for r in range(n_rows):
         row = x[r]
-        area, length = abs(row[0]), 0.0
-        crossings, turns, zeros, flats = 0, 0, 0, 0
-        # These two loops have no branches, so that they vectorise. Exact zeros are rare.
-        for i in range(n_times - 1):
-            a, b = row[i], row[i + 1]
-            slopes[i] = b - a
-            step = abs(b - a)
-            area += abs(b)
-            length += step
-            crossings += (((a > 0) & (b < 0)) | ((a < 0) & (b > 0))) & (step >= threshold)
-            zeros += b == 0
-            flats += a == b
+        area, length, crossings, turns, zeros = abs(row[0]), 0.0, 0, 0, 0
+        if n_times > 1:
+            area, length = area + abs(row[1]), abs(row[1] - row[0])
+            crossings += row[0] * row[1] < 0 and length >= threshold
+        # No branch here depends on the samples, so the loop vectorises.
         for i in range(n_times - 2):
-            a, b = slopes[i], slopes[i + 1]
-            large = (abs(a) >= threshold) | (abs(b) >= threshold)
-            turns += (((a > 0) & (b < 0)) | ((a < 0) & (b > 0))) & large
+            a, b, c = row[i], row[i + 1], row[i + 2]
+            before, after = b - a, c - b
+            area += abs(c)
+            length += abs(after)
+            crossing, turn = b * c, before * after
+            if threshold > 0:
+                large = abs(after) >= threshold
+                crossings += (crossing < 0) & large
+                turns += (turn < 0) & (large | (abs(before) >= threshold))
+            else:
+                crossings += crossing < 0
+                turns += turn < 0
+            zeros += crossing * turn == 0
         if zeros:
-            crossings += _changes_across_zeros(row, threshold, False)
-        if flats:
-            turns += _changes_across_zeros(slopes, threshold, True)
+            more_crossings, more_turns = _changes_across_zeros(row, threshold)
+            crossings, turns = crossings + more_crossings, turns + more_turns
         out[0, r], out[1, r], out[2, r], out[3, r] = area, crossings, turns, length
     return out
 

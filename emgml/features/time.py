@@ -203,6 +203,9 @@ class TimeFeatures(FeatureTransformer):
     ['biceps_mav', 'biceps_zc', 'biceps_ssc', 'biceps_wl', 'biceps_ptp']
     """
 
+    # The default set is so quick that the Python work for each block would show.
+    _block_samples = 2**17
+
     def __init__(
         self,
         *,

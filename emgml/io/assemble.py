@@ -67,11 +67,24 @@ def _common_rate(
     return fs or top, [top / rate if top / rate > 1 + _SAME_RATE else 1.0 for rate in rates]
 
 
+def _shared_array(channels: list[Column]) -> Floats | None:
+    """Return the array whose rows are exactly the channels, if there is one."""
+    base = channels[0].values.base
+    if not isinstance(base, np.ndarray) or base.ndim != 2 or len(base) != len(channels):
+        return None
+    rows = zip(base, channels, strict=True)
+    same = all(row.__array_interface__ == c.values.__array_interface__ for row, c in rows)
+    usable = base.dtype == np.float64 and base.flags.c_contiguous and base.flags.writeable
+    return base if same and usable else None
+
+
 def _stack(source: Source, channels: list[Column], ratios: list[float], fs: float) -> Floats:
     """Move the channels into one array, freeing each as it goes."""
     length = max(len(c.values) for c, ratio in zip(channels, ratios, strict=True) if ratio == 1)
     if any(ratio != 1 for ratio in ratios):
         check_unpacked(8 * length * len(channels))
+    if max(ratios) == 1 and (whole := _shared_array(channels)) is not None:
+        return whole
     data = np.empty((len(channels), length))
     for row, channel, ratio in zip(data, channels, ratios, strict=True):
         values, channel.values = channel.values, np.empty(0)
@@ -82,7 +95,6 @@ def _stack(source: Source, channels: list[Column], ratios: list[float], fs: floa
             source.notes.append(f"Resampled {channel.name} from {fs / ratio:.6g} to {fs:.6g} Hz.")
         row[: len(values)] = values[:length]
         row[len(values) :] = np.nan
-        row[np.isinf(row)] = np.nan
     return data
 
 
@@ -139,6 +151,8 @@ def assemble(source: Source, channels: list[Column], fs: float | None) -> Record
             "apart, but were lined up by their first samples."
         )
     data = _stack(source, channels, ratios, fs)
+    for row in data:
+        row[np.isinf(row)] = np.nan
     watched = all(time.watched for time in times)
     breaks = {} if watched else dict.fromkeys(source.pauses, 0.0)
     breaks |= {round(share * n_rows): lost for share, lost in source.joins.items()}

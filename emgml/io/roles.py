@@ -88,7 +88,8 @@ def role_by_name(column: Column) -> Role:
         return Role.TIME
     if seconds_per_unit(column.unit) and (name == "x" or not _role_of_words(name)):
         return Role.TIME
-    role = _role_of_words(name)
+    # In "sensor: signal", the sensor may be called anything.
+    role = _role_of_words(words(column.name.rpartition(": ")[2])) or _role_of_words(name)
     if role is None and (_COUNTER.search(name) or column.name == "#"):
         # An index may be a finger.
         return Role.COUNTER if "finger" not in name else Role.UNKNOWN

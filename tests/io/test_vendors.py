@@ -61,6 +61,14 @@ LAYOUTS = {
         ["Left (1): EMG 1", "Right (2): EMG 1"],
         "mV",
     ),
+    "early discover": (
+        "Application:, Trigno Discover (1.4.2)\nEMG 01 (1), , Force side (2), EMG 03 (3), \n"
+        "sensor mode: 55, , sensor mode: 55, sensor mode: 423, \n"
+        "EMG 1 (1000Hz), ACC X (148Hz), EMG 1 (1000Hz), Analog I (4444Hz), ",
+        "{a}, , {b}, {a}",
+        ["EMG 01 (1): EMG 1", "Force side (2): EMG 1"],
+        None,
+    ),
     "noraxon": (
         '"type","begin_time","frequency","count"\n"record","0.0","1000","300"\n\n'
         '"time","Activity","Marker","RT VMO (uV)","LT LUMBAR ES (uV)","Noraxon Sync (On)"',
@@ -90,7 +98,8 @@ LAYOUTS = {
     ),
     "openbci": (
         "%OpenBCI Raw EXG Data\n%Sample Rate = 1000 Hz\n"
-        "Sample Index, EXG Channel 0, EXG Channel 1, Accel Channel 0, Other, Timestamp (Formatted)",
+        "Sample Index, EXG Channel 0, EXG Channel 1, Accel Channel 0, Other, "
+        "Timestamp (Formatted)",
         "{wrap}.0, {a}, {b}, 0.04,0, 2024-01-02 " + CLOCK,
         ["EXG Channel 0", "EXG Channel 1"],
         None,
@@ -103,13 +112,15 @@ LAYOUTS = {
         "uV",
     ),
     "biopac": (
-        "a.acq\n1 msec/sample\n3 channels\nZyg\nmV\nZyg RMS\nmV\nLev\nmV\nCH1,CH2,CH3,\n300,300,300,",
+        "a.acq\n1 msec/sample\n3 channels\nZyg\nmV\nZyg RMS\nmV\nLev\nmV\n"
+        "CH1,CH2,CH3,\n300,300,300,",
         "{a},1.5,{b},",
         ["Zyg", "Lev"],
         "mV",
     ),
     "biopac with time": (
-        "a.acq\nRecording on: 2025-02-21 11:05:38\n1 msec/sample\n3 channels\nEMG (5 - 250 Hz)\nmV\n"
+        "a.acq\nRecording on: 2025-02-21 11:05:38\n"
+        "1 msec/sample\n3 channels\nEMG (5 - 250 Hz)\nmV\n"
         "Clench Force\nkg\nEMG100C\nmV\nmilliSec\tCH1\tCH2\tCH3\t\n\t300\t300\t300\t",
         "{i}\t{a}\t2.5\t{b}\t",
         ["EMG (5 - 250 Hz)", "EMG100C"],

@@ -1,25 +1,23 @@
-"""The samples of a table, read a chunk at a time into one growing array for each column.
+"""The samples of a table, a chunk at a time.
 
-A chunk whose lines are all alike goes through pandas' parser. Any other is read line by line,
-which finds the lines of text, the empty rows and the damaged rows in it.
+A chunk that is not regular is read line by line, which finds the lines of text, the empty rows and
+the damaged rows in it.
 """
 
-import io
 import math
-import warnings
-from array import array
 from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
 from emgml.io.limits import MAX_HEADER_LINES
 from emgml.io.text.cells import Kind, clock_seconds, kind_of, number
 from emgml.io.text.decoding import decode
-from emgml.io.text.layout import Layout, filled
+from emgml.io.text.layout import Layout
+from emgml.io.text.regular import Parsed, parse_regular
+from emgml.io.text.store import Store
 
 _SMALL_CHUNK = 2**16
 
@@ -58,106 +56,40 @@ class Body:
         For each column, the cells that hold no number. They are read as missing.
     """
 
-    def __init__(self, layout: Layout, wanted: list[int], line: int, *, ragged: bool) -> None:
+    def __init__(self, layout: Layout, stores: list[Store], line: int, *, ragged: bool) -> None:
         self.layout = layout
+        self.stores = stores
+        self.wanted = sorted(key for store in stores for key in store.keys)
         self.line = line
         self.ragged = ragged
         self.n_rows = 0
         self.interruptions: list[Interruption] = []
         self.holes: Counter[int] = Counter()
         self.damaged = Faults()
-        self.unreadable = {index: Faults() for index in wanted}
-        self._values = {index: array("d") for index in wanted}
-        self._clocks = [index for index in wanted if layout.kinds[index] is Kind.CLOCK]
-        mark = layout.dialect.separator.encode()
-        self._all_but_marks = bytes(set(range(256)) - set(mark + b"\n\0"))
+        self.unreadable = {index: Faults() for index in self.wanted}
 
-    def column(self, index: int) -> Floats:
-        """Hand over the values of a column."""
-        return np.frombuffer(self._values.pop(index))
-
-    def add(self, chunk: bytes) -> None:
-        """Read whole lines."""
-        if self._add_regular(chunk):
-            return
-        if len(chunk) < 2 * _SMALL_CHUNK:
+    def add(self, chunk: bytes, columns: Parsed = None) -> None:
+        """Take whole lines, with their columns if they have been parsed already."""
+        if columns:
+            count = len(next(iter(columns.values())))
+            self._extend(columns, count, count)
+        elif len(chunk) < 2 * _SMALL_CHUNK:
             self._add_lines(decode(chunk).split("\n")[:-1])
-            return
-        start = 0
-        while start < len(chunk):
-            stop = chunk.find(b"\n", start + _SMALL_CHUNK) + 1 or len(chunk)
-            if not self._add_regular(chunk[start:stop]):
-                self._add_lines(decode(chunk[start:stop]).split("\n")[:-1])
-            start = stop
+        else:
+            start = 0
+            while start < len(chunk):
+                stop = chunk.find(b"\n", start + _SMALL_CHUNK) + 1 or len(chunk)
+                part, start = chunk[start:stop], stop
+                if parsed := parse_regular(part, self.layout, self.wanted):
+                    self.add(part, parsed)
+                else:
+                    self._add_lines(decode(part).split("\n")[:-1])
 
-    def _regular_shape(self, chunk: bytes) -> tuple[int, int] | None:
-        """Return the numbers of lines and of cells in each, if all lines have as many."""
-        first = self.layout.dialect.split(decode(chunk[: chunk.find(b"\n")]))
-        if filled(first) > len(self.layout.kinds) or len(first) < self.layout.width:
-            return None
-        if self.layout.dialect.separator == " ":
-            codes = np.frombuffer(b" " + chunk, np.uint8)
-            starts = np.flatnonzero((codes[:-1] <= 32) & (codes[1:] > 32))
-            counts = np.diff(np.searchsorted(starts, np.flatnonzero(codes[1:] == 10)), prepend=0)
-            regular = np.all(counts == len(first)) and b"\0" not in chunk
-            return (len(counts), len(first)) if regular else None
-        marks = chunk.translate(None, self._all_but_marks)
-        model = marks[: marks.find(b"\n") + 1]
-        n_lines = len(marks) // len(model)
-        return (n_lines, len(first)) if b"\0" not in model and marks == model * n_lines else None
-
-    def _add_regular(self, chunk: bytes) -> bool:
-        dialect = self.layout.dialect
-        if len(dialect.separator) > 1:
-            return False
-        if dialect.arrow:
-            chunk = chunk.replace(b" -> ", dialect.separator.encode())
-        if not (shape := self._regular_shape(chunk)):
-            return False
-        n_lines, n_cells = shape
-        used = [index for index in self._values if index < n_cells]
-        if not used:
-            return False
-        if self.layout.kinds[0] is Kind.NUMBER and 0 not in used:
-            used.insert(0, 0)  # A word there marks a line of text.
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("error")
-                frame = pd.read_csv(
-                    io.BytesIO(chunk),
-                    sep=r"\s+" if dialect.separator == " " else dialect.separator,
-                    decimal=dialect.decimal,
-                    header=None,
-                    usecols=used,
-                    dtype={i: object if i in self._clocks else np.float64 for i in used},
-                    skipinitialspace=dialect.separator != " ",
-                    encoding_errors="replace",
-                    low_memory=False,
-                )
-        except (ValueError, TypeError, IndexError, Warning):
-            return False
-        if len(frame) != n_lines:
-            return False
-        columns = {
-            index: clock_seconds(frame[index].fillna("").tolist())
-            if index in self._clocks
-            else np.ascontiguousarray(frame[index].to_numpy())
-            for index in used
-        }
-        # A row with no value at all may be an empty row, unless columns that were not read go on.
-        blank = np.isnan(columns[used[0]])
-        if blank.any():
-            for values in columns.values():
-                blank &= np.isnan(values)
-            lines = chunk.split(b"\n") if blank.any() else []
-            if any(not lines[row].strip(b'\t ,;|"') for row in np.flatnonzero(blank)):
-                return False
-        for index, store in self._values.items():
-            values = columns[index] if index in columns else np.full(n_lines, np.nan)
-            store.frombytes(values.data.cast("B"))
-        self.n_rows += n_lines
+    def _extend(self, columns: dict[int, Floats], n_rows: int, n_lines: int) -> None:
+        for store in self.stores:
+            store.extend(columns, n_rows)
+        self.n_rows += n_rows
         self.line += n_lines
-        return True
 
     def _interrupt(self, row: int, line: int, text: str) -> None:
         if not self.interruptions or self.interruptions[-1].row != row:
@@ -195,11 +127,11 @@ class Body:
                 cells = []
             rows.append(cells)
             places.append(place)
-        for index, store in self._values.items():
-            texts = [cells[index] if index < len(cells) else "" for cells in rows]
-            store.frombytes(self._convert(texts, index, places).tobytes())
-        self.n_rows += len(rows)
-        self.line += len(lines)
+        columns = {
+            i: self._convert([cells[i] if i < len(cells) else "" for cells in rows], i, places)
+            for i in self.wanted
+        }
+        self._extend(columns, len(rows), len(lines))
 
     def _is_damaged(self, cells: list[str], split: list[list[str]], at: int) -> bool:
         """Return whether a row has lost cells or run into the next, so that none can be trusted."""
@@ -216,7 +148,7 @@ class Body:
         )
 
     def _convert(self, texts: list[str], index: int, places: list[int]) -> Floats:
-        if index in self._clocks:
+        if self.layout.kinds[index] is Kind.CLOCK:
             return clock_seconds(texts)
         decimal, affixes = self.layout.dialect.decimal, self.layout.affixes[index]
         joined = "\n".join(texts)

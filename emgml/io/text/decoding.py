@@ -47,7 +47,7 @@ def _check_is_text(start: bytes) -> None:
 def chunks(stream: IO[bytes]) -> Iterator[bytes]:
     """Yield whole lines, some megabytes at a time, with LF line ends and one byte to a digit.
 
-    Only the last chunk may lack a final line end.
+    A last line that has no line end comes alone.
     """
     block = stream.read(CHUNK_BYTES)
     encoding = _wide_encoding(block)
@@ -71,10 +71,12 @@ def chunks(stream: IO[bytes]) -> Iterator[bytes]:
                 f"It has a line of more than {MAX_LINE_BYTES // 2**20} MiB, which is the limit. "
                 "Save one row for each sample."
             )
-        cut = text.rfind(b"\n") + 1 if following else len(text.rstrip(b"\0\x1a"))
+        cut = text.rfind(b"\n") + 1
         if cut:
             yield text[:cut]
         pending, block = text[cut:] + held, following
+    if last := pending.rstrip(b"\0\x1a"):
+        yield last
 
 
 def _decode_line(line: bytes) -> str:

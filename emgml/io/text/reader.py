@@ -1,9 +1,10 @@
 """A table of samples in text: find it, describe its columns, and read those that are wanted."""
 
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain, repeat
+from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import IO
 
@@ -18,6 +19,8 @@ from emgml.io.text.decoding import chunks, decode, is_utf8
 from emgml.io.text.header import Header
 from emgml.io.text.layout import COMMENT, Layout, filled, find_layout
 from emgml.io.text.rates import stated_rate
+from emgml.io.text.regular import parse_ahead
+from emgml.io.text.store import Store
 from emgml.io.text.vendors import Vendor, find_line, recognise
 
 _HEAD_LINES = MAX_HEADER_LINES + 2000
@@ -81,23 +84,24 @@ def _is_cut_short(line: str, before: list[str], layout: Layout) -> bool:
 
 def _read_body(body: Body, blocks: Iterator[bytes], source: Source) -> None:
     before = b""
-    for chunk in blocks:
-        whole, end, last = (
-            chunk.rpartition(b"\n") if not chunk.endswith(b"\n") else (chunk, b"", b"")
-        )
-        if whole or end:
-            body.add(whole + end)
-            before = whole[-20_000:]
-        if not last:
-            continue
-        rows = decode(before).split("\n")[1:][-100:]
-        if _is_cut_short(decode(last), rows, body.layout):
+    for chunk, columns in parse_ahead(blocks, body.layout, body.wanted):
+        if chunk.endswith(b"\n"):
+            body.add(chunk, columns)
+            before = chunk[-20_000:]
+        elif _is_cut_short(decode(chunk), decode(before).split("\n")[1:][-100:], body.layout):
             source.doubts.append(
                 f"Its last row (line {body.line:,}) breaks off, and was left out. "
                 "The file may be truncated."
             )
-        else:
-            body.add(last + b"\n")
+        elif chunk:
+            body.add(chunk + b"\n")
+
+
+def _stores(columns: list[Column], indices: list[int], capacity: int) -> list[Store]:
+    """Keep what is likely EMG apart, so that its array can become the recording without a copy."""
+    named = [i for i in indices if columns[i].role in (Role.EMG, Role.MUSCLE)]
+    likely = named or [i for i in indices if columns[i].role is Role.UNKNOWN]
+    return [Store(keys, capacity) for keys in (likely, sorted(set(indices) - set(likely)))]
 
 
 def _compare_block(vendor: Vendor, header: Header, pause: Interruption) -> None:
@@ -204,8 +208,10 @@ def _note_faults(body: Body, source: Source) -> None:
 
 def read_stream(stream: IO[bytes], wanted: Wanted) -> Source:
     """Read the table in an open file."""
+    size = stream.seek(0, os.SEEK_END)
+    stream.seek(0)
     blocks = chunks(stream)
-    head = next(blocks, b"")
+    head = b"".join(islice(blocks, 2))
     raw = head.split(b"\n", _HEAD_LINES)[:_HEAD_LINES]
     lines = decode(b"\n".join(raw)).replace("\N{NO-BREAK SPACE}", " ").split("\n")
     vendor, header = _read_header(lines)
@@ -220,10 +226,17 @@ def read_stream(stream: IO[bytes], wanted: Wanted) -> Source:
     ):
         start -= 1  # Rows of bare separators may be missing samples.
     indices = wanted(header.columns)
-    body = Body(layout, indices, start + 1, ragged=vendor.ragged)
     rest = head[sum(map(len, raw[:start])) + start :]
+    capacity = min(
+        int(1.2 * size * len(raw) / (sum(map(len, raw)) + len(raw))), size // layout.width
+    )
+    stores = _stores(header.columns, indices, capacity)
+    body = Body(layout, stores, start + 1, ragged=vendor.ragged)
     del head, raw, lines
-    _read_body(body, _until(vendor.end, chain([rest], blocks)), source)
+    cut = rest.rfind(b"\n") + 1
+    _read_body(
+        body, _until(vendor.end, chain(filter(None, (rest[:cut], rest[cut:])), blocks)), source
+    )
     if not body.n_rows:
         raise EmgmlError("It holds no samples under its header. Export it again.")
     if not header.names_line and not vendor.sign:
@@ -231,10 +244,10 @@ def read_stream(stream: IO[bytes], wanted: Wanted) -> Source:
     _note_interruptions(vendor, header, body, source)
     _note_faults(body, source)
     source.holes = {row: count for row, count in body.holes.items() if count}
-    for index in indices:
-        values = body.column(index)
-        is_clock = layout.kinds[index] is Kind.CLOCK
-        source.columns[index].values = past_midnight(values) if is_clock else values
+    for store in stores:
+        for index, values in zip(store.keys, store.close(), strict=True):
+            is_clock = layout.kinds[index] is Kind.CLOCK
+            source.columns[index].values = past_midnight(values) if is_clock else values
     return source
 
 

@@ -9,12 +9,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from emgml.errors import EmgmlError
+from emgml.io.roles import role_by_name
 from emgml.io.source import COUNTS, Column, Role
 from emgml.io.text.cells import GROUPED
 from emgml.io.text.header import Header, describe, spread
 from emgml.io.text.layout import filled
 from emgml.io.text.rates import bare_rate, stated_rate
-from emgml.io.units import is_unit, seconds_per_unit
+from emgml.io.units import is_unit, seconds_per_unit, split_unit
 
 _VICON_NAMES = r".*\bsub ?frame\b"
 
@@ -79,24 +80,28 @@ def _emgworks(header: Header) -> None:
 
 
 def _discover(header: Header) -> None:
+    """Sensors stand above the names; rates stand under them or, in early versions, in them."""
     rows = [cells for cells in map(header.cells, header.lines) if any(cells)]
-    at = next((i for i, cells in enumerate(rows) if any(map(bare_rate, cells))), 0)
-    if not at:
+    at = next((i for i, cells in enumerate(rows) if any(map(bare_rate, cells))), len(rows))
+    rows, rates = rows[:at], rows[at] if at < len(rows) else []
+    if len(rows) < 2:
         describe(header)
         return
-    names = rows[at - 1]
-    header.widen(filled(names))
-    header.give("name", names)
-    header.give("fs", [bare_rate(cell) for cell in rows[at]])
-    for column in header.columns[filled(names) :]:
+    names = rows[-1][: filled(rows[-1])]
+    sensors = [row for row in rows[:-1] if not re.search(r"(?i):$|^sensor mode", row[0])]
+    header.widen(len(names))
+    header.give("fs", [bare_rate(cell) for cell in rates])
+    header.give("group", spread(sensors[-1] if sensors else [], len(names)))
+    for column, name in zip(header.columns, names, strict=False):
+        if rate := re.search(r"(?i)\(([\d.,]+ ?hz)\)", name):
+            column.fs, name = bare_rate(rate[1]), name.replace(rate[0], "").strip()
+        column.name, column.unit = split_unit(name)
+        column.role = role_by_name(Column(column.name, unit=column.unit))
+        if column.group and column.role is not Role.TIME:
+            column.aliases += [name, column.name, f"{column.group}: {name}"]
+            column.name = f"{column.group}: {column.name}"
+    for column in header.columns[len(names) :]:
         column.role = Role.TEXT  # A table of markers lies beside the samples.
-    sensors = [row for row in rows[: at - 1] if not re.search(r"(?i):$|^sensor mode", row[0])]
-    if sensors:
-        header.give("group", spread(sensors[-1], len(names)))
-        for column in header.columns:
-            if column.group and "time series" not in column.name.lower():
-                column.aliases += [column.name, column.name.partition("(")[0]]
-                column.name = f"{column.group}: {column.name}"
 
 
 def _vicon(header: Header) -> None:

@@ -113,7 +113,8 @@ def cell_statistics(x: Floats, cells: Tiling) -> Floats:
     dft = fft.fft(hos.segments(whiten(x, _WHITENING_ORDER), cells.n_fft) * cells.taper)
     used = dft[..., 1 : (cells.n_fft + 1) // 2]
     dft *= ratio(1.0, np.sqrt((used.real**2 + used.imag**2).mean(axis=(1, 2), keepdims=True)))
-    real, imag = (cells.members @ part.T for part in hos.triple_products(dft, cells.stops, 1))
+    points = hos.triple_products(dft.real, dft.imag, cells.stops, 1)
+    real, imag = (cells.members @ part.T for part in points)
     return np.ascontiguousarray((real**2 + imag**2).T) * (2 / (dft.shape[1] * cells.variances))
 
 

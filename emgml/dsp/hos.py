@@ -74,14 +74,15 @@ def pairs(stops: Indices, gap: int) -> tuple[Indices, Indices]:
     return p + 1, q
 
 
-def triple_products(dft: Complexes, stops: Indices, gap: int) -> tuple[Floats, Floats]:
+def triple_products(real: Floats, imag: Floats, stops: Indices, gap: int) -> tuple[Floats, Floats]:
     """Return the real and imaginary sums over segments of X(p) X(q) conj(X(p + q)).
 
-    `dft` is (n_rows, n_segments, n_bins). The points are p + gap <= q < stops[p - 1], p from 1.
+    X is `real` + i `imag`, of shape (n_rows, n_segments, n_bins). The points are
+    p + gap <= q < stops[p - 1], p from 1.
     """
     from emgml.dsp.hos_kernels import triple_sums
 
-    return triple_sums(np.ascontiguousarray(dft.real), np.ascontiguousarray(dft.imag), stops, gap)
+    return triple_sums(np.ascontiguousarray(real), np.ascontiguousarray(imag), stops, gap)
 
 
 def _principal_stops(n_fft: int) -> Indices:
@@ -97,19 +98,26 @@ def _segment_dfts(x: Floats, n_fft: int, taper: str) -> Complexes:
 def principal_bispectrum(x: Floats, n_fft: int, taper: str) -> Complexes:
     """Return (n_rows, n_points) over the principal domain, 1 <= p <= q and p + q <= n_fft / 2."""
     dft = _segment_dfts(x, n_fft, taper)
-    real, imag = triple_products(dft, _principal_stops(n_fft), 0)
+    real, imag = triple_products(dft.real, dft.imag, _principal_stops(n_fft), 0)
     return (real + 1j * imag) / dft.shape[1]
 
 
 def principal_bicoherence(x: Floats, n_fft: int, taper: str) -> Floats:
     """Return the bicoherence magnitudes at the points of `principal_bispectrum`."""
     dft = _segment_dfts(x, n_fft, taper)
-    amplitude = np.sqrt((dft.real**2 + dft.imag**2).mean(axis=1, keepdims=True))
+    real, imag = dft.real.copy(), dft.imag.copy()
+    energy = np.einsum("rsk,rsk->rk", real, real) + np.einsum("rsk,rsk->rk", imag, imag)
     # Normalising would blow up the rounding noise in a bin that is really empty.
-    amplitude[amplitude < 1e-10 * amplitude.max(axis=-1, keepdims=True)] = 0
-    dft *= ratio(1.0, amplitude)
-    real, imag = triple_products(dft, _principal_stops(n_fft), 0)
-    return np.sqrt(real**2 + imag**2) / dft.shape[1]
+    energy[energy < 1e-20 * energy.max(axis=-1, keepdims=True)] = 0
+    # Each of the three factors takes its third of the division by the number of segments.
+    gain = np.sqrt(ratio(dft.shape[1] ** (1 / 3), energy))[:, None]
+    real *= gain
+    imag *= gain
+    real, imag = triple_products(real, imag, _principal_stops(n_fft), 0)
+    # In place, since these are the largest arrays.
+    real *= real
+    real += np.square(imag, out=imag)
+    return np.sqrt(real, out=real)
 
 
 def _as_plane(points: np.ndarray, leading: tuple[int, ...], n_fft: int, fs: Any) -> Bifrequency:

@@ -21,6 +21,13 @@ def check_not_an_input(path: PathLike, inputs: Iterable[PathLike]) -> None:
         raise EmgmlError(f"{path} is an input and would be overwritten. Choose another output.")
 
 
+def check_folder(folder: Path | None) -> None:
+    """Refuse, before any long work, an output folder that a file stands in the way of."""
+    for place in [folder, *folder.parents] if folder else []:
+        if place.exists() and not place.is_dir():
+            raise EmgmlError(f"{place} is a file. Give a folder for the output.")
+
+
 @contextmanager
 def atomic_path(path: PathLike, *, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
     """Yield a temporary path with the same suffix, which becomes `path` if the block succeeds."""
@@ -80,6 +87,17 @@ def write_csv(
         temporary.open("w", encoding="utf-8", newline="") as stream,
     ):
         print_csv(stream, header, rows)
+
+
+def frame_rows(frame: Any) -> Iterator[list[Any]]:
+    """Yield the rows of a DataFrame, with None for what is missing."""
+    for row in frame.itertuples(index=False):
+        yield [None if isinstance(cell, float) and math.isnan(cell) else cell for cell in row]
+
+
+def write_frame(path: PathLike, frame: Any, *, inputs: Iterable[PathLike] = ()) -> None:
+    """Write a DataFrame as CSV, atomically and without its index."""
+    write_csv(path, list(frame.columns), frame_rows(frame), inputs=inputs)
 
 
 def plain(value: Any) -> Any:

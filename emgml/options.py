@@ -42,3 +42,8 @@ def sampling_rate(fs: Any) -> float:
     if fs is None:
         raise EmgmlError("The sampling rate is needed here. Give fs in hertz, such as fs=1000.")
     return positive_number("fs", fs)
+
+
+def job_count(jobs: Any) -> int:
+    """Return the number of processes; -1 stands for every core."""
+    return -1 if jobs == -1 else whole_number("jobs (unless it is -1, for every core)", jobs)

@@ -83,7 +83,7 @@ class WindowTransformer(TransformerMixin, BaseEstimator):
     def _validate(self, X: Any, *, reset: bool) -> np.ndarray:
         """Return `X` as a 2-D or 3-D array of real numbers, without copying an array."""
         if isinstance(X, np.ma.MaskedArray):
-            X = X.astype(np.float64).filled(np.nan)
+            X = np.ma.filled(X.astype(np.float64), np.nan)
         if isinstance(X, np.ndarray) and X.dtype.kind in "fiu" and X.ndim > 1 and X.size:
             array = np.asarray(X)
         elif getattr(X, "ndim", None) == 1:

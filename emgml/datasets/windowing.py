@@ -1,0 +1,145 @@
+"""Filtering a whole recording, then cutting windows that cross no gap."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from emgml.dsp import filters
+from emgml.dsp.types import Floats, Indices
+from emgml.errors import EmgmlError
+from emgml.io.recording import Recording
+from emgml.options import choose, positive_number
+
+Span = tuple[float | None, float | None]
+
+
+@dataclass(frozen=True)
+class Windowing:
+    """How recordings become windows. The fields are the arguments of `load_study`.
+
+    With `adapt_band`, an upper edge that the sampling rate does not allow is lowered.
+    """
+
+    window: float = 0.5
+    step: float | None = None
+    band: Any = "auto"
+    mains: Any = None
+    corner: float | None = None
+    active: bool = False
+    adapt_band: bool = False
+
+    def __post_init__(self) -> None:
+        positive_number("window", self.window)
+        for name in ("step", "corner"):
+            if getattr(self, name) is not None:
+                positive_number(name, getattr(self, name))
+        if isinstance(self.band, str):
+            choose("band (besides two edges in hertz)", self.band, ["auto"])
+        elif self.band is not None and np.shape(self.band) != (2,):
+            raise EmgmlError(f"band must be 'auto' or two edges in hertz, not {self.band!r}.")
+        if isinstance(self.mains, str):
+            choose("mains (besides 50, 60 or both)", self.mains, ["auto"])
+        elif self.mains is not None:
+            for base in np.ravel(self.mains).tolist():
+                if positive_number("mains", base) < 10:
+                    raise EmgmlError(f"mains is in hertz, such as 50 or 60, not {base}.")
+
+    def edges(self, fs: float) -> tuple[float, float] | None:
+        """Return the band-pass edges in hertz at this rate."""
+        if self.band is None:
+            return None
+        low, high = (None, None) if isinstance(self.band, str) else self.band
+        if self.adapt_band and high is not None:
+            high = min(positive_number("high", high), 0.45 * fs)
+        return filters.emg_band(fs, low, high)
+
+    def samples(self, fs: float) -> tuple[int, int]:
+        """Return the window and the step in samples."""
+        length, step = round(self.window * fs), round((self.step or self.window) * fs)
+        if length < 8 or step < 1:
+            raise EmgmlError(
+                f"At {fs:g} Hz the window is {length} samples and the step {step}. Both are given "
+                "in seconds; a window needs 8 samples or more, and a step one."
+            )
+        return length, step
+
+    def cuts_like(self, other: "Windowing", fs: float) -> bool:
+        """Whether both make the same windows of a recording at this rate."""
+        a, b = (
+            (w.samples(fs), w.edges(fs), np.ravel(w.mains).tolist(), w.corner, w.active)
+            for w in (self, other)
+        )
+        return a == b
+
+    def filter(self, recording: Recording) -> Recording:
+        """Filter each gap-free run of a recording. Runs too short for a window are left."""
+        fs = recording.fs
+        edges, (length, _) = self.edges(fs), self.samples(fs)
+
+        def apply(x: Floats) -> Floats:
+            if x.shape[-1] < length // 2:
+                return x
+            if edges:
+                x = filters.bandpass(x, fs, *edges)
+            if self.mains is not None:
+                x = filters.notch(x, fs, filters.mains_lines(fs, self._mains(x, fs), None))
+            if self.corner:
+                from emgml.preprocessing.corner import CornerFilter
+
+                x = CornerFilter(fs=fs, corner=self.corner).transform(x)
+            return x
+
+        return recording.map_runs(apply)
+
+    def _mains(self, x: Floats, fs: float) -> list[float]:
+        if isinstance(self.mains, str):
+            return [filters.MAINS[int(filters.hum_evidence(x, fs).sum(axis=0).argmax())]]
+        return np.ravel(self.mains).astype(float).tolist()
+
+
+def span_samples(recording: Recording, span: Span) -> tuple[int, int]:
+    """Return the first and the past-the-last sample of a span in seconds."""
+    start, stop = span[0] or 0.0, recording.duration if span[1] is None else span[1]
+    # A stop that was rounded to hundredths of a second may lie just past the end.
+    if start >= recording.duration or stop > recording.duration + 0.005 + 1 / recording.fs:
+        raise EmgmlError(
+            f"the span {start:g} to {stop:g} s goes past the end of {recording.name}, which lasts "
+            f"{recording.duration:g} s at {recording.fs:g} Hz. Give start and stop in seconds "
+            "from the first sample, and check the sampling rate."
+        )
+    if not 0 <= start < stop:
+        raise EmgmlError(f"the span {start:g} to {stop:g} s needs 0 <= start < stop.")
+    return recording.sample_at(start), min(recording.sample_at(stop), recording.data.shape[1])
+
+
+def window_starts(
+    runs: list[tuple[int, int]], first: int, last: int, length: int, step: int
+) -> Indices:
+    """Return the first sample of each window within [first, last), starting anew in each run."""
+    parts = [np.arange(max(a, first), min(b, last) - length + 1, step) for a, b in runs]
+    return np.concatenate([np.empty(0, np.intp), *parts])
+
+
+def cut(data: Floats, starts: Indices, length: int) -> Floats:
+    """Return (n_windows, n_channels, length) copied from (n_channels, n_times)."""
+    if not len(starts):
+        return np.empty((0, len(data), length))
+    return np.lib.stride_tricks.sliding_window_view(data, length, axis=1).swapaxes(0, 1)[starts]
+
+
+def flat_windows(data: Floats, starts: Indices, length: int) -> np.ndarray:
+    """Flag the windows in which no channel of the raw data moves: padding or a drop-out."""
+    moves = np.concatenate([[0], np.cumsum((data[:, 1:] != data[:, :-1]).any(axis=0))])
+    return moves[starts + length - 1] == moves[starts]
+
+
+def check_not_flat(recording: Recording, first: int, last: int) -> None:
+    """Refuse a span of raw data in which a channel never changes."""
+    for name, values in zip(recording.channels, recording.data[:, first:last], strict=True):
+        present = values[np.isfinite(values)]
+        if len(present) > 1 and present.min() == present.max():
+            raise EmgmlError(
+                f"channel {name} of {recording.name} is flat (always {present[0]:g}). Check the "
+                "electrode; leave the stretch out, or name the channels to use without this one."
+            )

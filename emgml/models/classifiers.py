@@ -1,0 +1,95 @@
+"""The classifiers that a recipe can name. Each treats the classes as equally likely."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.ensemble import ExtraTreesClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.neural_network import MLPClassifier
+from sklearn.svm import SVC
+from sklearn.utils.validation import check_is_fitted
+
+from emgml.dsp.types import Floats
+from emgml.errors import EmgmlError
+from emgml.options import choose
+
+
+class Balanced(ClassifierMixin, BaseEstimator):
+    """Give a classifier equal class priors, and probabilities that agree with its predictions.
+
+    How long each class happened to be recorded says nothing about a new window. A classifier with
+    class weights or priors is given equal ones; any other has its probabilities divided by the
+    classes' shares. One without probabilities gets them from a logistic curve, fitted to its
+    scores on the training windows, since scikit-learn's inner folds would split recordings.
+    """
+
+    def __init__(self, estimator: Any = None) -> None:
+        self.estimator = estimator
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit a copy of `estimator`."""
+        self.classes_, codes, counts = np.unique(y, return_inverse=True, return_counts=True)
+        model = clone(self.estimator)
+        arguments = model.get_params()
+        self.shares_ = np.ones(len(counts))
+        if "priors" in arguments:
+            if arguments["priors"] is None:
+                model.set_params(priors=self.shares_ / len(counts))
+        elif "class_weight" not in arguments:
+            self.shares_ = counts / counts.sum()
+        self.estimator_ = model.fit(X, codes)
+        self.n_features_in_ = model.n_features_in_
+        self.curve_ = None
+        if not hasattr(model, "predict_proba"):
+            curve = LogisticRegression(class_weight="balanced", max_iter=1000)
+            self.curve_ = curve.fit(self._scores(X), codes)
+        return self
+
+    def _scores(self, X: Any) -> Floats:
+        return self.estimator_.decision_function(X).reshape(len(X), -1)
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Return the probability of each of `classes_`."""
+        check_is_fitted(self)
+        if self.curve_ is not None:
+            return self.curve_.predict_proba(self._scores(X))
+        odds = self.estimator_.predict_proba(X) / self.shares_
+        return odds / odds.sum(axis=1, keepdims=True)
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return the most probable class."""
+        best = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[best]
+
+
+CLASSIFIERS: dict[str, Callable[[], Any]] = {
+    "lda": lambda: LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto"),
+    "logistic": lambda: LogisticRegression(class_weight="balanced", max_iter=1000),
+    "svm": lambda: SVC(class_weight="balanced", decision_function_shape="ovo"),
+    "extra-trees": lambda: ExtraTreesClassifier(200, min_samples_leaf=10, class_weight="balanced"),
+    "mlp": lambda: MLPClassifier((16,), alpha=1.0, learning_rate_init=0.01, max_iter=1000),
+}
+
+
+def make_classifier(name: str, seed: int = 0, **settings: Any) -> Balanced:
+    """Return a classifier by name. `settings` are scikit-learn's own arguments for it."""
+    name = choose("classifier", name, CLASSIFIERS)
+    model = CLASSIFIERS[name]()
+    known = model.get_params()
+    # These hold windows back at random, so that one recording falls on both sides.
+    for setting in ("early_stopping", "probability"):
+        if settings.get(setting):
+            raise EmgmlError(f"{setting} would split recordings in inner folds. Leave it out.")
+    if "random_state" in known:
+        model.set_params(random_state=seed)
+    for key, value in settings.items():
+        value = tuple(value) if isinstance(value, list) else value
+        model.set_params(**{choose(f"setting of {name}", key, known): value})
+    try:
+        model._validate_params()
+    except ValueError as error:
+        raise EmgmlError(f"In [classifier]: {error}") from None
+    return Balanced(model)

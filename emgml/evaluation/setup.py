@@ -1,0 +1,193 @@
+"""What evaluating, searching and training all start from: a study, and a way to classify it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.preprocessing import StandardScaler
+
+from emgml.datasets.loading import Progress, Reducer, read_study
+from emgml.datasets.referenced import ReferencedWindows
+from emgml.datasets.remarks import quality_summary
+from emgml.datasets.study import Study
+from emgml.datasets.windowing import Windowing
+from emgml.dsp.types import Indices
+from emgml.errors import EmgmlError, warn
+from emgml.evaluation.fitting import Targets, cross_predict, seeded
+from emgml.evaluation.result import Evaluation, score
+from emgml.evaluation.stages import Data, run_fixed, uses_reference
+from emgml.files import PathLike
+from emgml.models.calibration import Described, ReferenceCalibrator
+from emgml.models.classifiers import make_classifier
+from emgml.models.recipe import Recipe, default_recipe, load_recipe
+from emgml.options import whole_number
+
+
+@dataclass
+class Setup:
+    """A recipe or an estimator, with the way in which the study is read for it."""
+
+    recipe: Recipe | None
+    estimator: Any
+    windowing: Windowing
+    calibrate: bool
+    seed: int
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls,
+        study: Study | PathLike,
+        method: Any,
+        *,
+        task: str,
+        window: float | None,
+        step: float | None,
+        active: bool,
+        calibrate: bool,
+        seed: int,
+    ) -> "Setup":
+        """Settle the method and the windows from the arguments of `evaluate`."""
+        seed = whole_number("seed", seed, minimum=0)
+        default = default_recipe(task)
+        is_estimator = isinstance(method, BaseEstimator)
+        recipe = default if is_estimator or method is None else load_recipe(method)
+        windowing = recipe.windowing(default.windowing().window)
+        if is_estimator:
+            windowing = Windowing(windowing.window)
+        notes = []
+        if isinstance(study, Study):
+            if window is not None or step is not None or active:
+                raise EmgmlError(
+                    "This study is already cut into windows. Give window, step and active to "
+                    "load_study, or pass the study's path here."
+                )
+            if not is_estimator and not windowing.cuts_like(study._windowing, study.fs):
+                notes.append(
+                    "The study's own filters and windows were used, which differ from the "
+                    "recipe's. Pass the study's path to use the recipe's."
+                )
+            windowing = study._windowing
+        else:
+            if window is not None:
+                windowing = replace(windowing, window=window, step=None)
+            if step is not None:
+                windowing = replace(windowing, step=step)
+            windowing = replace(windowing, active=active or windowing.active)
+        if is_estimator:
+            calibrate = calibrate and uses_reference(method)
+            return cls(None, seeded(method, seed), windowing, calibrate, seed, notes)
+        calibrate = calibrate and recipe.calibrates
+        return cls(recipe.with_windowing(windowing), None, windowing, calibrate, seed, notes)
+
+    def load(
+        self,
+        study: Study | PathLike,
+        *,
+        fs: float | None,
+        channels: Sequence[str] | None,
+        progress: Progress | None,
+        reducer: Reducer | None = None,
+    ) -> Study:
+        """Read the study if it is a path, and say what it lacks."""
+        if not isinstance(study, Study):
+            study = read_study(
+                study,
+                self.windowing,
+                calibrate=self.calibrate,
+                fs=fs,
+                channels=channels,
+                reducer=reducer,
+                progress=progress,
+            )
+        elif fs is not None or channels is not None:
+            raise EmgmlError("This study is already read. Give fs and channels to load_study.")
+        self.notes[:0] = study.notes
+        if self.calibrate and not study.has_reference and self.recipe:
+            self.caution(
+                "The study has no reference rows, so features are not calibrated, and differences "
+                "of amplitude between people count against the score. Add a row with the role "
+                "'reference' for each session: a maximal contraction, or the start of a hold."
+            )
+            self.calibrate = False
+        if self.recipe:
+            self.recipe = self.recipe.updated({"calibration.reference": self.calibrate})
+        if self.recipe and self.recipe._chosen_on == study._signature:
+            self.caution(
+                "This recipe won a search on this same study, so its score here flatters it. "
+                "Report the search's nested score."
+            )
+        for text, serious in quality_summary(study.quality):
+            if serious:
+                self.caution(text)
+        self._check_classes(study)
+        return study
+
+    def caution(self, text: str) -> None:
+        """Warn, and keep the warning with the result."""
+        self.notes.append(text)
+        warn(text)
+
+    def _check_classes(self, study: Study) -> None:
+        classes = study.classes
+        lacking = [
+            subject
+            for subject in np.unique(study.groups)
+            if len(np.unique(study.y[study.groups == subject])) < len(classes)
+        ]
+        if lacking:
+            self.caution(
+                f"Not every subject has all {len(classes)} classes ({', '.join(classes)}): "
+                f"{', '.join(lacking)} are scored on those they have. Check the labels' spelling."
+            )
+
+    def pipeline(self, fs: float) -> Any:
+        """Return the unfitted estimator."""
+        if self.recipe is None:
+            return self.estimator
+        return self.recipe.build(fs, reference=self.calibrate, seed=self.seed)
+
+    def inputs(self, study: Study) -> list[Path]:
+        """Return the files that no output may replace."""
+        file = self.recipe._file if self.recipe else None
+        return [*study._files, *([file] if file else [])]
+
+    def data(self, study: Study) -> Data:
+        """Return the estimator's input."""
+        return Data(study.referenced if self.calibrate else study.X, study.channels)
+
+    def result(
+        self, study: Study, targets: Targets, predicted: Indices, estimator: Any, importance: Any
+    ) -> Evaluation:
+        """Score the held-out predictions, with the baseline beside them."""
+        notes = list(self.notes)
+        if targets.folds.protocol != "subject":
+            notes.append(
+                f"Whole {targets.folds.protocol}s were held out, so training may have seen each "
+                "subject. This score says nothing about new people."
+            )
+        return Evaluation(
+            **score(study, targets, predicted, self._baseline(study, targets, estimator)),
+            importance=importance,
+            notes=notes,
+            recipe=self.recipe,
+            calibrated=self.calibrate,
+            seed=self.seed,
+            _estimator=estimator,
+            _files=self.inputs(study),
+        )
+
+    def _baseline(self, study: Study, targets: Targets, estimator: Any) -> Indices:
+        """Classify by RMS alone. It shares the method's calibration and pooling, to be fair."""
+        parts = [estimator, *estimator.get_params().values()]
+        pool = next((part.pool for part in parts if isinstance(part, ReferenceCalibrator)), None)
+        rms = study._rms
+        if isinstance(rms, ReferencedWindows) and not self.calibrate:
+            rms = np.asarray(rms)
+        calibrator = ReferenceCalibrator(Described(), pool=pool, reference=self.calibrate)
+        steps = [calibrator, StandardScaler(), make_classifier("lda")]
+        data = Data(rms, study.channels, [(True, "rms")] * len(study.channels))
+        return cross_predict(*run_fixed(steps, data), targets)

@@ -11,6 +11,8 @@ import typer
 from emgml.errors import EmgmlError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from emgml.io.recording import Recording
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A recording.", show_default=False)]
@@ -23,6 +25,21 @@ Channels = Annotated[
 ]
 Out = Annotated[Path | None, typer.Option(help="Folder for the tables and figures.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seed of everything random.")]
+Window = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Window length; by default the recipe's.")
+]
+Step = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Time between windows; by default a window.")
+]
+RecipeName = Annotated[
+    str | None,
+    typer.Option(
+        "--recipe",
+        metavar="NAME|FILE",
+        help="level, fatigue, db2-hos, db4-spectral, db45-fatigue, cwt-ann, swt-corner, or a "
+        "TOML file.",
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -64,6 +81,11 @@ def open_recording(path: Path, fs: float | None, channels: str | None) -> "Recor
 _said: set[str] = set()
 
 
+def forget_said() -> None:
+    """Start a new command."""
+    _said.clear()
+
+
 def say_once(kind: str, message: str) -> None:
     """Print a note or a warning, unless this command has already printed its text."""
     if not any(message in earlier for earlier in _said):
@@ -76,6 +98,18 @@ def print_json(value: dict[str, Any]) -> None:
     from emgml.files import plain
 
     typer.echo(json.dumps(plain(value), indent=2, allow_nan=False))
+
+
+def emit_table(
+    table: "pd.DataFrame", out: Path | None, name: str, *, inputs: Iterable[Path]
+) -> None:
+    """Write a table as `name` in the folder `out`, or to `out` itself if that is a CSV file."""
+    from emgml.files import write_frame
+
+    if out is not None:
+        path = out if out.suffix.lower() == ".csv" else out / name
+        write_frame(path, table, inputs=inputs)
+        say(f"Wrote {path}")
 
 
 def print_table(header: Sequence[str], rows: Iterable[Iterable[Any]], *, digits: int = 4) -> None:

@@ -119,12 +119,13 @@ def plot_recording(recording: Recording, axes: Any = None) -> np.ndarray:
         size = (13, min(max(4, 1.5 + 0.32 * n_channels), 40))
         axes = plt.subplots(1, 2, figsize=size, width_ratios=(2, 1), layout="constrained")[1]
     axes = _given(axes, 2)
-    _draw_signals(axes.flat[0], recording)
+    draw_signals(axes.flat[0], recording)
     _draw_spectra(axes.flat[1], recording)
     return axes
 
 
-def _draw_signals(ax: "Axes", recording: Recording) -> None:
+def draw_signals(ax: "Axes", recording: Recording, colour: str | None = None) -> None:
+    """Draw each channel in a lane of its own; in one colour, if that is given."""
     n_channels, n_times = recording.data.shape
     step = 1 if n_times <= 2 * _COLUMNS else n_times // _COLUMNS
     breaks = np.array(sorted(at for at in recording.breaks if 0 < at < n_times), dtype=np.intp)
@@ -134,7 +135,7 @@ def _draw_signals(ax: "Axes", recording: Recording) -> None:
     times = np.insert(recording.time_of(starts), lifts, np.nan)
     labels = []
     for i, row in enumerate(recording.data):
-        name, unit, colour = recording.channels[i], recording.units[i], f"C{i % _MAX_LEGEND}"
+        name, unit, ink = recording.channels[i], recording.units[i], colour or f"C{i % _MAX_LEGEND}"
         finite = np.where(np.isfinite(row), row, np.nan)
         if np.isnan(finite).all():
             labels.append(f"{name}\nno samples")
@@ -147,9 +148,9 @@ def _draw_signals(ax: "Axes", recording: Recording) -> None:
             for edge in (lows, highs)
         )
         if step == 1:
-            ax.plot(times, top, color=colour, linewidth=0.6)
+            ax.plot(times, top, color=ink, linewidth=0.6)
         else:
-            ax.fill_between(times, bottom, top, color=colour, linewidth=0.4)
+            ax.fill_between(times, bottom, top, color=ink, linewidth=0.4)
     _shade_gaps(ax, recording)
     size = "small" if n_channels <= _MAX_LEGEND else "x-small"
     ax.set_yticks(-np.arange(n_channels), labels, parse_math=False, fontsize=size)

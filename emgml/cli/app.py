@@ -1,0 +1,80 @@
+"""The `emgml` command: its subcommands, and how their mistakes and warnings are shown."""
+
+import functools
+import warnings
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from emgml.cli.common import forget_said, say, say_once
+from emgml.cli.fatigue_command import fatigue
+from emgml.cli.file_commands import features, info
+from emgml.cli.model_commands import predict, train
+from emgml.cli.study_commands import demo, evaluate, search
+from emgml.cli.wavelet_commands import denoise, wavelets
+from emgml.errors import EmgmlError, EmgmlWarning
+from emgml.version import __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _for_people(command: Callable[..., None]) -> Callable[..., None]:
+    """Show each warning once, as a sentence; end a mistake with its message and status 2."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        forget_said()
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", EmgmlWarning)
+            warnings.showwarning = lambda message, *_, **__: say_once("Warning", str(message))
+            try:
+                command(**arguments)
+            except BrokenPipeError:
+                raise
+            except (EmgmlError, OSError) as error:
+                say(f"Error: {error}")
+                raise typer.Exit(2) from None
+
+    return run
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"emgml {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Contraction level and muscle fatigue from surface EMG. Start with: emgml demo"""
+
+
+for _command in (
+    demo,
+    evaluate,
+    search,
+    train,
+    predict,
+    info,
+    features,
+    denoise,
+    wavelets,
+    fatigue,
+):
+    app.command()(_for_people(_command))
+
+
+def main() -> None:
+    """Run the command line."""
+    app(prog_name="emgml")

@@ -1,0 +1,136 @@
+"""A paragraph on how a score was obtained, for a researcher to adapt."""
+
+import platform
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from emgml.evaluation.result import Evaluation
+from emgml.evaluation.selection import SearchResult
+from emgml.models.recipe import Recipe
+from emgml.version import __version__
+
+_CLASSIFIERS = {
+    "lda": "linear discriminant analysis",
+    "qda": "quadratic discriminant analysis",
+    "logistic": "logistic regression",
+    "svm": "a support vector machine",
+    "extra-trees": "extremely randomised trees",
+    "mlp": "a multilayer perceptron",
+}
+
+
+def versions() -> dict[str, str]:
+    """Return the versions that a result depends on."""
+    libraries = {name: version(name) for name in ("scikit-learn", "numpy", "scipy", "PyWavelets")}
+    return {"emgml": __version__, **libraries, "Python": platform.python_version()}
+
+
+def methods_paragraph(result: Evaluation, search: SearchResult | None = None) -> str:
+    """Describe the data, the method, the folds and the software."""
+    sentences = [_data(result), _windows(result)]
+    recipe = search.best_recipe if search else result.recipe
+    if search:
+        sentences.append(
+            f"{len(search.ranking)} candidate pipelines were compared. In each fold, one was "
+            "chosen by an inner cross-validation of the training part, grouped like the outer "
+            "one, so the score is that of the whole selection. The candidate that ranked first "
+            "over all folds was as follows."
+        )
+    if recipe:
+        sentences += _steps(recipe, len(result._montage.channels))
+    else:
+        estimator = search.best_pipeline if search else result._estimator
+        sentences.append(f"Windows were classified by {' '.join(repr(estimator).split())}.")
+    software = ", ".join(f"{name} {number}" for name, number in versions().items())
+    return " ".join([*sentences, _folds(result), f"Software: {software}; seed {result.seed}."])
+
+
+def _data(result: Evaluation) -> str:
+    montage = result._montage
+    return (
+        f"Surface EMG of {len(result.subjects)} subject(s) was sampled at {montage.fs:g} Hz on "
+        f"{len(montage.channels)} channel(s), in {len(result.classes)} classes "
+        f"({', '.join(result.classes)})."
+    )
+
+
+def _windows(result: Evaluation) -> str:
+    windowing = result._windowing
+    steps = []
+    if edges := windowing.edges(result._montage.fs):
+        steps.append(
+            "band-pass filtered from {:.4g} to {:.4g} Hz (fourth-order Butterworth, forwards and "
+            "backwards)".format(*edges)
+        )
+    if isinstance(windowing.mains, str):
+        steps.append("notched at the mains frequency detected in it and its harmonics")
+    elif windowing.mains is not None:
+        mains = " and ".join(f"{base:g}" for base in np.ravel(windowing.mains))
+        steps.append(f"notched at {mains} Hz and harmonics")
+    if windowing.corner:
+        steps.append(f"cleared below {windowing.corner:g} Hz by a stationary wavelet transform")
+    filtered = f"Each recording was {', then '.join(steps)}. " if steps else ""
+    return (
+        f"{filtered}The {'active parts of the ' if windowing.active else ''}labelled stretches "
+        f"were cut into {result.n_windows} windows of {windowing.window:g} s, one every "
+        f"{windowing.step or windowing.window:g} s."
+    )
+
+
+def _settings(table: dict[str, Any]) -> str:
+    listed = {k: ", ".join(map(str, v)) if isinstance(v, list) else v for k, v in table.items()}
+    text = "; ".join(f"{key}: {value}" for key, value in listed.items())
+    return f" ({text})" if text else ""
+
+
+def _steps(recipe: Recipe, n_channels: int) -> list[str]:
+    settings, explicit = recipe.to_dict(), recipe.explicit().to_dict()
+    sentences = []
+    if "denoise" in settings:
+        sentences.append(f"Each window was denoised by wavelets{_settings(explicit['denoise'])}.")
+    families = [
+        f"{name} features{_settings({'features': explicit['features'][name]['features'], **table})}"
+        for name, table in settings["features"].items()
+    ]
+    sentences.append(f"Each channel was described by {' and '.join(families)}.")
+    calibration = settings.get("calibration", {})
+    sentences.append(
+        "Each feature was expressed relative to its mean over the session's reference windows, "
+        "as a difference of logarithms if it is positive; reference windows were not scored."
+        if recipe.calibrates
+        else "Positive features were replaced by their logarithms; no reference was used."
+    )
+    if recipe.calibrates and calibration.get("keep"):
+        kept = ", ".join(calibration["keep"])
+        sentences.append(f"Of these, {kept} also entered without calibration.")
+    if calibration.get("pool") and n_channels > 1:
+        weighted = calibration["pool"] == "weighted" and recipe.calibrates
+        how = ", positive ones weighted by their size in the reference" if weighted else ""
+        sentences.append(f"Features were averaged over channels{how}.")
+    classifier = settings.get("classifier", {})
+    name = classifier.pop("name", "lda").lower()
+    sentences.append(
+        f"Standardised features were classified by {_CLASSIFIERS[name]}{_settings(classifier)}, "
+        "with equal class priors."
+    )
+    return sentences
+
+
+def _folds(result: Evaluation) -> str:
+    n_folds = result.predictions["fold"].nunique()
+    folds = (
+        "Each subject was held out in turn"
+        if result.cv == "subject"
+        else f"Whole {result.cv}s were held out in {n_folds} folds, so subjects could occur on "
+        "both sides"
+    )
+    span = ", 95% t interval {:.3f} to {:.3f}".format(*result.interval) if result.interval else ""
+    return (
+        f"{folds}, and everything that is learnt was learnt on the training part. Balanced "
+        "accuracy per window was computed for each subject and averaged over subjects: "
+        f"{result.balanced_accuracy:.3f}{span}. Chance was {result.chance:.3f}, and linear "
+        "discriminant analysis of RMS alone, with the same folds, calibration and pooling, gave "
+        f"{result.baseline:.3f}."
+    )

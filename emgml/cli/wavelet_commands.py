@@ -159,6 +159,8 @@ def denoise(
         _save_figures(raw, denoised, denoisers, path.with_suffix(""), file)
     elif not json:
         print_csv(sys.stdout, *_table(denoised))
+    if (out or not json) and 0 in raw.breaks.values():
+        common.say("Note: blocks were denoised one by one, but the CSV does not mark their joins.")
     if lost := [name for name, share in kept.items() if share < 0.5]:
         common.say(
             f"Warning: more than half of the power of {', '.join(lost)} was removed. Unless that "

@@ -104,9 +104,11 @@ def _plateau(spectrum: _Spectrum) -> Floats:
     flatness = ratio(top, middle)
     # EMG alone keeps falling from its hump. With noise under it, the fall slows to a halt.
     halts = _ramp(flatness, 0.33, 0.85) * _ramp(flatness * ratio(hump, middle), 1.4, 1.8)
-    # Noise also fills both ends of a broad spectrum, which a very short record cannot show.
+    # Noise also fills both ends of a broad spectrum, which takes enough samples and bins to see.
     filled = _ramp(ratio(level, mean), 0.3, 0.45) * _ramp(flatness, 0.45, 0.57)
-    filled *= 0.6 * _ramp(edge * spectrum.n_values, 100, 250)
+    filled *= (
+        0.6 * _ramp(edge * spectrum.n_values, 250, 450) * _ramp(edge * spectrum.n_bins, 40, 80)
+    )
     # A plateau ends at a filter's cliff or runs on to Nyquist. A slope after it is EMG's own.
     end = ratio(spectrum.level(0.94, 1), top)
     ends = np.maximum(1 - _ramp(end, 0.03, 0.06), _ramp(end, 0.6, 0.85))

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from emgml.io.source import Column, Role
-from emgml.io.units import counts_samples, is_other_quantity, seconds_per_unit
+from emgml.io.units import counts_samples, is_other_quantity, seconds_per_unit, volts_per_unit
 
 
 def _any_word(pattern: str) -> re.Pattern[str]:
@@ -28,8 +28,8 @@ _NEVER = _any_word(
     r" forces? kraft fuerza torque moment dynamo\w* loadcell pressure angles? gonio\w* velocity"
     r" markers? trig trigger\w* events? sync\w* status batt\w* digital labels? class(?:es)?"
     r" annotations? comments? (?:re)?stimulus (?:re)?repetition impedance rssi"
-    r" env envelop\w* rms processed rect rectified smooth\w* integrated integral iemg mav arv"
-    r" mnf mdf threshold onsets?"
+    r" env envelop\w* rms processed rectified smooth\w* integrated integral iemg mav arv"
+    r" rect(?!\s(?:f|fem\w*|a|abd\w*)\b) mnf mdf threshold onsets?"
 )
 # These do so unless the name says EMG, or names a muscle.
 _UNLIKELY = _any_word(
@@ -38,12 +38,13 @@ _UNLIKELY = _any_word(
     r" eeg eog eda gsr ppg spo pulse heart hr bpm glove inclin\w* switch footswitch button led ttl"
     r" stim\w* activity gesture target trial subject session rep reps condition phase state"
     r" exercise movement task level fatigue group aux other not\sused unused mean avg average abs"
-    r" activation peak di dio audio mic mark flag age forcecal vbat\w* vsense\w* strikes"
+    r" activation peak di dio audio mic mark flag age id gain fs forcecal vbat\w* vsense\w* strikes"
 )
+_ALSO_SMALL = _any_word(r"ecg ekg eeg eog heart mean avg average abs peak stim\w* aux other [xyz]")
 _MUSCLE = _any_word(
     r"\w*bicep\w* \w*tricep\w* delt\w* trap\w* pect\w* latiss\w* brachi\w* flex(?:or)? extensor"
     r" carpi digitorum pollicis pronator supinator interosse\w* thenar [lr]?(?:vas|rec|tib|sol|bic)"
-    r" vast\w* rectus femoris tibialis gastroc\w* soleus perone\w* fibularis semit\w* semim\w*"
+    r" vast\w* rect(?:us)? femoris tibialis gastroc\w* soleus perone\w* fibularis semit\w* semim\w*"
     r" glut\w* a[bd]ductor add hamstrings? quad(?:ricep)?s? erector multifid\w* obliq\w* masseter"
     r" temporalis frontalis zyg\w* corr(?:ugator)? orbicularis sternocleido\w* \w+spinatus serratus"
     r" forearm calf muscle fcr fcu ecr ecu fds edc fdi apb scm [lr]?(?:ta|vl|vm|rf|bf|gm|gl)"
@@ -90,9 +91,11 @@ def role_by_name(column: Column) -> Role:
         return Role.TIME
     # In "sensor: signal", the sensor may be called anything.
     role = _role_of_words(words(column.name.rpartition(": ")[2])) or _role_of_words(name)
+    microvolts = volts_per_unit(column.unit) == 1e-6
+    if role is Role.OTHER and microvolts and not (_NEVER.search(name) or _ALSO_SMALL.search(name)):
+        role = None  # "TEMP (uV)" is the temporalis.
     if role is None and (_COUNTER.search(name) or column.name == "#"):
-        # An index may be a finger.
-        return Role.COUNTER if "finger" not in name else Role.UNKNOWN
+        return Role.COUNTER
     described = words(column.description)
     telling = _NEVER.search(described) or _EMG.search(described) or _MUSCLE.search(described)
     for context in map(_role_of_words, (words(column.group), described if telling else "")):
@@ -128,6 +131,16 @@ def role_by_values(column: Column) -> Role:
         halves = [np.median(half) for half in np.array_split(rises, 4)]
         return Role.TIME if max(halves) <= 2.01 * min(halves) else Role.UNKNOWN
     return Role.UNKNOWN
+
+
+def role_despite_name(column: Column) -> Role | None:
+    """Return the role of a signal that is only named like time or a counter, as an index finger."""
+    name, steps = words(column.name), np.diff(_present(column.values[:2000]))
+    if len(steps) < 20 or np.mean(steps < 0) < 0.25:
+        return None
+    if column.role is Role.COUNTER:
+        return Role.UNKNOWN if re.fullmatch(r"(?:[lr] |left |right )?index.*", name) else None
+    return Role.EMG if _EMG.search(name) and not seconds_per_unit(column.unit) else None
 
 
 def is_marker(values: np.ndarray) -> bool:

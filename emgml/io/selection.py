@@ -9,7 +9,14 @@ from numbers import Integral
 import numpy as np
 
 from emgml.errors import EmgmlError
-from emgml.io.roles import is_marker, role_by_name, role_by_values, roughness, words
+from emgml.io.roles import (
+    is_marker,
+    role_by_name,
+    role_by_values,
+    role_despite_name,
+    roughness,
+    words,
+)
 from emgml.io.source import Column, Role, Source, listing
 from emgml.io.units import split_unit, tidy_unit, volts_per_unit
 
@@ -36,8 +43,13 @@ def as_request(channels: Channels) -> Request:
 
 def label(columns: list[Column]) -> None:
     """Tidy the names and units of columns, and give each the role that they state."""
+    has_axes = any(column.name.lower() == "z" for column in columns)
     for column in columns:
-        original = " ".join(unicodedata.normalize("NFC", column.name).replace("\0", " ").split())
+        if column.name.lower() in ("x", "y") and not (has_axes or column.unit or column.group):
+            column.role = column.role or Role.UNKNOWN
+        original = " ".join(
+            unicodedata.normalize("NFC", column.name[:300]).replace("\0", " ").split()
+        )
         column.name, unit = split_unit(original)
         if column.name != original:
             column.aliases.append(original)
@@ -164,14 +176,30 @@ def _is_empty(column: Column) -> bool:
     return not (np.isfinite(column.values[:64]).any() or np.isfinite(column.values).any())
 
 
+def _settle_roles(source: Source, request: Request) -> None:
+    """Let the values decide where the names did not."""
+    label(source.columns)
+    asked = {_loose(item) for item in request or [] if isinstance(item, str)}
+    rising = []
+    for column in source.columns:
+        if column.role in (Role.TIME, Role.COUNTER):
+            column.role = role_despite_name(column) or column.role
+        elif column.role is Role.UNKNOWN and not (column.name and _loose(column.name) in asked):
+            column.role = role_by_values(column)
+            if column.role is not Role.UNKNOWN:
+                rising.append(column)
+            elif _is_empty(column) and not column.problem:
+                column.role = Role.OTHER if column.name else Role.TEXT
+    if rising and all(column.role in _NO_SIGNAL for column in source.columns):
+        for column in rising:
+            column.role = Role.UNKNOWN
+        said = source.notes if source.bare else source.doubts
+        said.append("Its only values rise steadily, like time or a counter rather than EMG.")
+
+
 def select(source: Source, request: Request) -> list[Column]:
     """Return the columns that were asked for, or else those that hold EMG."""
-    label(source.columns)
-    for column in source.columns:
-        if column.role is Role.UNKNOWN:
-            column.role = role_by_values(column)
-            if column.role is Role.UNKNOWN and _is_empty(column) and not column.problem:
-                column.role = Role.OTHER if column.name else Role.TEXT
+    _settle_roles(source, request)
     signals = [column for column in source.columns if column.role not in _NO_SIGNAL]
     if not signals:
         raise EmgmlError("It holds no signal, only time, counters or text. Export the EMG too.")
@@ -202,7 +230,8 @@ def select(source: Source, request: Request) -> list[Column]:
     source.doubts += [f"Channel {c.name}: {c.doubt}" for c in taken if c.doubt][:5]
     left = [c for c in signals if c not in taken]
     if not request and (
-        any(c.role is not Role.EMG for c in taken) or any(c.role is not Role.OTHER for c in left)
+        any(c.role is not Role.EMG for c in taken)
+        or any(c.role is not Role.OTHER or volts_per_unit(c.unit) for c in left)
     ):
         rest = [c.name or "a column of time or counts" for c in source.columns if _left(c, left)]
         source.notes.append(

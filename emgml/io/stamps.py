@@ -43,7 +43,7 @@ def _even_jumps(steps: Floats) -> Indices | None:
     # Stamps rounded to about one step show a double step now and then, without any loss. Those
     # come evenly spaced, or often; lost samples do neither.
     doubles = odd[np.abs(sizes - 2) < 0.01]
-    if len(doubles) >= 3:
+    if len(doubles) >= max(3, 0.75 * len(odd) - 3):
         ticks = usual / 10.0 ** np.round(np.log10(usual))
         spacing = np.diff(doubles)
         regular = np.mean(np.abs(spacing - np.median(spacing)) <= 1) > 0.7

@@ -96,6 +96,20 @@ def _candidates(source: Source, channel: Column, role: Role) -> list[Column]:
     return [columns[i] for i in places]
 
 
+def _blank_zero_padding(channels: list[Column], clocks: list[list[Column]]) -> None:
+    """Where a short channel and its time column were filled up with zeros, make those missing."""
+    ends = {
+        own[0]: len(np.trim_zeros(own[0].values, "b"))
+        for own in clocks
+        if len(own) == 1 and own[0].values[-2:].tolist() == [0, 0]
+    }
+    for channel, own in zip(channels, clocks, strict=True):
+        end = ends.get(own[0]) if own else None
+        if end and not channel.values[end:].any():
+            for column in (channel, own[0]):
+                column.values = np.where(np.arange(len(column.values)) < end, column.values, np.nan)
+
+
 def timings(source: Source, channels: list[Column]) -> list[Timing]:
     """Return the timing of each channel, and add what is doubtful to `source`."""
 
@@ -123,13 +137,11 @@ def timings(source: Source, channels: list[Column]) -> list[Timing]:
                 break
         return result
 
+    clocks = [_candidates(source, channel, Role.TIME) for channel in channels]
+    _blank_zero_padding(channels, clocks)
     return [
-        timing(
-            channel.fs,
-            tuple(_candidates(source, channel, Role.TIME)),
-            *_candidates(source, channel, Role.COUNTER),
-        )
-        for channel in channels
+        timing(channel.fs, tuple(own), *_candidates(source, channel, Role.COUNTER))
+        for channel, own in zip(channels, clocks, strict=True)
     ]
 
 

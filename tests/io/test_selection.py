@@ -77,6 +77,20 @@ def test_nameless_columns_are_judged_by_their_values(write, emg):
     assert "Took ch0 as EMG" in " ".join(recording.notes)
 
 
+@pytest.mark.parametrize("name", ["RECT.FEM. RT", "Rect Abd", "TEMP L (uV)", "Index", "E1", "y"])
+def test_emg_with_a_misleading_name_is_taken(name, write, rows, emg):
+    recording = read_recording(
+        write([f"{name},VMO (uV)" if "(" in name else f"{name},VMO", *rows("{a},{b}")]), fs=1000
+    )
+    np.testing.assert_array_equal(recording.data, emg)
+
+
+def test_a_rising_column_is_a_signal_if_asked_for(write, rows):
+    path = write(["ramp,a", *rows("{i},{a}")])
+    assert read_recording(path, fs=1000).channels == ["a"]
+    assert read_recording(path, fs=1000, channels="ramp").data[0, -1] == 299
+
+
 def test_a_flat_channel_stays(write, rows):
     assert read_recording(write(rows("{a},0")), fs=1000).channels == ["ch0", "ch1"]
 

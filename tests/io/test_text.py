@@ -70,6 +70,18 @@ def test_encodings_and_chunk_edges(encoding, chunk, write, rows, emg, monkeypatc
     np.testing.assert_array_equal(recording.data, emg)
 
 
+def test_a_long_table_with_rare_oddities_and_ever_shorter_lines(write, rng, monkeypatch):
+    monkeypatch.setattr(decoding, "CHUNK_BYTES", 150_000)
+    values = rng.integers(-9, 9, size=(2, 60_000)).astype(float)
+    lines = [f"{a:.30f},{b:.30f}" if i < 6000 else f"{a},{b}" for i, (a, b) in enumerate(values.T)]
+    lines[41_234] = "1.0,2.0,3.0"
+    values[:, 41_234] = np.nan
+    with pytest.warns(EmgmlWarning, match="line 41,237"):
+        recording = read_recording(write(["a,b", *lines[:9000], "# go", *lines[9000:]]), fs=1000)
+    np.testing.assert_array_equal(recording.data, values)
+    assert recording.breaks == {9000: 0.0}
+
+
 def test_a_line_end_across_two_chunks_stays_one(monkeypatch):
     monkeypatch.setattr(decoding, "CHUNK_BYTES", 3)
     assert b"".join(decoding.chunks(io.BytesIO(b"12\r\n34\r\n5"))) == b"12\n34\n5"
@@ -150,6 +162,7 @@ def test_text_between_samples_is_a_break_unless_time_runs_on(write, rows):
         (b"emg\tforce\n" + b"987\t1\n1,234\t1\n" * 30, "thousands"),
         (b"emg;force\n" + b"1.234,5;1\n" * 30, "line 2: '1.234,5'"),
         (b"emg\n" + b"(0.5)\n0.25\n" * 30, "no plain number"),
+        (b"muscle,emg\n" + b"left,0.5\nright,1.5\n" * 30, "channels in turn"),
         (b"EMG: 5\nEnvelope: 3\n" * 900, "alternate"),
         (b"a,b\n" + b"1,5.5\n" * 30 + b"c,d\n" + b"1,5.5\n" * 30, "second table"),
     ],

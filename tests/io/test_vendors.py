@@ -140,7 +140,8 @@ LAYOUTS = {
         "File Name: a.log\nChannel 1: 'RF', 300 values, engineering units: mV, no filters.\n"
         "Channel 2: 'Recto Femoral', 300 values, engineering units: mV, no filters.\n"
         "Channel 5: 'Flexo', 15 values, engineering units: deg, no filters, extrapolated from 50 "
-        "to 1000 samples per second.\nDigitals combined (event=16, d=8, c=4, b=2, a=1): 15 values\n",
+        "to 1000 samples per second.\n"
+        "Digitals combined (event=16, d=8, c=4, b=2, a=1): 15 values\n",
         "{a}\t{b}\t59.9\t0",
         ["RF", "Recto Femoral"],
         "mV",
@@ -177,6 +178,20 @@ LAYOUTS = {
         "Sampling rate: 1000 Hz",
         "left = {a} mV\tright = {b} mV",
         ["left", "right"],
+        "mV",
+    ),
+    "serial with long labels": (
+        "fs=1000",
+        "Left arm: {a} mV Right arm: {b} mV",
+        ["Left arm", "Right arm"],
+        "mV",
+    ),
+    "serial bytes": ("fs=1000", "b'{a},{b}\\r\\n'", ["ch0", "ch1"], None),
+    "printed lists": ("", "[{t}, {a}, {b}]", ["ch0", "ch1"], None),
+    "physionet": (
+        "'Elapsed time','E1','E2'\n'hh:mm:ss.mmm','mV','mV'",
+        "'0:{t:06.3f}',{a},{b}",
+        ["E1", "E2"],
         "mV",
     ),
     "numpy savetxt": ("# fs=1000\n# left right", "{a:.18e} {b:.18e}", ["left", "right"], None),
@@ -246,7 +261,7 @@ def test_a_goniometer_that_runs_on_adds_no_samples(write, rows, emg):
     np.testing.assert_array_equal(recording.data, emg)
 
 
-@pytest.mark.parametrize("padding", [",,", ""])
+@pytest.mark.parametrize("padding", [",,", "", ",0,0"])
 def test_a_slower_channel_is_brought_to_the_highest_rate(padding, write):
     fast, slow = np.arange(2600) / 1925.9259, np.arange(1700) / 1259.2593
     wave = lambda t: 3 + np.sin(2 * np.pi * 180 * t)  # noqa: E731

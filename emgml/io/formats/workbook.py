@@ -51,7 +51,7 @@ def sheets(path: Path) -> Iterator[tuple[str, list[list[str]]]]:
 
 
 def read_workbook(path: Path, wanted: Wanted) -> Source:
-    """Read the sheet that names EMG, or else the one with the longest table."""
+    """Read the first sheet that names EMG, or else the first with a long table."""
     found: dict[str, Source] = {}
     errors = []
     for title, rows in sheets(path):
@@ -67,7 +67,7 @@ def read_workbook(path: Path, wanted: Wanted) -> Source:
     def rank(title: str) -> tuple[bool, int]:
         roles = [role_by_name(Column(title)), *(c.role for c in found[title].columns)]
         named = Role.EMG in roles and length(title) >= max(map(length, found)) / 50
-        return named, 0 if named and length(title) > 100 else min(length(title), 101) - 101
+        return named, min(length(title), 100)
 
     if not found:
         raise EmgmlError(max(errors)[1] if errors else "It has no visible sheet. Save it again.")

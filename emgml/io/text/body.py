@@ -74,7 +74,7 @@ class Body:
             count = len(next(iter(columns.values())))
             self._extend(columns, count, count)
         elif len(chunk) < 2 * _SMALL_CHUNK:
-            self._add_lines(decode(chunk).split("\n")[:-1])
+            self._add_lines(chunk)
         else:
             start = 0
             while start < len(chunk):
@@ -83,7 +83,7 @@ class Body:
                 if parsed := parse_regular(part, self.layout, self.wanted):
                     self.add(part, parsed)
                 else:
-                    self._add_lines(decode(part).split("\n")[:-1])
+                    self._add_lines(part)
 
     def _extend(self, columns: dict[int, Floats], n_rows: int, n_lines: int) -> None:
         for store in self.stores:
@@ -107,8 +107,13 @@ class Body:
                 "not fit the table above them. Save each table in a file of its own."
             )
 
-    def _add_lines(self, lines: list[str]) -> None:
+    def _add_lines(self, chunk: bytes) -> None:
         layout = self.layout
+        if not chunk.strip(b"\n"):
+            self.holes[self.n_rows] += len(chunk) * (layout.width == 1)
+            self.line += len(chunk)
+            return
+        lines = decode(chunk).split("\n")[:-1]
         rows: list[list[str]] = []
         places: list[int] = []
         split = [layout.dialect.split(line) for line in lines]

@@ -20,6 +20,10 @@ MISSING = frozenset(
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 """A number whose mark may as well part the thousands."""
 
+WRAPPED = re.compile(r"\"?(?:b'(.*)'|\[([^\[\]]*)\]|\(([^(),]*,[^()]*)\))\"?")
+_BETWEEN_PAIRS = re.compile(
+    r"(?:(?<=\d)|(?<= [mu]V)|(?<= V)) +(?![mu]?V\b)(?=[^\W\d][\w ]{0,40}[:=])"
+)
 _DIGITS = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(_DIGITS)
 _LABELLED = re.compile(rf"(?:>?([^\W\d][\w .()\[\]/-]*)[:=] *)?({_DIGITS}) *([^\W\d]+)?")
@@ -29,7 +33,7 @@ _CLOCK = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _DATE = re.compile(r"\d{1,4}([-/])\d\d?\1\d{1,4}|\d\d?\.\d\d?\.\d{4}")
-_MANGLED = re.compile(r"(?=.*\d)[\d\s.,;|()'+:eE−-]+")  # noqa: RUF001
+_MANGLED = re.compile(r"(?![eE])(?=.*\d)[\d\s.,;|()'+:eE−-]+")  # noqa: RUF001
 _LONGEST = 80
 _DAY = 86_400
 
@@ -56,25 +60,38 @@ class Dialect:
         A point or a comma.
     arrow : bool
         Lines start with a serial monitor's ``12:00:00.000 ->``.
+    wrapped : bool
+        Lines are lists or bytes as Python prints them: ``[1, 2]`` or ``b'1,2\\r\\n'``.
     """
 
     separator: str
     decimal: str = "."
     arrow: bool = False
+    wrapped: bool = False
 
     def split(self, line: str) -> list[str]:
         """Return the stripped cells of a line."""
+        if self.wrapped and (inside := WRAPPED.fullmatch(line)):
+            line = (
+                (inside[1] or inside[2] or inside[3] or "").removesuffix("\\n").removesuffix("\\r")
+            )
         if self.arrow:
             line = line.replace(" -> ", self.separator, 1)
         if self.separator == " ":
             line = line.replace("\t", " ").strip()
+            if (
+                len(pairs := _BETWEEN_PAIRS.split(line[:2000])) > 1
+                and len(line) <= 2000
+                and all(map(labelled, pairs))
+            ):
+                return pairs
             if '"' not in line:
                 return re.sub(r"(?<=[^\W\d]) ?([:=]) +", r"\1", line).split() or [""]
         if '"' in line and len(self.separator) == 1 and len(line) < csv.field_size_limit():
             cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
         else:
             cells = line.split(self.separator)
-        return [cell.strip().strip('\0"') for cell in cells]
+        return [cell.strip().strip("\0\"'") for cell in cells]
 
 
 def _plain(cell: str) -> str:
@@ -120,7 +137,7 @@ def number(cell: str, decimal: str, affixes: tuple[str, str] = ("", "")) -> floa
 
 
 def _seconds(cell: str) -> float:
-    match = _CLOCK.fullmatch(cell.strip()) if len(cell) <= _LONGEST else None
+    match = _CLOCK.fullmatch(cell.strip(" '")) if len(cell) <= _LONGEST else None
     if not match:
         return math.nan
     hours = int(match[1] or 0)

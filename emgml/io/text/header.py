@@ -69,21 +69,28 @@ def spread(cells: list[str], count: int) -> list[str]:
     return result[1:]
 
 
+def _stated_unit(line: str) -> str | None:
+    match = re.fullmatch(r"(?i)\W*(?:emg |y[ _])?units?\W+(\w{1,12})\W*", line[:200])
+    return match[1] if match and is_unit(match[1]) else None
+
+
 def _as_names(header: Header, line: str) -> list[str] | None:
     """Return the cells of a line if they can be the names of the table's columns."""
     layout = header.layout
     count = len(layout.kinds)
     options = [header.cells(line)]
     if layout.dialect.separator == " ":
-        bare = line.strip().lstrip("#%/ ")
-        options += [re.split(r" *\t *", bare), re.split(r"\s{2,}", bare)]
-        options += [re.split(r"\s+(?![\s(\[\d])", bare)]
+        bare = re.sub(" {3,}", "  ", re.sub(r"[^\S ]+", "\t", line.strip().lstrip("#%/ ")))
+        options += [Dialect("\t").split(bare), re.split(r"\s{2,}", bare)]
+        options += [re.split(r" (?![(\[\d])", " ".join(bare.split()))]
     options += [Dialect(mark).split(line.lstrip("#%/ ")) for mark in ",;\t " if count > 1]
     own = options[0]
     cells = next((option for option in options if filled(option) == count), own)
     commented = line.lstrip().startswith(COMMENT)
     if cells is not own and (filled(own) >= count > 1 and layout.dialect.separator != " "):
         cells = own
+    if max(map(len, cells)) > 300 or _stated_unit(line):
+        return None
     if cells is not own and cells == line.lstrip("#%/ ").split() and not _short_names(cells):
         return None
     if not any(kind_of(cell) is Kind.TEXT for cell in cells) or stated_rate(line, "\t"):
@@ -131,6 +138,8 @@ def _numbered_names(header: Header) -> bool:
     """Return whether the first row is the 0, 1, 2 that a data frame without names is saved with."""
     cells = header.first_row[1:] if not header.first_row[0] else header.first_row
     numbered = cells == [str(i) for i in range(len(cells))]
+    if header.layout.fractional and len(cells) > 1:
+        return numbered or cells == [str(i + 1) for i in range(len(cells))]
     return numbered and (len(cells) > 2 or len(cells) < len(header.first_row))
 
 
@@ -156,6 +165,7 @@ def _find_names(header: Header) -> None:
         return
     if _numbered_names(header):
         header.skip = 1
+        header.notes.append("Its first row only numbers the columns, and was not read as samples.")
 
 
 def _is_heading(cells: list[str], header: Header) -> bool:
@@ -219,11 +229,10 @@ def _find_rate(header: Header) -> None:
 def _find_unit(header: Header) -> None:
     """Apply a line such as ``Units: mV`` to the columns that are not time."""
     for line in header.lines:
-        match = re.fullmatch(r"(?i)\W*(?:emg |y[ _])?units?\W+(\w{1,12})\W*", line[:200])
-        if match and is_unit(match[1]) and not seconds_per_unit(match[1]):
+        if (unit := _stated_unit(line)) and not seconds_per_unit(unit):
             for column in header.columns:
                 if not re.search(r"(?i)[(\[]|time", column.name):
-                    column.unit = column.unit or match[1]
+                    column.unit = column.unit or unit
 
 
 def describe(header: Header) -> None:

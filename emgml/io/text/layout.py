@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 from emgml.errors import EmgmlError
 from emgml.io.limits import MAX_COLUMNS, MAX_HEADER_LINES, check_columns
-from emgml.io.text.cells import GROUPED, Dialect, Kind, kind_of, labelled
+from emgml.io.text.cells import GROUPED, WRAPPED, Dialect, Kind, kind_of, labelled
 
 COMMENT = ("#", "%", "//", "```")
 
@@ -29,6 +29,8 @@ class Layout:
         The label before and the unit after each column's numbers, as in ``EMG: 512 mV``.
     width : int
         The cells in a usual row, up to the last that is filled.
+    fractional : bool
+        Whether every number in the last column has decimals.
     start : int
         The index of the first line of samples.
     """
@@ -37,6 +39,7 @@ class Layout:
     kinds: list[Kind]
     affixes: list[tuple[str, str]]
     width: int
+    fractional: bool = False
     start: int = 0
     doubts: list[str] = field(default_factory=list)
 
@@ -125,9 +128,10 @@ def _one_column_of_decimal_commas(sample: list[str], lines: list[str]) -> bool |
 def _dialect(sample: list[str], lines: list[str], doubts: list[str]) -> Dialect:
     arrow = sum(" -> " in line[:40] for line in sample) > len(sample) / 2
     present = [mark for mark in _SEPARATORS if any(mark in line for line in sample)] or ["\t"]
-    options = [Dialect(mark, arrow=arrow) for mark in dict.fromkeys([*present, "\t"])]
+    wrapped = sum(bool(WRAPPED.fullmatch(line)) for line in sample) > 0.8 * len(sample)
+    options = [Dialect(mark, ".", arrow, wrapped) for mark in dict.fromkeys([*present, "\t"])]
     best = max(options, key=lambda dialect: _score(dialect, sample))
-    if best.separator == ",":
+    if best.separator == "," and not wrapped:
         # Decimal commas, where a comma and a space part the cells.
         spaced = Dialect(", ", arrow=arrow)
         cells = [cell for line in sample[-8:] for cell in spaced.split(line)]
@@ -262,6 +266,7 @@ def find_layout(lines: list[str], *, anchored: bool = False, keyed: bool = False
     numeric = [cells for cells, kind in zip(columns, kinds, strict=True) if kind is Kind.NUMBER]
     dialect = replace(dialect, decimal=_decimal_mark(numeric, dialect, doubts))
     layout = Layout(dialect, kinds[:width], affixes[:width], width, doubts=doubts)
+    layout.fractional = all(dialect.decimal in cell for cell in columns[width - 1][1:])
     layout.start = _first_row(lines, layout, anchored)
     # The first rows may be wider, where slower channels have not ended yet.
     early = [dialect.split(line) for line in lines[layout.start : layout.start + 5]]

@@ -42,7 +42,7 @@ def _line_starts(chunk: bytes, separator: str, n_cells: int) -> Indices | None:
 def parse_regular(chunk: bytes, layout: Layout, wanted: list[int]) -> Parsed:
     """Return the wanted columns of whole lines, or None if any line needs a closer look."""
     dialect = layout.dialect
-    if len(dialect.separator) > 1 or not chunk.endswith(b"\n"):
+    if len(dialect.separator) > 1 or dialect.wrapped or not chunk.endswith(b"\n"):
         return None
     if dialect.arrow:
         chunk = chunk.replace(b" -> ", dialect.separator.encode())

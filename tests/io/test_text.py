@@ -84,7 +84,8 @@ def test_a_long_table_with_rare_oddities_and_ever_shorter_lines(write, rng, monk
 
 def test_a_line_end_across_two_chunks_stays_one(monkeypatch):
     monkeypatch.setattr(decoding, "CHUNK_BYTES", 3)
-    assert b"".join(decoding.chunks(io.BytesIO(b"12\r\n34\r\n5"))) == b"12\n34\n5"
+    text = b"".join(decoding.chunks(io.BytesIO(b"12\r\n34\r\n5")))
+    assert decoding.decode(text) == "12\n34\n5"
 
 
 @pytest.mark.parametrize("header", [[], ["emg"], ["Sampling rate: 1000", "Biceps (mV)"]])
@@ -128,6 +129,16 @@ def test_a_damaged_row_is_missing_and_named(line, write, rows, emg):
     with pytest.warns(EmgmlWarning, match="line 42"):
         recording = read_recording(write(["emg1,emg2", *lines]), fs=1000)
     np.testing.assert_array_equal(recording.data, emg)
+
+
+@pytest.mark.parametrize("names", ["emg1,emg2,emg3", "emg1,emg2,force", "emg1 emg2 emg3"])
+@pytest.mark.parametrize("pair", [("1,2", "1,2,3,4"), ("1,2,3,4", "1,2")])
+def test_a_short_and_a_long_row_do_not_cancel_out(names, pair, write, rows):
+    lines = rows("{a},{b},{a}")
+    lines[40:42] = pair
+    with pytest.warns(EmgmlWarning, match="missing: 2"):
+        recording = read_recording(write([names, *(x.replace(",", names[4]) for x in lines)]), fs=9)
+    assert recording.runs() == [(0, 40), (42, 300)]
 
 
 @pytest.mark.parametrize("cut", [2, 5, 8, 10])

@@ -109,9 +109,9 @@ class Body:
 
     def _add_lines(self, chunk: bytes) -> None:
         layout = self.layout
-        if not chunk.strip(b"\n"):
-            self.holes[self.n_rows] += len(chunk) * (layout.width == 1)
-            self.line += len(chunk)
+        if not chunk.strip(b"\r\n"):
+            self.holes[self.n_rows] += chunk.count(b"\n") * (layout.width == 1)
+            self.line += chunk.count(b"\n")
             return
         lines = decode(chunk).split("\n")[:-1]
         rows: list[list[str]] = []

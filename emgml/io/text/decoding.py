@@ -4,10 +4,12 @@ import codecs
 from collections.abc import Iterator
 from typing import IO
 
+import numpy as np
+
 from emgml.errors import EmgmlError
 from emgml.io.limits import MAX_LINE_BYTES
 
-CHUNK_BYTES = 4 * 2**20
+CHUNK_BYTES = 2 * 2**20
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -45,7 +47,7 @@ def _check_is_text(start: bytes) -> None:
 
 
 def chunks(stream: IO[bytes]) -> Iterator[bytes]:
-    """Yield whole lines, some megabytes at a time, with LF line ends and one byte to a digit.
+    """Yield whole lines, megabytes at a time, with one byte to a digit, ending in LF or CRLF.
 
     A last line that has no line end comes alone.
     """
@@ -64,7 +66,9 @@ def chunks(stream: IO[bytes]) -> Iterator[bytes]:
         if b"\r" in text:
             if following and text.endswith(b"\r"):
                 text, held = text[:-1], b"\r"
-            text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            codes = np.frombuffer(text, np.uint8)
+            if text.endswith(b"\r") or np.any((codes[:-1] == 13) & (codes[1:] != 10)):
+                text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         end = text.find(b"\n")
         if (end if end >= 0 else len(text)) > MAX_LINE_BYTES:
             raise EmgmlError(
@@ -87,7 +91,8 @@ def _decode_line(line: bytes) -> str:
 
 
 def decode(text: bytes) -> str:
-    """Return text as UTF-8, and any line of it that is not as Windows-1252."""
+    """Return text as UTF-8, and any line of it that is not as Windows-1252, with LF line ends."""
+    text = text.replace(b"\r", b"")
     try:
         return text.decode()
     except UnicodeDecodeError:

@@ -20,23 +20,31 @@ Parsed = dict[int, Floats] | None
 _MAX_THREADS = 4
 
 
-def _line_starts(chunk: bytes, separator: str, n_cells: int) -> Indices | None:
-    """Return where each line starts, if every one has `n_cells` cells.
+def _line_starts(chunk: bytes) -> Indices:
+    return np.append(0, np.flatnonzero(np.frombuffer(chunk, np.uint8)[:-1] == ord("\n")) + 1)
 
-    pandas does not check that: it pads short rows, and cuts long ones when it reads some columns.
+
+def _count_lines(chunk: bytes, separator: str, n_cells: int, *, each: bool) -> int:
+    """Return the number of lines if they have `n_cells` cells, on average or each; else 0.
+
+    pandas pads short rows without a word. It refuses long ones, which makes the average enough,
+    unless it reads only some of the columns.
     """
     codes = np.frombuffer(chunk, np.uint8)
-    starts = np.append(0, np.flatnonzero(codes[:-1] == ord("\n")) + 1)
+    n_lines = int(np.count_nonzero(codes == ord("\n")))
     if separator == " ":
         marks = codes > ord(" ")
         marks[1:] &= codes[:-1] <= ord(" ")
     else:
         marks = codes == ord(separator)
     count = n_cells - (separator != " ")
-    # Counts in one byte are several times faster, and the total makes up for their wrapping.
-    counts = np.add.reduceat(marks.view(np.uint8), starts, dtype=np.uint8)
-    alike = np.all(counts == count % 256) and np.count_nonzero(marks) == count * len(starts)
-    return starts if alike and codes.all() else None
+    if np.count_nonzero(marks) != count * n_lines or b"\0" in chunk:
+        return 0
+    if each:
+        # Counts in one byte are several times faster, and the total makes up for their wrapping.
+        counts = np.add.reduceat(marks.view(np.uint8), _line_starts(chunk), dtype=np.uint8)
+        return n_lines if np.all(counts == count % 256) else 0
+    return n_lines
 
 
 def parse_regular(chunk: bytes, layout: Layout, wanted: list[int]) -> Parsed:
@@ -50,11 +58,11 @@ def parse_regular(chunk: bytes, layout: Layout, wanted: list[int]) -> Parsed:
     used = [index for index in wanted if index < len(first)]
     if not used or filled(first) > len(layout.kinds) or len(first) < layout.width:
         return None
-    starts = _line_starts(chunk, dialect.separator, len(first))
-    if starts is None:
-        return None
     if layout.kinds[0] is Kind.NUMBER and 0 not in used:
         used.insert(0, 0)  # A word there marks a line of text.
+    some = len(used) < len(first)
+    if not (n_lines := _count_lines(chunk, dialect.separator, len(first), each=some)):
+        return None
     clocks = {index for index in used if layout.kinds[index] is Kind.CLOCK}
     try:
         frame = pd.read_csv(
@@ -62,28 +70,29 @@ def parse_regular(chunk: bytes, layout: Layout, wanted: list[int]) -> Parsed:
             sep=r"\s+" if dialect.separator == " " else dialect.separator,
             decimal=dialect.decimal,
             header=None,
-            usecols=used,
-            dtype={index: object if index in clocks else np.float64 for index in used},
-            skipinitialspace=dialect.separator != " ",
+            usecols=used if some else None,
+            dtype={i: object if i in clocks else float for i in used} if clocks else np.float64,
+            skipinitialspace=dialect.separator != " " and b" " in chunk,
             encoding_errors="replace",
             low_memory=False,
         )
     except (ValueError, TypeError, IndexError):
         return None
-    if len(frame) != len(starts):
+    if frame.shape != (n_lines, len(used)):
         return None
     columns = {
-        i: clock_seconds(frame[i].fillna("").tolist()) if i in clocks else frame[i].to_numpy()
-        for i in used
+        i: clock_seconds(column.fillna("").tolist()) if i in clocks else column.to_numpy()
+        for i, (_, column) in zip(used, frame.items(), strict=True)
     }
     # A row with no value at all may be an empty row, unless columns that were not read go on.
     blank = np.isnan(columns[used[0]])
     if blank.any():
         for values in columns.values():
             blank &= np.isnan(values)
+        starts = _line_starts(chunk)
         ends = np.append(starts[1:], len(chunk))
         lines = (chunk[a:b] for a, b in zip(starts[blank], ends[blank], strict=True))
-        if any(not line.strip(b'\t\n ,;|"') for line in lines):
+        if any(not line.strip(b'\t\r\n ,;|"') for line in lines):
             return None
     return columns
 

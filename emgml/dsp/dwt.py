@@ -15,13 +15,13 @@ def warn_if_too_deep(n_times: int, wavelet: pywt.Wavelet, level: int) -> None:
     if level > pywt.dwt_max_level(n_times, wavelet.dec_len):
         warn_once(
             "A wavelet level is deeper than the window supports, so its coefficients depend on "
-            "the mirrored edges. The transform still holds; a lower level, a shorter wavelet or "
+            "the edges. The transform still holds; a lower level, a shorter wavelet or "
             "a longer window avoids this."
         )
 
 
 def wavedec(x: Floats, wavelet: str | pywt.Wavelet, level: int) -> list[Floats]:
-    """Return [a_L, d_L, ..., d_1] along the last axis, with mirrored ("symmetric") edges.
+    """Return [a_L, d_L, ..., d_1] along the last axis, with ("symmetric") edges.
 
     Examples
     --------

@@ -16,6 +16,7 @@ from emgml.evaluation.fitting import Targets, cross_predict, inner_scores
 from emgml.evaluation.stages import Data, is_fixed, peek, run
 
 Pending = dict[int, list[Any]]
+_CONNECT_SECONDS = 10
 
 
 class Outcome(NamedTuple):
@@ -128,7 +129,7 @@ def _backend(job: Job, jobs: int, scheduler: str | None) -> Iterator[None]:
             'A cluster needs Dask. Install it with: pip install "dask[distributed]"'
         ) from None
     try:
-        client = Client(scheduler, timeout=10)
+        client = Client(scheduler, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise EmgmlError(
             f"Cannot reach a Dask scheduler at {scheduler} ({error}). Start one with `dask "

@@ -1,5 +1,7 @@
 """Features relative to each session's reference contraction."""
 
+from collections.abc import Sequence
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -7,7 +9,7 @@ from scipy.special import softmax
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_array, check_is_fitted
 
 from emgml.datasets.referenced import ReferencedWindows
 from emgml.dsp.types import Flags, Floats
@@ -40,6 +42,10 @@ class ReferenceCalibrator(TransformerMixin, BaseEstimator):
         by its size in the reference, so that the channels over the working muscle count most.
         Pooling suits channels that watch one effort; keep them apart when the pattern across
         muscles is what matters.
+    keep : sequence of str, optional
+        Features, such as "wamp", that are also passed on without calibration, in extra columns at
+        the end. That only makes sense for those that do not depend on amplitude. A name that
+        `features` does not compute adds nothing, so that a grid can vary them.
     reference : bool
         False takes the logarithms and pools, but uses no reference, and accepts plain arrays.
 
@@ -65,11 +71,13 @@ class ReferenceCalibrator(TransformerMixin, BaseEstimator):
         *,
         log: Any = "auto",
         pool: str | None = None,
+        keep: Sequence[str] | None = None,
         reference: bool = True,
     ) -> None:
         self.features = features
         self.log = log
         self.pool = pool
+        self.keep = keep
         self.reference = reference
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -103,7 +111,7 @@ class ReferenceCalibrator(TransformerMixin, BaseEstimator):
         if self.features_ is not None:
             windows = self.features_.fit_transform(windows, y)
         values = _as_matrix(windows)
-        self.n_features_in_ = (X.shape if hasattr(X, "shape") else np.shape(X))[1]
+        self.n_features_in_ = (X.shape if hasattr(X, "shape") else np.asarray(X).shape)[1]
         self._decide(self.features_, values)
         return values
 
@@ -121,6 +129,10 @@ class ReferenceCalibrator(TransformerMixin, BaseEstimator):
         else:
             raise EmgmlError(f"log has {len(self.log)} values for {len(kinds)} columns.")
         self.log_ = np.broadcast_to(np.asarray(log, dtype=bool), len(kinds)).copy()
+        keep = [self.keep] if isinstance(self.keep, str) else self.keep or ()
+        wanted = {str(name).lower() for name in keep} if self.reference else set()
+        own_names = [str(name).rpartition("__")[2].lower() for _, name in kinds]
+        self.kept_ = np.array([name in wanted for name in own_names])
         self.pooled_: dict[str, list[int]] = {}
         if self.pool is not None:
             choose("pool (besides None)", self.pool, POOLS)
@@ -146,26 +158,41 @@ class ReferenceCalibrator(TransformerMixin, BaseEstimator):
         else:
             values = np.where(self.log_, np.log(np.where(values > 0, values, _FLOOR)), values)
             level = np.zeros_like(values)
+        weighted = self.log_ & (str(self.pool).lower() == "weighted")
+        weights = np.where(weighted, level, 0.0)
+        calibrated = self._pooled(values, weights)
+        if not self.kept_.any():
+            return calibrated
+        return np.hstack([calibrated, self._pooled(values + level, weights)[:, self._kept_out()]])
+
+    def _pooled(self, values: Floats, log_weights: Floats) -> Floats:
         if not self.pooled_:
             return values
-        weighted = self.log_ & (str(self.pool).lower() == "weighted")
-        level = np.where(weighted, level, 0.0)
         return np.column_stack(
             [
-                (values[:, same] * softmax(level[:, same], axis=1)).sum(axis=1)
+                (values[:, same] * softmax(log_weights[:, same], axis=1)).sum(axis=1)
                 for same in self.pooled_.values()
             ]
         )
+
+    def _kept_out(self) -> Flags:
+        """Flag the output columns that are repeated without calibration."""
+        firsts = [same[0] for same in self.pooled_.values()]
+        return self.kept_[firsts] if firsts else self.kept_
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of `features`' columns; without their channel if they are pooled."""
         check_is_fitted(self)
         if self.pooled_:
-            return np.asarray(list(self.pooled_), dtype=object)
-        if self.features_ is not None:
-            return self.features_.get_feature_names_out(input_features)
-        default = [f"x{i}" for i in range(self.n_features_in_)]
-        return np.asarray(default if input_features is None else input_features, dtype=object)
+            names = list(self.pooled_)
+        elif self.features_ is not None:
+            names = list(self.features_.get_feature_names_out(input_features))
+        elif input_features is None:
+            names = [f"x{i}" for i in range(self.n_features_in_)]
+        else:
+            names = list(input_features)
+        extra = [f"{name}_uncalibrated" for name in compress(names, self._kept_out())]
+        return np.asarray(names + extra, dtype=object)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -174,7 +201,7 @@ class ReferenceCalibrator(TransformerMixin, BaseEstimator):
 
 
 def _as_matrix(values: Any) -> Floats:
-    matrix = np.asarray(values, dtype=np.float64)
+    matrix = check_array(values, dtype=np.float64, allow_nd=True, ensure_all_finite=False)
     if matrix.ndim != 2:
         raise EmgmlError(
             f"Calibration needs a feature matrix, but got shape {matrix.shape}. Give "

@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
+from emgml.models.ordinal import OrdinalClassifier
 from emgml.options import choose
 
 
@@ -24,10 +25,14 @@ class Balanced(ClassifierMixin, BaseEstimator):
     class weights or priors is given equal ones; any other has its probabilities divided by the
     classes' shares. One without probabilities gets them from a logistic curve, fitted to its
     scores on the training windows, since scikit-learn's inner folds would split recordings.
+
+    With `whiten`, the standardised features are first decorrelated. Amplitude features move
+    together, and what they say of the signal's shape lies in their small differences.
     """
 
-    def __init__(self, estimator: Any = None) -> None:
+    def __init__(self, estimator: Any = None, *, whiten: bool = False) -> None:
         self.estimator = estimator
+        self.whiten = whiten
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit a copy of `estimator`."""
@@ -40,6 +45,8 @@ class Balanced(ClassifierMixin, BaseEstimator):
                 model.set_params(priors=self.shares_ / len(counts))
         elif "class_weight" not in arguments:
             self.shares_ = counts / counts.sum()
+        self.whitening_ = _whitening(np.asarray(X)) if self.whiten else None
+        X = self._prepared(X)
         self.estimator_ = model.fit(X, codes)
         self.n_features_in_ = model.n_features_in_
         self.curve_ = None
@@ -48,12 +55,16 @@ class Balanced(ClassifierMixin, BaseEstimator):
             self.curve_ = curve.fit(self._scores(X), codes)
         return self
 
+    def _prepared(self, X: Any) -> Floats:
+        return np.asarray(X) if self.whitening_ is None else np.asarray(X) @ self.whitening_
+
     def _scores(self, X: Any) -> Floats:
         return self.estimator_.decision_function(X).reshape(len(X), -1)
 
     def predict_proba(self, X: Any) -> Floats:
         """Return the probability of each of `classes_`."""
         check_is_fitted(self)
+        X = self._prepared(X)
         if self.curve_ is not None:
             return self.curve_.predict_proba(self._scores(X))
         odds = self.estimator_.predict_proba(X) / self.shares_
@@ -65,8 +76,15 @@ class Balanced(ClassifierMixin, BaseEstimator):
         return self.classes_[best]
 
 
+def _whitening(X: Floats) -> Floats:
+    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(X, rowvar=False)))
+    # The floor keeps features that are exact copies from blowing up rounding noise.
+    return axes / np.sqrt(np.maximum(variances, 1e-6)) @ axes.T
+
+
 CLASSIFIERS: dict[str, Callable[[], Any]] = {
     "lda": lambda: LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto"),
+    "ordinal": OrdinalClassifier,
     "logistic": lambda: LogisticRegression(class_weight="balanced", max_iter=1000),
     "svm": lambda: SVC(class_weight="balanced", decision_function_shape="ovo"),
     "extra-trees": lambda: ExtraTreesClassifier(200, min_samples_leaf=10, class_weight="balanced"),
@@ -74,7 +92,7 @@ CLASSIFIERS: dict[str, Callable[[], Any]] = {
 }
 
 
-def make_classifier(name: str, seed: int = 0, **settings: Any) -> Balanced:
+def make_classifier(name: str, seed: int = 0, whiten: bool = False, **settings: Any) -> Balanced:
     """Return a classifier by name. `settings` are scikit-learn's own arguments for it."""
     name = choose("classifier", name, CLASSIFIERS)
     model = CLASSIFIERS[name]()
@@ -92,4 +110,6 @@ def make_classifier(name: str, seed: int = 0, **settings: Any) -> Balanced:
         model._validate_params()
     except ValueError as error:
         raise EmgmlError(f"In [classifier]: {error}") from None
-    return Balanced(model)
+    if not isinstance(whiten, bool):
+        raise EmgmlError("whiten in [classifier] must be true or false, without quotes.")
+    return Balanced(model, whiten=whiten)

@@ -25,6 +25,7 @@ from emgml.models.recipe import Recipe
 from emgml.models.rest import RestGate, effort
 
 REST = "rest"
+_MOSTLY_ACTIVE = 0.8
 Source = Recording | PathLike
 
 
@@ -220,17 +221,18 @@ class Model:
         return np.concatenate(parts)
 
     def _without_rest(self, reference: Recording, centres: Floats) -> Flags:
-        """Leave rest out of a reference as training did; or warn that it holds some."""
+        """Flag the windows to use: rest in a reference would make every effort seem stronger."""
         active = _is_active(reference, centres)
         if self.recipe.windowing().active:
             return active
-        if active.mean() < 0.8:
-            warn(
-                f"About {1 - active.mean():.0%} of the reference {reference.name} looks like rest, "
-                "which makes every effort seem stronger. Give the contraction's place with "
-                "--reference-span START:STOP (reference_span=)."
-            )
-        return np.ones(len(centres), dtype=bool)
+        if active.mean() >= _MOSTLY_ACTIVE:
+            return np.ones(len(centres), dtype=bool)
+        warn(
+            f"About {1 - active.mean():.0%} of the reference {reference.name} looks like rest, "
+            "and was left out; every contraction in it is used. To choose the part yourself, give "
+            "--reference-span START:STOP (reference_span=)."
+        )
+        return active
 
     def _cut(
         self, raw: Recording, span: Span | None, step: float | None

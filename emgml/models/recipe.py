@@ -37,7 +37,7 @@ FAMILIES: dict[str, type] = {
 _KEYS = {
     "filter": ("band", "adapt", "mains", "corner"),
     "window": ("length", "step", "active"),
-    "calibration": ("reference", "pool"),
+    "calibration": ("reference", "pool", "keep"),
 }
 _TABLES = (*_KEYS, "denoise", "features", "classifier")
 _FROM_THE_DATA = ("fs", "channel_names")
@@ -155,6 +155,7 @@ class Recipe:
         calibrator = ReferenceCalibrator(
             Pipeline([("denoise", denoise), ("describe", FeatureUnion(families))]),
             pool=self._table("calibration").get("pool") or None,
+            keep=self._table("calibration").get("keep"),
             reference=self.calibrates if reference is None else reference,
         )
         classifier = make_classifier(**{"name": "lda", "seed": seed, **self._table("classifier")})

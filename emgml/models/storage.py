@@ -33,11 +33,12 @@ _MOST_BYTES = 2**30
 _N_PROBES = 16
 # Beyond what skops trusts by itself. It doubts trees for their node numbers, which we check.
 _TRUSTED = (
+    "emgml.models.ordinal.OrdinalClassifier",
     "sklearn.tree._tree.Tree",
     "sklearn.neural_network._stochastic_optimizers.AdamOptimizer",
     "sklearn.neural_network._stochastic_optimizers.SGDOptimizer",
 )
-_CLASSIFIER_PARTS = ("estimator_", "curve_", "shares_", "classes_", "n_features_in_")
+_CLASSIFIER_PARTS = ("estimator_", "curve_", "whitening_", "shares_", "classes_", "n_features_in_")
 
 
 def save_model(model: Model, path: PathLike) -> None:

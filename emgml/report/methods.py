@@ -13,7 +13,8 @@ from emgml.version import __version__
 
 _CLASSIFIERS = {
     "lda": "linear discriminant analysis",
-    "qda": "quadratic discriminant analysis",
+    "ordinal": "a blend of ridge regression on the rank of the level and shrinkage linear "
+    "discriminant analysis",
     "logistic": "logistic regression",
     "svm": "a support vector machine",
     "extra-trees": "extremely randomised trees",
@@ -103,8 +104,8 @@ def _steps(recipe: Recipe, n_channels: int) -> list[str]:
         else "Positive features were replaced by their logarithms; no reference was used."
     )
     if recipe.calibrates and calibration.get("keep"):
-        kept = ", ".join(calibration["keep"])
-        sentences.append(f"Of these, {kept} also entered without calibration.")
+        kept = ", ".join(np.ravel(calibration["keep"]))
+        sentences.append(f"Where computed, {kept} also entered without calibration.")
     if calibration.get("pool") and n_channels > 1:
         weighted = calibration["pool"] == "weighted" and recipe.calibrates
         how = ", positive ones weighted by their size in the reference" if weighted else ""

@@ -1,0 +1,73 @@
+"""A classifier for classes that lie along one scale, as levels of contraction do.
+
+Saved models name this class by its module, and hold its fitted attributes: keep both.
+"""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression, Ridge
+
+from emgml.dsp.types import Floats
+from emgml.errors import EmgmlError
+from emgml.options import positive_number
+
+
+class OrdinalClassifier(ClassifierMixin, BaseEstimator):
+    """Regress the rank of the class on the features, then cut that one score into classes.
+
+    One direction for all classes needs fewer people to learn than one for each. The ranks come
+    from the training data, as the order of the class means along their main axis, so the labels'
+    names do not matter.
+
+    Parameters
+    ----------
+    alpha : float
+        Ridge penalty for each window, on standardised features.
+    blend : float
+        The share of the probabilities that comes from LDA, which can follow classes that do not
+        lie on a line.
+    shrinkage : float
+        That LDA's shrinkage.
+    priors : array, optional
+        That LDA's class priors.
+    """
+
+    def __init__(
+        self, alpha: float = 0.01, blend: float = 0.5, shrinkage: float = 0.15, priors: Any = None
+    ) -> None:
+        self.alpha = alpha
+        self.blend = blend
+        self.shrinkage = shrinkage
+        self.priors = priors
+
+    def _validate_params(self) -> None:
+        positive_number("alpha", self.alpha)
+        for name in ("blend", "shrinkage"):
+            if positive_number(name, getattr(self, name), allow_zero=True) > 1:
+                raise EmgmlError(f"{name} must be from 0 to 1, not {getattr(self, name)}.")
+
+    def fit(self, X: Floats, y: Any) -> Self:
+        """Fit the score, its cuts and the LDA."""
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        self.n_features_in_ = X.shape[1]
+        means = np.array([X[codes == code].mean(axis=0) for code in range(len(self.classes_))])
+        along_main_axis = np.linalg.svd(means - means.mean(axis=0), full_matrices=False)[0][:, 0]
+        ranks = along_main_axis.argsort().argsort()
+        self.score_ = Ridge(self.alpha * len(X)).fit(X, ranks[codes])
+        cuts = LogisticRegression(C=100, class_weight="balanced", solver="newton-cholesky")
+        self.cuts_ = cuts.fit(self.score_.predict(X)[:, None], codes)
+        lda = LinearDiscriminantAnalysis("lsqr", shrinkage=self.shrinkage, priors=self.priors)
+        self.lda_ = lda.fit(X, codes)
+        return self
+
+    def predict_proba(self, X: Floats) -> Floats:
+        """Return the probability of each of `classes_`."""
+        ordered = self.cuts_.predict_proba(self.score_.predict(X)[:, None])
+        return (1 - self.blend) * ordered + self.blend * self.lda_.predict_proba(X)
+
+    def predict(self, X: Floats) -> np.ndarray:
+        """Return the most probable class."""
+        return self.classes_[self.predict_proba(X).argmax(axis=1)]

@@ -1,0 +1,199 @@
+import json
+import zipfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import skops.io
+from scipy import signal
+
+from emgml import EmgmlError, EmgmlWarning, evaluate, load_model, load_recipe, read_recording, train
+from emgml.models.classifiers import CLASSIFIERS
+
+STORED = Path(__file__).parent / "format1"
+SPAN = (1.5, 4.5)
+
+
+@pytest.fixture(scope="module")
+def model(level_study):
+    return train(level_study)
+
+
+@pytest.fixture(scope="module")
+def trial(level_study):
+    return read_recording(level_study / "S01" / "trial1.csv")
+
+
+@pytest.fixture(scope="module")
+def reference(level_study):
+    return {"reference": level_study / "S01" / "maximal.csv", "reference_span": SPAN}
+
+
+@pytest.mark.parametrize("recipe", ["level", "fatigue", "cwt-ann"])
+def test_predict_gives_what_evaluate_scored(recipe, level_study, edit_study, tmp_path):
+    scored = evaluate(level_study, recipe).predictions.query("subject == 'S04'")
+    train(edit_study(lambda rows: rows[rows.subject != "S04"]), recipe).save(tmp_path / "m")
+    model = load_model(tmp_path / "m")
+    rows = pd.read_csv(level_study / "manifest.csv").query("subject == 'S04'")
+    (maximal,) = rows[rows.role == "reference"].itertuples()
+    compared = 0
+    for row in rows[rows.role != "reference"].itertuples():
+        found = model.predict(
+            level_study / row.path,
+            span=(row.start, row.stop),
+            reference=level_study / maximal.path,
+            reference_span=(maximal.start, maximal.stop),
+            mark_rest=False,
+        )
+        expected = scored[(scored.path == row.path) & (scored.label == row.label)]
+        assert found["start"].tolist() == expected["start"].tolist()
+        assert found["label"].tolist() == expected["predicted"].tolist()
+        compared += len(found)
+    assert compared == len(scored) > 20
+
+
+def test_rest_is_rest_and_holds_are_not(model, trial, reference, level_study):
+    found = model.predict(trial, **reference)
+    holds = pd.read_csv(level_study / "manifest.csv").query("path == 'S01/trial1.csv'")
+    in_hold = [
+        ((holds.start <= w.start) & (w.stop <= holds.stop)).any() for w in found.itertuples()
+    ]
+    assert found["label"].iloc[[0, -1]].tolist() == ["rest", "rest"]
+    assert "rest" not in set(found["label"][in_hold])
+    shares = found[["p_low", "p_medium", "p_high"]]
+    np.testing.assert_allclose(shares[in_hold].sum(axis=1), 1)
+    assert shares[found["label"] == "rest"].isna().all().all()
+
+
+def test_a_recording_of_nothing_but_rest(model, trial, reference):
+    found = model.predict(replace(trial, data=trial.data[:, :900]), **reference)
+    assert set(found["label"]) == {"rest"}
+
+
+def test_another_rate_is_resampled_with_a_notice(model, trial, reference):
+    faster = replace(
+        trial, data=signal.resample(trial.data, 2 * trial.data.shape[1], axis=1), fs=2000
+    )
+    with pytest.warns(EmgmlWarning, match="resampled from 2000 Hz to the model's 1000 Hz"):
+        found = model.predict(faster, **reference)
+    assert (found["label"] == model.predict(trial, **reference)["label"]).mean() > 0.9
+
+
+def test_channel_order_and_units_change_nothing(model, trial, reference):
+    other = replace(
+        trial, data=trial.data[::-1] * 1000, channels=trial.channels[::-1], units=["uV"] * 2
+    )
+    pd.testing.assert_frame_equal(
+        model.predict(other, **reference), model.predict(trial, **reference)
+    )
+
+
+def test_wrong_channels_or_no_reference(model, trial, reference):
+    with pytest.raises(EmgmlError, match="trained on the channel"):
+        model.predict(replace(trial, channels=["leg", "foot"]), **reference)
+    with pytest.raises(EmgmlError, match="has 1 channel"):
+        model.predict(replace(trial, data=trial.data[:1], channels=[], units=[]), **reference)
+    with pytest.raises(EmgmlError, match="needs the person's reference"):
+        model.predict(trial)
+
+
+def test_rest_in_a_reference_without_a_span_is_left_out(model, trial, reference):
+    with pytest.warns(EmgmlWarning, match="looks like rest"):
+        found = model.predict(trial, reference=reference["reference"])
+    assert (found["label"] == model.predict(trial, **reference)["label"]).mean() > 0.85
+
+
+@pytest.mark.parametrize("name", CLASSIFIERS)
+def test_every_classifier_and_learnt_noise_survive_saving(name, loaded, trial, reference, tmp_path):
+    changes = {"classifier": {"name": name}, "denoise": {"noise": "quietest", "level": 3}}
+    changes |= {"classifier.n_estimators": 10} if name == "extra-trees" else {}
+    model = train(loaded, load_recipe("level").updated(changes))
+    model.save(tmp_path / "m")
+    again = load_model(tmp_path / "m")
+    pd.testing.assert_frame_equal(
+        again.predict(trial, **reference), model.predict(trial, **reference)
+    )
+    assert (again.score, again.recipe, again.units) == (model.score, model.recipe, ["mV", "mV"])
+
+
+@pytest.mark.filterwarnings("ignore:.*trained with scikit-learn:emgml.EmgmlWarning")
+@pytest.mark.parametrize("name", ["level", "fatigue", "everything"])
+def test_format_1_models_give_their_stored_predictions(name):
+    """These files stand for what users have saved. They must never be made anew."""
+    model = load_model(STORED / f"{name}.emgml")
+    found = model.predict(STORED / "recording.npy", reference_span=(0.5, 2.5), fs=1000)
+    expected = pd.read_csv(STORED / f"{name}.csv")
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False, atol=1e-6)
+
+
+@pytest.fixture
+def rewrite(model, tmp_path):
+    """Save the model, with its header or its fitted objects changed."""
+
+    def write(header=None, fitted=None, model=model):
+        model.save(tmp_path / "m")
+        with zipfile.ZipFile(tmp_path / "m") as archive:
+            old, objects = json.loads(archive.read("model.json")), archive.read("fitted.skops")
+        if fitted:
+            trusted = skops.io.get_untrusted_types(data=objects)
+            objects = skops.io.dumps(fitted(skops.io.loads(objects, trusted=trusted)))
+        with zipfile.ZipFile(tmp_path / "m", "w") as archive:
+            archive.writestr("model.json", json.dumps(old | (header or {})))
+            archive.writestr("fitted.skops", objects)
+        return tmp_path / "m"
+
+    return write
+
+
+def test_a_newer_format(rewrite):
+    with pytest.raises(EmgmlError, match=r"format 2.*Upgrade emgml"):
+        load_model(rewrite({"format": 2}))
+
+
+def test_another_scikit_learn(rewrite):
+    old = {"versions": {"scikit-learn": "1.0.2"}}
+    with pytest.warns(EmgmlWarning, match="still reproduces"):
+        load_model(rewrite(old))
+
+    def behaves_differently(fitted):
+        fitted["scaler"].mean_ += 1
+        return fitted
+
+    with pytest.raises(EmgmlError, match=r"Install scikit-learn==1\.0\.2"):
+        load_model(rewrite(old, behaves_differently))
+
+
+def test_a_function_in_the_file_is_not_loaded(rewrite):
+    with pytest.raises(EmgmlError, match=r"never saves.*json\.dumps"):
+        load_model(rewrite(fitted=lambda fitted: fitted | {"scaler": json.dumps}))
+
+
+def test_a_tree_that_points_outside_itself(rewrite, loaded):
+    recipe = load_recipe("level").updated(
+        {"classifier": {"name": "extra-trees", "n_estimators": 2}}
+    )
+
+    def corrupt(fitted):
+        fitted["classifier"]["estimator_"].estimators_[0].tree_.children_left[0] = 10**6
+        return fitted
+
+    with pytest.raises(EmgmlError, match="damaged"):
+        load_model(rewrite(fitted=corrupt, model=train(loaded, recipe)))
+
+
+def test_damaged_files(rewrite):
+    path = rewrite()
+    whole = path.read_bytes()
+    middle = len(whole) // 2
+    flipped = whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :]
+    for content in (b"", b"path,subject\n", whole[:middle], flipped):
+        path.write_bytes(content)
+        with pytest.raises(EmgmlError, match="damaged, or is not an emgml model"):
+            load_model(path)
+
+
+def test_a_model_is_not_saved_over_its_study(model, level_study):
+    with pytest.raises(EmgmlError, match="is an input"):
+        model.save(level_study / "manifest.csv")

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from sklearn.pipeline import Pipeline
+
+from emgml import EmgmlError, Recipe, evaluate, load_recipe
+from emgml.models.classifiers import CLASSIFIERS, make_classifier
+from emgml.models.recipe import recipe_names
+
+
+@pytest.mark.parametrize("name", recipe_names())
+def test_every_built_in_recipe_runs_and_survives_saving(name, level_study, tmp_path):
+    recipe = load_recipe(name.upper())
+    assert type(recipe.build(fs=2000)) is Pipeline
+    recipe.explicit().save(tmp_path / "recipe.toml")
+    assert load_recipe(tmp_path / "recipe.toml") == recipe.explicit()
+    first, again = (evaluate(level_study, r) for r in (recipe, tmp_path / "recipe.toml"))
+    assert first.predictions.equals(again.predictions)
+
+
+@pytest.mark.parametrize("name", CLASSIFIERS)
+def test_classifiers_ignore_how_much_of_each_class_was_recorded(name, rng):
+    X = np.concatenate([rng.normal(-1, size=(900, 1)), rng.normal(1, size=(150, 1))])
+    model = make_classifier(name).fit(X, ["low"] * 900 + ["high"] * 150)
+    # Equal priors put the boundary at 0; the recorded shares would put it at 0.9.
+    assert list(model.predict([[-0.55], [0.55]])) == ["low", "high"]
+    np.testing.assert_allclose(model.predict_proba(X).sum(axis=1), 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[features.time", "not valid TOML"),
+        ("format = 2\n[features.time]", "Upgrade emgml"),
+        ("[window]\nlength = 1", "at least one family"),
+        ("[features.tim]", "Did you mean 'time'"),
+        ("[features.time]\nfeature = ['rms']", "Did you mean 'features'"),
+        ("[features.time]\n[filter]\nmains = 'both'", "mains"),
+        ("[features.time]\n[window]\nlength = -1", "above zero"),
+        ("[features.time]\n[calibration]\nreference = 'no'", "true or false"),
+        ("[features.time]\n[classifier]\nname = 'forest'", "extra-trees"),
+        ("[features.time]\n[classifier]\nname = 'svm'\nC = -1", "'C' parameter"),
+        ("[features.time]\n[classifier]\nname = 'mlp'\nearly_stopping = true", "split recordings"),
+    ],
+)
+def test_a_mistake_names_the_file_and_the_cause(tmp_path, text, message):
+    (tmp_path / "mine.toml").write_text(text)
+    with pytest.raises(EmgmlError, match=f"mine.toml.*{message}"):
+        load_recipe(tmp_path / "mine.toml")
+
+
+def test_an_unknown_name_lists_the_known():
+    with pytest.raises(EmgmlError, match="db2-hos"):
+        load_recipe("best")
+
+
+def test_a_recipe_holds_no_code():
+    with pytest.raises(EmgmlError, match="only text, numbers and lists"):
+        Recipe({"features": {"time": {"features": [np.std]}}})
+
+
+def test_the_ordinal_classifier_finds_the_order_in_the_data(rng):
+    level = np.repeat(np.arange(4), 100)
+    X = level[:, None] + rng.normal(scale=0.3, size=(400, 3))
+    names = np.array(["d", "a", "c", "b"])
+    model = make_classifier("ordinal", blend=0).fit(X, names[level])
+    assert model.predict(np.tile([[-5], [1], [2], [9]], 3)).tolist() == names.tolist()
+
+
+def test_whitening_uncovers_a_small_difference_between_features(rng):
+    y = np.tile([0, 1], 200)
+    size = rng.normal(size=400)
+    X = np.column_stack([size, size + 0.02 * (y + rng.normal(scale=0.1, size=400)), size])
+    plain, white = (make_classifier("svm", whiten=w).fit(X[:200], y[:200]) for w in (False, True))
+    assert white.score(X[200:], y[200:]) > 0.95 > plain.score(X[200:], y[200:])

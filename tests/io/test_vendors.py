@@ -222,6 +222,13 @@ def test_layout(name, ending, write, rows, emg):
     np.testing.assert_allclose(recording.data, emg, rtol=1e-14)
 
 
+@pytest.mark.parametrize("count", [4, 8, 16])
+def test_an_openbci_file_that_does_not_count_its_channels(count, write, rows):
+    template = "{wrap}, " + "{a}, " * count + "{b}, " * 3 + CLOCK
+    path = write(["%OpenBCI Raw EEG Data", "%Sample Rate = 1000.0 Hz", *rows(template)])
+    assert read_recording(path).channels == [f"EXG Channel {i}" for i in range(count)]
+
+
 def test_vicon_stops_at_the_next_table(write, rows, emg):
     header, template, _, _ = LAYOUTS["vicon"]
     after = ["", "Trajectories", "100", "Frame,Sub Frame,X,Y,Z,X", *rows("{i},0,1,2,3,4") * 3]

@@ -166,14 +166,12 @@ def _openbci(header: Header) -> None:
         return
     stated = re.search(r"(?i)number of channels\W+(\d{1,3})", "\n".join(header.lines))
     width = header.layout.width
-    count = int(stated[1]) if stated else 16 if width > 19 else 8 if width > 10 else 4
-    count = count if stated or width not in (9, 17) else width - 1
+    timed = [bool(re.search(r":|^\d{13}", cell)) for cell in header.first_row]
+    signals = width - 1 - sum(timed)
+    count = int(stated[1]) if stated else 16 if signals >= 16 else 8 if signals >= 8 else 4
     header.give("name", ["Sample Index", *(f"EXG Channel {i}" for i in range(count))])
     header.give("unit", ["uV"] * count, 1)
-    for at, column in enumerate(header.columns[count + 1 : width]):
-        cell = header.first_row[count + 1 + at : count + 2 + at]
-        timed = bool(cell and re.search(r":|^\d{13}", cell[0]))
-        column.name = "Timestamp" if timed else f"Aux {at}"
+    header.give("name", ["Timestamp" if time else "Aux" for time in timed[count + 1 :]], count + 1)
     if not stated:
         header.notes.append(f"It does not state its channels; {width} columns suggest {count}.")
 

@@ -21,7 +21,7 @@ def warn_if_too_deep(n_times: int, wavelet: pywt.Wavelet, level: int) -> None:
 
 
 def wavedec(x: Floats, wavelet: str | pywt.Wavelet, level: int) -> list[Floats]:
-    """Return [a_L, d_L, ..., d_1] along the last axis, with ("symmetric") edges.
+    """Return [a_L, d_L, ..., d_1] along the last axis, with mirrored ("symmetric") edges.
 
     Examples
     --------

@@ -44,9 +44,8 @@ class Candidate:
 
 def make_grids(setup: Setup, grid: Any, wavelets: Any, levels: Any) -> list[dict[str, list[Any]]]:
     """Return the grids with dotted names, with `wavelets` and `levels` merged into each."""
-    if grid is None:
-        wavelets = _DEFAULT_WAVELETS if wavelets is None else wavelets
-        levels = _DEFAULT_LEVELS if levels is None else levels
+    if grid is None and wavelets is None:
+        wavelets, levels = _DEFAULT_WAVELETS, _DEFAULT_LEVELS if levels is None else levels
     elif isinstance(grid, str | Path):
         grid = read_toml(Path(grid))
         grid = grid["grid"] if list(grid) == ["grid"] else grid
@@ -129,7 +128,7 @@ def _build(setup: Setup, settings: dict[str, Any], fs: float) -> Candidate:
         if changes.get("classifier.name", old) != old:
             changes = {"classifier": {}, **changes}
         recipe = setup.recipe.updated(changes)
-        if recipe.calibrates and not setup.calibrate:
+        if recipe._calibrates and not setup.calibrate:
             raise EmgmlError("It asks for calibration, and this search has no references.")
         return Candidate(name, settings, recipe.build(fs, seed=setup.seed), recipe)
     except (ValueError, TypeError, AttributeError) as error:

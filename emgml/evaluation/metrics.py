@@ -51,8 +51,8 @@ def confusion(truth: Indices, predicted: Indices, classes: list[str]) -> pd.Data
     return pd.DataFrame(counts, pd.Index(classes, name="true"), pd.Index(classes, name="predicted"))
 
 
-def paired_pvalues(scores: Floats, best: int) -> Floats:
-    """Test each row of (n_candidates, n_subjects) against the best, with Holm's correction.
+def paired_pvalues(scores: Floats, best: int) -> tuple[Floats, Floats]:
+    """Test each row of (n_candidates, n_subjects) against the best: Holm's p-values, and raw.
 
     The test is a two-sided paired t-test. One subject can tell nothing apart, which gives 1.
     """
@@ -66,4 +66,4 @@ def paired_pvalues(scores: Floats, best: int) -> Floats:
     order = np.argsort(raw)
     adjusted = np.empty(n_tests)
     adjusted[order] = np.maximum.accumulate(raw[order] * np.arange(n_tests, 0, -1))
-    return np.insert(np.minimum(adjusted, 1.0), best, 1.0)
+    return np.insert(np.minimum(adjusted, 1.0), best, 1.0), np.insert(raw, best, 1.0)

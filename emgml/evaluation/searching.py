@@ -64,7 +64,7 @@ def search(
         Lists of values: by dotted name for a recipe ("denoise.rule", "classifier.name"), and as
         in `GridSearchCV` for a Pipeline. A wavelet may be a family ("sym") or range ("db1-db14").
     wavelets, levels : sequence, optional
-        For the denoiser. Without a grid they default to six common wavelets and levels 3 to 5.
+        For the denoiser. With no grid and no wavelets: six common ones, at levels 3 to 5.
     nested : bool
         False gives the ranking alone, sooner, and no score fit to report.
     checkpoint : path, optional

@@ -55,7 +55,7 @@ class Setup:
         default = default_recipe(task)
         is_estimator = isinstance(method, BaseEstimator)
         recipe = default if is_estimator or method is None else load_recipe(method)
-        windowing = recipe.windowing(default.windowing().window)
+        windowing = recipe._windowing(default._windowing().window)
         if is_estimator:
             windowing = Windowing(windowing.window)
         notes = []
@@ -80,8 +80,8 @@ class Setup:
         if is_estimator:
             calibrate = calibrate and uses_reference(method)
             return cls(None, seeded(method, seed), windowing, calibrate, seed, notes)
-        calibrate = calibrate and recipe.calibrates
-        return cls(recipe.with_windowing(windowing), None, windowing, calibrate, seed, notes)
+        calibrate = calibrate and recipe._calibrates
+        return cls(recipe._with_windowing(windowing), None, windowing, calibrate, seed, notes)
 
     def load(
         self,

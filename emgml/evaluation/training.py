@@ -66,7 +66,7 @@ def train(
     pipeline.fit(data.values, loaded.y)
     efforts = effort(loaded._rms if setup.calibrate else np.asarray(loaded._rms))
     return Model(
-        recipe=setup.recipe.explicit(),
+        recipe=setup.recipe._explicit(),
         pipeline=pipeline,
         classes=loaded.classes,
         score=result.to_dict(),

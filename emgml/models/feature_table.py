@@ -41,7 +41,7 @@ def feature_table(
     recording: Recording, recipe: Recipe, window: float | None, step: float | None
 ) -> pd.DataFrame:
     """Return `start`, `stop` and the recipe's features, uncalibrated, for each gap-free window."""
-    windowing = recipe.windowing()
+    windowing = recipe._windowing()
     if window is not None:
         windowing = replace(windowing, window=window, step=None)
     if step is not None:

@@ -152,14 +152,14 @@ class Model:
             raw = read_recording(raw, fs=fs, channels=channels)
         chosen = channels is not None and not isinstance(source, Recording)
         raw = self._montage.conform(self._pick_channels(raw, chosen), "the model")
-        if not (self._montage.has_units(raw) or self.recipe.calibrates):
+        if not (self._montage.has_units(raw) or self.recipe._calibrates):
             warn(
                 f"{raw.name} is in {raw.units} and the model in {self.units}. Without calibration "
                 "the labels are only right if both are on the same scale."
             )
         if self._montage.has_rate(raw.fs):
             return raw
-        edges = self.recipe.windowing().edges(self.fs)
+        edges = self.recipe._windowing().edges(self.fs)
         lost = raw.fs / 2 < (edges[1] if edges else self.fs / 2)
         limit = (
             " It lacks frequencies that the model uses, so expect less accuracy." if lost else ""
@@ -193,7 +193,7 @@ class Model:
     ) -> Floats | None:
         sources: Any = reference if isinstance(reference, list | tuple) else [reference]
         sources = [source for source in sources if source is not None]
-        if not self.recipe.calibrates:
+        if not self.recipe._calibrates:
             if sources or span:
                 warn("This model was trained without calibration, so the reference is not used.")
             return None
@@ -213,7 +213,7 @@ class Model:
             starts, windows, flat = self._cut(recording, span, None)
             centres = recording.time_of(starts) + windows.shape[-1] / self.fs / 2
             keep = ~flat
-            if span is None or self.recipe.windowing().active:
+            if span is None or self.recipe._windowing().active:
                 keep &= self._without_rest(recording, centres)
             parts.append(windows[keep])
         if not sum(map(len, parts)):
@@ -223,7 +223,7 @@ class Model:
     def _without_rest(self, reference: Recording, centres: Floats) -> Flags:
         """Flag the windows to use: rest in a reference would make every effort seem stronger."""
         active = _is_active(reference, centres)
-        if self.recipe.windowing().active:
+        if self.recipe._windowing().active:
             return active
         if active.mean() >= _MOSTLY_ACTIVE:
             return np.ones(len(centres), dtype=bool)
@@ -238,7 +238,7 @@ class Model:
         self, raw: Recording, span: Span | None, step: float | None
     ) -> tuple[Indices, Floats, Flags]:
         """Return the first sample of each window, the filtered windows, and which are flat."""
-        windowing = self.recipe.windowing()
+        windowing = self.recipe._windowing()
         length, stride = (windowing if step is None else replace(windowing, step=step)).samples(
             self.fs
         )

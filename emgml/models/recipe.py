@@ -12,6 +12,8 @@ import tomli_w
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import StandardScaler
 
+from emgml.datasets.loading import read_study
+from emgml.datasets.study import Study
 from emgml.datasets.windowing import Windowing
 from emgml.errors import EmgmlError
 from emgml.features.cwt import CWTFeatures
@@ -62,7 +64,7 @@ class Recipe:
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self._settings = _checked(settings)
         self._file: Path | None = None
-        self.windowing()
+        self._windowing()
         self.build(fs=1000)
 
     @property
@@ -71,7 +73,7 @@ class Recipe:
         return str(self._settings.get("name", "custom"))
 
     @property
-    def calibrates(self) -> bool:
+    def _calibrates(self) -> bool:
         """Whether it uses a study's reference rows."""
         return self._table("calibration").get("reference", True)
 
@@ -105,7 +107,7 @@ class Recipe:
         recipe._file = self._file
         return recipe
 
-    def windowing(self, default_window: float = 0.5) -> Windowing:
+    def _windowing(self, default_window: float = 0.5) -> Windowing:
         """Return how recordings are filtered and cut."""
         filters, window = self._table("filter"), self._table("window")
         band, mains, corner = (
@@ -122,7 +124,7 @@ class Recipe:
             adapt_band=filters.get("adapt", False),
         )
 
-    def with_windowing(self, windowing: Windowing) -> "Recipe":
+    def _with_windowing(self, windowing: Windowing) -> "Recipe":
         """Return a copy that filters and cuts in the given way."""
         return self.updated(
             {
@@ -135,6 +137,10 @@ class Recipe:
                 "window.active": windowing.active or None,
             }
         )
+
+    def load_study(self, path: PathLike) -> Study:
+        """Return a study filtered and cut as this recipe says."""
+        return read_study(path, self._windowing(), calibrate=self._calibrates)
 
     def build(self, fs: float, *, reference: bool | None = None, seed: int = 0) -> Pipeline:
         """Return the unfitted scikit-learn Pipeline, for windows at `fs` hertz.
@@ -156,13 +162,13 @@ class Recipe:
             Pipeline([("denoise", denoise), ("describe", FeatureUnion(families))]),
             pool=self._table("calibration").get("pool") or None,
             keep=self._table("calibration").get("keep"),
-            reference=self.calibrates if reference is None else reference,
+            reference=self._calibrates if reference is None else reference,
         )
         classifier = make_classifier(**{"name": "lda", "seed": seed, **self._table("classifier")})
         steps = [("calibrate", calibrator), ("scale", StandardScaler()), ("classify", classifier)]
         return Pipeline(steps)
 
-    def explicit(self) -> "Recipe":
+    def _explicit(self) -> "Recipe":
         """Return a copy that spells out its transformers' arguments, so no default can move it."""
         steps = self.build(fs=1000)[0].features
         parts = {f"features.{name}": part for name, part in steps[1].transformer_list}

@@ -143,7 +143,7 @@ def _assemble(header: dict[str, Any], fitted: dict[str, Any]) -> Model:
     montage = Montage(header["fs"], header["channels"], header["units"])
     pipeline = recipe.build(montage.fs)
     calibrator, classifier = pipeline[0], pipeline[-1]
-    length, _ = recipe.windowing().samples(montage.fs)
+    length, _ = recipe._windowing().samples(montage.fs)
     if length * len(montage.channels) > _MOST_BYTES // 64:
         raise ValueError("The window is implausibly large.")
     stand_in = np.random.default_rng(0).normal(size=(2, len(montage.channels), length))

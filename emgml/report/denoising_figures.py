@@ -7,36 +7,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from emgml.analysis.wavelet_ranking import MEASURES
-from emgml.dsp.safe import as_signal
 from emgml.dsp.spectral import power_spectrum
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
 from emgml.options import choose, sampling_rate
 from emgml.preprocessing.denoise import WaveletDenoiser
+from emgml.report.drawing import one_channel, some_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _RAW, _DENOISED, _THRESHOLD = "0.65", "C0", "C3"
 _MOST_POINTS = 8000
-
-
-def _one_channel(x: ArrayLike) -> Floats:
-    signal = as_signal(x)
-    if signal.size != signal.shape[-1]:
-        raise EmgmlError(f"This figure shows one channel, not shape {signal.shape}. Pick one.")
-    return signal.ravel()
-
-
-def _axes(axes: Any, count: int, **layout: Any) -> np.ndarray:
-    if axes is None:
-        import matplotlib.pyplot as plt
-
-        axes = plt.subplots(count, layout="constrained", **layout)[1]
-    axes = np.asarray(axes, dtype=object)
-    if axes.size != count:
-        raise EmgmlError(f"This figure needs {count} axes, not {axes.size}. Or leave axes out.")
-    return axes
 
 
 def _trace(ax: "Axes", times: Floats, values: Floats, **style: Any) -> None:
@@ -83,12 +65,12 @@ def plot_denoising(
     >>> plot_denoising(x, x / 2, fs=1000, axes=Figure().subplots(2))[1].get_xlabel()
     'Frequency (Hz)'
     """
-    raw, denoised, fs = _one_channel(raw), _one_channel(denoised), sampling_rate(fs)
+    raw, denoised, fs = one_channel(raw), one_channel(denoised), sampling_rate(fs)
     if len(raw) != len(denoised):
         raise EmgmlError(
             f"raw has {len(raw)} samples and denoised {len(denoised)}. Give the same stretch."
         )
-    axes = _axes(axes, 2, figsize=(10, 6.5))
+    axes = some_axes(axes, 2, figsize=(10, 6.5))
     signals, spectra = axes.flat
     times, segment = start + np.arange(len(raw)) / fs, max(round(fs / 4), 16)
     for values, label, colour in ((raw, "Raw", _RAW), (denoised, "Denoised", _DENOISED)):
@@ -146,7 +128,7 @@ def plot_decomposition(
     >>> plot_decomposition(x, denoiser, fs=1000, axes=Figure().subplots(3))[0].get_title("left")
     'd1, 250 to 500 Hz'
     """
-    x, fs = _one_channel(x), sampling_rate(fs)
+    x, fs = one_channel(x), sampling_rate(fs)
     plan = denoiser._plan(np.size(denoiser.noise), len(x))
     bands = plan.decompose(x)
     if not isinstance(plan.noise, str):
@@ -154,7 +136,7 @@ def plot_decomposition(
             raise EmgmlError(f"channel must be from 0 to {len(plan.noise) - 1}, not {channel!r}.")
         plan = plan.of_channel(channel if len(plan.noise) > 1 else 0)
     sigmas, shrunk = plan.sigma(x, bands), plan.shrunk(x, bands)
-    axes = _axes(axes, len(bands), figsize=(10, 1 + 1.25 * len(bands)), sharex=True)
+    axes = some_axes(axes, len(bands), figsize=(10, 1 + 1.25 * len(bands)), sharex=True)
     for ax, i in zip(axes.flat, reversed(range(len(bands))), strict=True):
         band, step = plan.own(bands[i], len(x)), plan.steps()[i]
         # The decimated transform has extra coefficients, half of them beyond each end.
@@ -206,7 +188,7 @@ def plot_wavelet_ranking(
     """
     present = [name for name in MEASURES if name in table]
     measure = choose("measure", measure or table.attrs.get("rank_by", "snr_gain"), present)
-    axis = _axes(ax, 1, figsize=(6.5, 1.2 + 0.25 * len(table))).item()
+    axis = some_axes(ax, 1, figsize=(6.5, 1.2 + 0.25 * len(table))).item()
     axis.plot(table[measure], range(len(table)), "o", color=_DENOISED)
     axis.set_yticks(range(len(table)), table["wavelet"], parse_math=False)
     axis.set(ylim=(len(table) - 0.5, -0.5), ylabel="Wavelet, best first")

@@ -11,6 +11,7 @@ from emgml.dsp.safe import as_signal, centred
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
 from emgml.options import sampling_rate
+from emgml.report.drawing import one_axes, one_channel
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,21 +20,6 @@ if TYPE_CHECKING:
 _COLUMNS = 2000
 # As many as there are colours in matplotlib's cycle.
 _MAX_LEGEND = 10
-
-
-def _axes(ax: "Axes | None") -> "Axes":
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot as plt
-
-    return plt.subplots(layout="constrained")[1]
-
-
-def _one_channel(x: Any) -> Floats:
-    signal = as_signal(x)
-    if signal.size != signal.shape[-1]:
-        raise EmgmlError(f"This figure shows one channel, not shape {signal.shape}. Pick one.")
-    return signal.ravel()
 
 
 def _draw(ax: "Axes", x: Floats, y: Floats, values: Floats, label: str) -> None:
@@ -77,7 +63,7 @@ def plot_scalogram(
     >>> plot_scalogram(np.sin(np.arange(500)), fs=1000, ax=Figure().subplots()).get_ylabel()
     'Pseudo-frequency (Hz)'
     """
-    signal, fs = centred(_one_channel(x)), sampling_rate(fs)
+    signal, fs = centred(one_channel(x)), sampling_rate(fs)
     if scales is not None and frequencies is not None:
         raise EmgmlError("Give either scales, or frequencies in hertz, and not both.")
     if scales is not None:
@@ -91,7 +77,7 @@ def plot_scalogram(
     counts = np.diff(starts, append=len(signal))
     rows = (scalogram(signal, frequencies=f, fs=fs, wavelet=wavelet)[0] for f in hertz)
     power = np.array([np.add.reduceat(row, starts) / counts for row in rows])
-    ax = _axes(ax)
+    ax = one_axes(ax)
     _draw(ax, (starts + (counts - 1) / 2) / fs, hertz, power, f"Power ({unit}²)")
     ax.set(yscale="log", ylim=(hertz[0], hertz[-1]))
     ticks = np.outer(10.0 ** np.arange(-2, 5), [1, 2, 5]).ravel()
@@ -106,7 +92,7 @@ def plot_scalogram(
 def _plot_plane(plane: hos.Bifrequency, label: str, ax: "Axes | None") -> "Axes":
     frequencies, values = plane.frequencies[1:], np.abs(plane.values[1:, 1:])
     bins = np.arange(1, len(frequencies) + 1)
-    ax = _axes(ax)
+    ax = one_axes(ax)
     inside = np.ma.masked_where(bins[:, None] + bins > len(bins), values)
     _draw(ax, frequencies, frequencies, inside, label)
     ax.set(xlabel="First frequency (Hz)", ylabel="Second frequency (Hz)", aspect="equal")
@@ -143,7 +129,7 @@ def plot_bispectrum(
     >>> plot_bispectrum(np.sin(np.arange(500)), fs=1000, ax=Figure().subplots()).get_xlabel()
     'First frequency (Hz)'
     """
-    plane = hos.bispectrum(_one_channel(x), fs=sampling_rate(fs), n_fft=n_fft, taper=taper)
+    plane = hos.bispectrum(one_channel(x), fs=sampling_rate(fs), n_fft=n_fft, taper=taper)
     return _plot_plane(plane, f"Bispectrum magnitude ({unit}³)", ax)
 
 
@@ -174,7 +160,7 @@ def plot_bicoherence(
     >>> plot_bicoherence(np.sin(np.arange(500)), fs=1000, ax=Figure().subplots()).get_ylabel()
     'Second frequency (Hz)'
     """
-    plane = hos.bicoherence(_one_channel(x), fs=sampling_rate(fs), n_fft=n_fft, taper=taper)
+    plane = hos.bicoherence(one_channel(x), fs=sampling_rate(fs), n_fft=n_fft, taper=taper)
     return _plot_plane(plane, "Bicoherence", ax)
 
 
@@ -224,7 +210,7 @@ def plot_feature_by_level(
     levels = present if order is None else list(order)
     if not levels or not set(levels) <= set(present):
         raise EmgmlError(f"order is {levels}, but the labels are {present}. Choose among those.")
-    ax = _axes(ax)
+    ax = one_axes(ax)
     places = np.arange(len(levels))
     ax.boxplot(
         [values[labels == level] for level in levels],

@@ -6,11 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from emgml.dsp.cwt import default_frequencies
 from emgml.evaluation.result import Evaluation
 from emgml.evaluation.selection import SearchResult
 from emgml.models.recipe import Recipe
 from emgml.version import __version__
 
+_FAMILIES = {
+    "time": "time-domain",
+    "frequency": "spectral",
+    "cwt": "continuous-wavelet",
+    "wavelet": "wavelet-band",
+    "hos": "higher-order",
+}
 _CLASSIFIERS = {
     "lda": "linear discriminant analysis",
     "ordinal": "a blend of ridge regression on the rank of the level and shrinkage linear "
@@ -34,13 +42,13 @@ def methods_paragraph(result: Evaluation, search: SearchResult | None = None) ->
     recipe = search.best_recipe if search else result.recipe
     if search:
         sentences.append(
-            f"{len(search.ranking)} candidate pipelines were compared. In each fold, one was "
+            f"The search compared {len(search.ranking)} pipelines. In each fold, one was "
             "chosen by an inner cross-validation of the training part, grouped like the outer "
             "one, so the score is that of the whole selection. The candidate that ranked first "
             "over all folds was as follows."
         )
     if recipe:
-        sentences += _steps(recipe, len(result._montage.channels))
+        sentences += _steps(recipe, len(result._montage.channels), result._montage.fs)
     else:
         estimator = search.best_pipeline if search else result._estimator
         sentences.append(f"Windows were classified by {' '.join(repr(estimator).split())}.")
@@ -86,28 +94,33 @@ def _settings(table: dict[str, Any]) -> str:
     return f" ({text})" if text else ""
 
 
-def _steps(recipe: Recipe, n_channels: int) -> list[str]:
-    settings, explicit = recipe.to_dict(), recipe.explicit().to_dict()
+def _steps(recipe: Recipe, n_channels: int, fs: float) -> list[str]:
+    settings, explicit = recipe.to_dict(), recipe._explicit().to_dict()
     sentences = []
     if "denoise" in settings:
         sentences.append(f"Each window was denoised by wavelets{_settings(explicit['denoise'])}.")
-    families = [
-        f"{name} features{_settings({'features': explicit['features'][name]['features'], **table})}"
-        for name, table in settings["features"].items()
-    ]
+    families = []
+    for name, table in settings["features"].items():
+        spelt_out = explicit["features"][name]
+        shown = {key: spelt_out[key] for key in ("wavelet",) if key in spelt_out} | table
+        if name == "cwt" and not {"scales", "frequencies"} & set(table):
+            shown["frequencies"] = [f"{hertz:g}" for hertz in default_frequencies(fs)]
+        shown.pop("features", None)
+        listed = ", ".join(np.ravel(spelt_out["features"]))
+        families.append(f"the {_FAMILIES[name]} features {listed}{_settings(shown)}")
     sentences.append(f"Each channel was described by {' and '.join(families)}.")
     calibration = settings.get("calibration", {})
     sentences.append(
         "Each feature was expressed relative to its mean over the session's reference windows, "
         "as a difference of logarithms if it is positive; reference windows were not scored."
-        if recipe.calibrates
+        if recipe._calibrates
         else "Positive features were replaced by their logarithms; no reference was used."
     )
-    if recipe.calibrates and calibration.get("keep"):
+    if recipe._calibrates and calibration.get("keep"):
         kept = ", ".join(np.ravel(calibration["keep"]))
         sentences.append(f"Where computed, {kept} also entered without calibration.")
     if calibration.get("pool") and n_channels > 1:
-        weighted = calibration["pool"] == "weighted" and recipe.calibrates
+        weighted = calibration["pool"] == "weighted" and recipe._calibrates
         how = ", positive ones weighted by their size in the reference" if weighted else ""
         sentences.append(f"Features were averaged over channels{how}.")
     classifier = settings.get("classifier", {})

@@ -8,8 +8,8 @@ from emgml.analysis.fatigue import MEASURES, FatigueTrend
 from emgml.analysis.inputs import without_empty_channels
 from emgml.dsp.spectral import power_spectrum
 from emgml.dsp.types import Floats
-from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
+from emgml.report.drawing import some_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,13 +19,6 @@ _COLUMNS = 1500
 _MAX_SEGMENTS = 256
 # As many as there are colours in matplotlib's cycle.
 _MAX_LEGEND = 10
-
-
-def _given(axes: Any, count: int) -> np.ndarray:
-    array = np.asarray(axes, dtype=object)
-    if array.size != count:
-        raise EmgmlError(f"This figure needs {count} axes, not {array.size}. Or leave axes out.")
-    return array
 
 
 def plot_fatigue(trend: FatigueTrend, axes: Any = None) -> np.ndarray:
@@ -52,11 +45,7 @@ def plot_fatigue(trend: FatigueTrend, axes: Any = None) -> np.ndarray:
     >>> plot_fatigue(trend, Figure().subplots(4))[1].get_ylabel()
     'Median frequency (Hz)'
     """
-    if axes is None:
-        import matplotlib.pyplot as plt
-
-        axes = plt.subplots(2, 2, figsize=(10, 6.5), sharex=True, layout="constrained")[1]
-    axes = _given(axes, len(MEASURES))
+    axes = some_axes(axes, len(MEASURES), nrows=2, ncols=2, figsize=(10, 6.5), sharex=True)
     channels = trend.windows.groupby("channel", sort=False)
     slopes = trend.slopes.set_index(["measure", "channel"])
     for ax, (measure, name) in zip(axes.flat, MEASURES.items(), strict=True):
@@ -113,12 +102,8 @@ def plot_recording(recording: Recording, axes: Any = None) -> np.ndarray:
     ['Time (s)', 'Frequency (Hz)']
     """
     n_channels = len(recording.channels)
-    if axes is None:
-        import matplotlib.pyplot as plt
-
-        size = (13, min(max(4, 1.5 + 0.32 * n_channels), 40))
-        axes = plt.subplots(1, 2, figsize=size, width_ratios=(2, 1), layout="constrained")[1]
-    axes = _given(axes, 2)
+    size = (13, min(max(4, 1.5 + 0.32 * n_channels), 40))
+    axes = some_axes(axes, 2, nrows=1, ncols=2, figsize=size, width_ratios=(2, 1))
     draw_signals(axes.flat[0], recording)
     _draw_spectra(axes.flat[1], recording)
     return axes

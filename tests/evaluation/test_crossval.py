@@ -199,5 +199,5 @@ def test_paired_comparison_is_holms_correction_of_t_tests(rng):
     raw = stats.ttest_rel(scores[1:], scores[:1], axis=1).pvalue
     assert raw[1] < raw[2] < raw[0]
     expected = [1, max(raw[0], 2 * raw[2]), 3 * raw[1], 2 * raw[2]]
-    np.testing.assert_allclose(paired_pvalues(scores, 0), expected)
-    assert paired_pvalues(scores[[0, 0]], 0).tolist() == [1, 1]
+    np.testing.assert_allclose(paired_pvalues(scores, 0), [expected, [1, *raw]])
+    assert paired_pvalues(scores[[0, 0]], 0)[0].tolist() == [1, 1]

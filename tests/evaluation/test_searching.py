@@ -62,8 +62,8 @@ def test_scores_equal_scikit_learns_on_the_same_folds(case, loaded):
 
 
 def test_the_nested_score_does_not_flatter_noise(loaded, rng):
-    class_blind = replace(loaded, X=rng.normal(size=(len(loaded.y), 1, 96)))
-    pipeline = plain_pipeline().set_params(band="passthrough", denoise__level=1)
+    class_blind = replace(loaded, X=rng.normal(size=(len(loaded.y), 1, 128)))
+    pipeline = plain_pipeline().set_params(band="passthrough", denoise__level=2)
     gaps = []
     for _ in range(4):
         class_blind.X = rng.normal(size=class_blind.X.shape)

@@ -11,8 +11,8 @@ from emgml.models.recipe import recipe_names
 def test_every_built_in_recipe_runs_and_survives_saving(name, level_study, tmp_path):
     recipe = load_recipe(name.upper())
     assert type(recipe.build(fs=2000)) is Pipeline
-    recipe.explicit().save(tmp_path / "recipe.toml")
-    assert load_recipe(tmp_path / "recipe.toml") == recipe.explicit()
+    recipe._explicit().save(tmp_path / "recipe.toml")
+    assert load_recipe(tmp_path / "recipe.toml") == recipe._explicit()
     first, again = (evaluate(level_study, r) for r in (recipe, tmp_path / "recipe.toml"))
     assert first.predictions.equals(again.predictions)
 

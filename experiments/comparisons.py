@@ -112,9 +112,15 @@ def standing(scores: pd.DataFrame, favourite: str) -> dict[str, Any]:
 
 
 def accuracy(
-    args: argparse.Namespace, name: str, variants: Mapping[str, Mapping[str, Any]]
+    args: argparse.Namespace,
+    study: emgml.Study,
+    name: str,
+    variants: Mapping[str, Mapping[str, Any]],
 ) -> pd.DataFrame:
     """Cross-validate a recipe and changed copies of it. Return the scores, subjects by methods."""
+    if len(set(study.groups)) < 2:
+        print("With one subject there is no interval, and no accuracy on held-out people.")
+        return pd.DataFrame(columns=[name, *variants], dtype=float)
     recipe = emgml.load_recipe(name)
     results = {
         label: emgml.evaluate(args.study, recipe.updated(settings), task=args.task)

@@ -37,7 +37,7 @@ def main() -> None:
     args = arguments(__doc__)
     study, rng = long_windows(args.study), np.random.default_rng(0)
     variants = {name: {"denoise.wavelet": name} for name in WAVELETS[1:]}
-    scores = accuracy(args, "db2-hos", {**variants, "no denoising": {"denoise": None}})
+    scores = accuracy(args, study, "db2-hos", {**variants, "no denoising": {"denoise": None}})
     scores = scores.rename(columns={"db2-hos": "db2"})[WAVELETS]
     rank(args, study, "hussain2009", WAVELETS, {"rms_difference": "most", "snr": "most"}, scores)
     draw_denoising(args, study, "hussain2009")

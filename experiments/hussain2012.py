@@ -5,6 +5,7 @@ and contrast is the last class minus the first, in standard deviations of a sess
 The control is the same measure of the signal itself, with no wavelet.
 """
 
+import numpy as np
 import pandas as pd
 from common import arguments, figure, table
 from comparisons import accuracy, by_subject, changes, long_windows, measure, standing, summary
@@ -51,7 +52,7 @@ def main() -> None:
     variants = {name: {"features.wavelet.wavelet": name} for name in WAVELETS if name != "db45"}
     # Short wavelets add too few mirrored coefficients for the tests in the shortest windows.
     variants = variants if study.fs >= 512 or args.task == "fatigue" else {}
-    accuracy(args, "db45-fatigue", variants)
+    accuracy(args, study, "db45-fatigue", variants)
 
     values = {wavelet: coefficients(study, wavelet) for wavelet in WAVELETS}
     table(changes(values, study), args.out, "measures")
@@ -65,8 +66,8 @@ def main() -> None:
         scores = pd.DataFrame({name: frame[column] for name, frame in contrasts.items()})
         rows.append({"measure": column, **scores.mean()})
         # A fall shows the classes as well as a rise, if the subjects share it.
-        direction = -1 if scores.mean().mean() < 0 else 1
-        standings.append({"measure": column, **standing(direction * scores, "db45")})
+        direction = np.sign(scores.mean())
+        standings.append({"measure": column, **standing(scores * direction, "db45")})
     table(pd.DataFrame(rows), args.out, "contrast")
     table(pd.DataFrame(standings), args.out, "ranking")
     rows = [{"measure": k, **summary(v, "contrast")} for k, v in contrast(plain, study).items()]

@@ -96,7 +96,7 @@ def effects(recording: emgml.Recording, methods: dict[str, Filter]) -> pd.DataFr
 def main() -> None:
     args = arguments(__doc__)
     study = long_windows(args.study)
-    accuracy(args, "swt-corner", {"no corner filter": {"filter.corner": None}})
+    accuracy(args, study, "swt-corner", {"no corner filter": {"filter.corner": None}})
     fs, methods = study.fs, filters(study.fs)
     rows = [{"filter": name, **response(apply, fs)} for name, apply in methods.items()]
     table(pd.DataFrame(rows), args.out, "response")

@@ -55,7 +55,7 @@ def draw_region(args: argparse.Namespace, study: emgml.Study) -> None:
 def main() -> None:
     args = arguments(__doc__)
     study = long_windows(args.study, band=(5, 500))
-    accuracy(args, "cwt-ann", VARIANTS)
+    accuracy(args, study, "cwt-ann", VARIANTS)
 
     features = emgml.CWTFeatures(fs=study.fs, frequencies=HERTZ, features="kilby")
     values = measure(features, study.X)

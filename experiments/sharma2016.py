@@ -21,7 +21,7 @@ def main() -> None:
     args = arguments(__doc__)
     study = long_windows(args.study, band=(10, 500))
     variants = {name: {"denoise.wavelet": name} for name in WAVELETS if name != "db4"}
-    scores = accuracy(args, "db4-spectral", {**variants, "no denoising": {"denoise": None}})
+    scores = accuracy(args, study, "db4-spectral", {**variants, "no denoising": {"denoise": None}})
     scores = scores.rename(columns={"db4-spectral": "db4"})[WAVELETS]
     rank(args, study, "sharma2016", WAVELETS, OWN_MEASURES, scores)
     draw_denoising(args, study, "sharma2016")

@@ -105,6 +105,15 @@ def test_jamaluddin(run, levels):
     assert (effects["SNR (dB)"] > 10).all()
 
 
+def test_one_subject_gets_tables_without_intervals(script, monkeypatch, tmp_path):
+    study = emgml.simulate_study(tmp_path / "study", n_subjects=1, n_channels=1)
+    monkeypatch.setattr(sys, "argv", ["kilby.py", str(study), "--out", str(tmp_path)])
+    script("kilby").main()
+    features = pd.read_csv(tmp_path / "features.csv")
+    assert features["from"].isna().all() and features["high minus low"].notna().all()
+    assert not (tmp_path / "accuracy.csv").exists()
+
+
 def test_without_a_study_one_is_simulated_and_says_so(script, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", ["experiments/kilby.py", "--task", "fatigue"])
@@ -146,7 +155,7 @@ def test_a_favourite_is_compared_with_its_best_rival(script):
 @pytest.mark.parametrize("window", [0.5, 1.0])
 def test_the_recipes_work_at_any_usual_rate_and_window(name, fs, window, rng):
     recipe = emgml.load_recipe(name)
-    assert recipe.windowing(window).window == window
-    assert (recipe.windowing(window).edges(fs) or [0])[-1] < fs / 2
+    assert recipe._windowing(window).window == window
+    assert (recipe._windowing(window).edges(fs) or [0])[-1] < fs / 2
     X = rng.normal(size=(4, 1, round(fs * window)))
     assert np.isfinite(recipe.build(fs, reference=False)[0].fit_transform(X)).all()

@@ -53,5 +53,6 @@ from .report.recording_figures import plot_recording as plot_recording
 from .report.result_figures import plot_confusion as plot_confusion
 from .report.result_figures import plot_predictions as plot_predictions
 from .report.result_figures import plot_search as plot_search
+from .report.result_figures import plot_subjects as plot_subjects
 
 __version__: str

@@ -12,11 +12,9 @@ from collections.abc import Iterator
 import numpy as np
 from skimage.restoration import denoise_wavelet
 
-from emgml.datasets.loading import load_study
-from emgml.datasets.simulate import simulate_emg
+from emgml import WaveletDenoiser, load_study, simulate_emg
 from emgml.dsp.filters import bandpass, resample
 from emgml.dsp.types import Floats
-from emgml.preprocessing.denoise import WaveletDenoiser
 
 SNRS = (0, 5, 10)
 WINDOWS = (0.5, 1.0, 2.5)

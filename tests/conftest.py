@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import settings
 
-from emgml import errors, load_study, simulate_study
+from emgml import errors, load_recipe, simulate_study
 
 matplotlib.use("Agg")
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -41,7 +41,7 @@ def level_study(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def loaded(level_study):
-    return load_study(level_study)
+    return load_recipe("level").load_study(level_study)
 
 
 @pytest.fixture

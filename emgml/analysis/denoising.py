@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.base import clone
 
 from emgml.analysis.activity import active_samples
+from emgml.analysis.inputs import Span, span_samples
 from emgml.dsp.runs import true_runs
 from emgml.dsp.safe import centred
 from emgml.dsp.types import Flags, Floats
@@ -36,16 +37,10 @@ def active_and_rest(recording: Recording) -> tuple[Flags, Flags]:
     return active, rest
 
 
-def rest_in_span(recording: Recording, span: tuple[float | None, float | None]) -> Flags:
+def rest_in_span(recording: Recording, span: Span) -> Flags:
     """Flag the samples from one time to another, in seconds. None is that end of the recording."""
-    start, stop = span[0] or 0.0, recording.duration if span[1] is None else span[1]
-    if not 0 <= start < stop <= recording.duration + 1 / recording.fs:
-        raise EmgmlError(
-            f"Rest from {start:g} to {stop:g} s does not lie in {recording.name}, which lasts "
-            f"{recording.duration:g} s. Give a start and a later stop inside it."
-        )
     flags = np.zeros(recording.data.shape[1], dtype=bool)
-    flags[recording.sample_at(start) : recording.sample_at(stop)] = True
+    flags[slice(*span_samples(recording, span))] = True
     return flags
 
 

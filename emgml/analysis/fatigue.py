@@ -7,15 +7,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from emgml.analysis.activity import active_samples
-from emgml.analysis.inputs import as_recording, without_empty_channels
+from emgml.analysis.inputs import Span, as_recording, span_samples, without_empty_channels
 from emgml.dsp import filters, spectral
 from emgml.dsp.trends import MIN_POINTS, fit_line
 from emgml.dsp.types import Floats, Indices
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
 from emgml.options import choose, positive_number
-
-Span = tuple[float | None, float | None]
 
 MEASURES = {
     "mnf": "Mean frequency",
@@ -157,27 +155,10 @@ def fatigue_trend(
     return FatigueTrend(windows, pd.DataFrame(slopes), verdicts, reasons, mains)
 
 
-def _span_samples(recording: Recording, span: Span | None) -> tuple[int, int]:
-    try:
-        start, stop = (None, None) if span is None else span
-    except (TypeError, ValueError):
-        raise EmgmlError(f"span must be (start, stop) in seconds, not {span!r}.") from None
-    end = recording.duration
-    start = 0.0 if start is None else positive_number("The span's start", start, allow_zero=True)
-    stop = end if stop is None else positive_number("The span's stop", stop)
-    # An end that was copied from a rounded duration may lie just past the true one.
-    if not start < min(stop, end) or stop > end + 0.05:
-        raise EmgmlError(
-            f"The span {start:g} to {stop:g} s does not fit {recording.name}. Give a start before "
-            f"the stop, both within 0 to {end:g} s."
-        )
-    return recording.sample_at(start), recording.sample_at(stop)
-
-
 def _window_starts(
     recording: Recording, length: int, span: Span | None, active_only: bool
 ) -> Indices:
-    first, last = _span_samples(recording, span)
+    first, last = span_samples(recording, span)
     parts = active_samples(recording) if active_only else recording.runs()
     parts = [(max(a, first), min(b, last)) for a, b in parts if b > first and a < last]
     # What is left over goes to both ends of a part, where the force is changing.
@@ -204,11 +185,9 @@ def _mains(recording: Recording, mains: str | float | None) -> float | None:
             raise EmgmlError(f"mains is a frequency in hertz, such as 50 or 60, not {mains!r}.")
         return None if mains is None else float(mains)
     choose("mains (besides a number or None)", mains, ["auto"])
-    if recording.fs <= 2 * max(filters.MAINS):
-        return None
     start, stop = max(recording.runs(), key=lambda run: run[1] - run[0])
     sample = recording.data[:, start : min(stop, start + round(60 * recording.fs))]
-    return filters.MAINS[int(filters.hum_evidence(sample, recording.fs).sum(axis=0).argmax())]
+    return filters.likely_mains([sample], recording.fs)
 
 
 def _measure(

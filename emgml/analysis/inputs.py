@@ -1,4 +1,4 @@
-"""What the analyses accept: a recording, or an array with its rate."""
+"""What the analyses accept: a recording or an array with its rate, and a span of it."""
 
 from dataclasses import replace
 
@@ -7,7 +7,9 @@ from numpy.typing import ArrayLike
 
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
-from emgml.options import sampling_rate
+from emgml.options import positive_number, sampling_rate
+
+Span = tuple[float | None, float | None]
 
 
 def as_recording(source: Recording | ArrayLike, fs: float | None) -> Recording:
@@ -48,3 +50,26 @@ def without_empty_channels(recording: Recording) -> Recording:
         channels=[recording.channels[i] for i in kept],
         units=[recording.units[i] for i in kept],
     )
+
+
+def span_samples(recording: Recording, span: Span | None) -> tuple[int, int]:
+    """Return the first and the past-the-last sample of a span in seconds. None is either end."""
+    try:
+        start, stop = (None, None) if span is None else span
+    except (TypeError, ValueError):
+        raise EmgmlError(f"span must be (start, stop) in seconds, not {span!r}.") from None
+    end = recording.duration
+    start = 0.0 if start is None else positive_number("The span's start", start, allow_zero=True)
+    stop = end if stop is None else positive_number("The span's stop", stop)
+    # An end that was copied from a rounded duration may lie just past the true one.
+    if start >= end or stop > end + 0.05:
+        raise EmgmlError(
+            f"the span {start:g} to {stop:g} s goes past the end of {recording.name}. Give seconds "
+            f"from the first sample, within 0 to {end:g} s, and check that {recording.fs:g} Hz is "
+            "the right rate."
+        )
+    if start >= stop:
+        raise EmgmlError(
+            f"the span {start:g} to {stop:g} s is empty. Give a start before the stop."
+        )
+    return recording.sample_at(start), min(recording.sample_at(stop), recording.data.shape[1])

@@ -11,10 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emgml.analysis.activity import find_activity
+from emgml.analysis.inputs import span_samples
 from emgml.analysis.quality import check_quality
-from emgml.datasets import windowing as cutting
-from emgml.datasets.manifest import Manifest, Stretch, check_references, read_manifest
+from emgml.datasets.cutting import BATCH_SAMPLES, INACTIVE, Cutter, root_mean_square
+from emgml.datasets.labels import means_rest
+from emgml.datasets.manifest import (
+    Manifest,
+    Stretch,
+    check_overlap,
+    check_references,
+    read_manifest,
+)
 from emgml.datasets.montage import Montage
 from emgml.datasets.referenced import ReferencedWindows
 from emgml.datasets.remarks import QUALITY_COLUMNS, Remarks
@@ -30,7 +37,7 @@ Progress = Callable[[str, int, int], None]
 # Given the montage and whether there are references, makes the function for each batch.
 Reducer = Callable[[Montage, bool], Callable[[Floats], np.ndarray]]
 
-_BATCH_SAMPLES = 2**21
+_MUCH_REST = 0.2
 
 
 def load_study(
@@ -130,11 +137,6 @@ def blame(stretch: Stretch) -> Iterator[None]:
         raise EmgmlError(f"{stretch.where}: {error}") from None
 
 
-def root_mean_square(windows: Floats) -> Floats:
-    """Return the RMS of each channel of each window, about its mean."""
-    return windows.std(axis=-1)
-
-
 class _Builder:
     """Collects the windows of one recording after another."""
 
@@ -148,6 +150,10 @@ class _Builder:
         self.reduce: Callable[[Floats], np.ndarray] = np.asarray
         self.remarks = Remarks()
         self.contents: dict[bytes, Stretch] = {}
+        self.seen: dict[Path, list[tuple[Stretch, set[str]]]] = defaultdict(list)
+        self.references: dict[Path, list[Stretch]] = defaultdict(list)
+        for stretch in manifest.stretches:
+            self.references[stretch.path] += [stretch] if stretch.is_reference else []
         self.findings: list[dict[str, Any]] = []
         self.stretches: list[tuple[Stretch, Floats]] = []
         self.pending: list[Floats] = []
@@ -155,27 +161,25 @@ class _Builder:
         self.rms: list[Floats] = []
 
     def add(self, stretches: list[Stretch]) -> None:
-        with blame(stretches[0]):
-            raw = self.read(stretches[0])
-            length, _ = self.windowing.samples(self.montage.fs)
-            filtered = self.windowing.filter(raw)
-        bounds = []
-        for stretch in stretches:
+        head = stretches[0]
+        with blame(head):
+            cutter = Cutter(self.read(head), self.windowing, self.montage.fs)
+        names = set(cutter.raw.channels)
+        for earlier, others in self.seen[head.path]:
+            for stretch in stretches if names & others else ():
+                check_overlap(earlier, stretch)
+        self.seen[head.path] += [(stretch, names) for stretch in stretches]
+        for stretch in self.references[head.path]:
             with blame(stretch):
-                bounds.append(cutting.span_samples(raw, (stretch.start, stretch.stop)))
-                cutting.check_not_flat(raw, *bounds[-1])
-        references = [b for b, s in zip(bounds, stretches, strict=True) if s.is_reference]
-        active = find_activity(raw) if self.windowing.active else None
-        runs = raw.runs()
-        for stretch, span in zip(stretches, bounds, strict=True):
+                span_samples(cutter.raw, stretch.span)
+        for stretch in stretches:
             if stretch.is_reference and not self.calibrate:
                 continue
-            starts = self.choose_windows(stretch, raw, runs, span, references, active)
-            self.stretches.append((stretch, raw.time_of(starts)))
-            batch = max(1, _BATCH_SAMPLES // (length * len(raw.data)))
-            for i in range(0, len(starts), batch):
-                self.pending.append(cutting.cut(filtered.data, starts[i : i + batch], length))
-                if sum(windows.size for windows in self.pending) >= _BATCH_SAMPLES:
+            starts = self.choose_windows(stretch, cutter)
+            self.stretches.append((stretch, cutter.raw.time_of(starts)))
+            for batch in cutter.batches(starts):
+                self.pending.append(batch)
+                if sum(windows.size for windows in self.pending) >= BATCH_SAMPLES:
                     self.flush()
 
     def read(self, stretch: Stretch) -> Recording:
@@ -193,8 +197,10 @@ class _Builder:
         original = self.contents.setdefault(hashlib.sha256(raw.data.tobytes()).digest(), stretch)
         if original.path != stretch.path:
             self.remarks.add("copy", f"{stretch.where} and {original.where}")
-        units = sorted(map(str, raw.units))
+        units, listed = sorted(map(str, raw.units)), raw.channels
         raw = self.montage.conform(raw, self.first.where)
+        if stretch.channels and raw.channels != listed:
+            self.remarks.add("order", stretch.where)
         if not self.montage.has_names(raw):
             self.remarks.add("names", f"{stretch.where} has {', '.join(raw.channels)}")
         if not self.montage.has_units(raw):
@@ -203,37 +209,23 @@ class _Builder:
             self.remarks.note(f"Voltages were converted to {next(filter(None, raw.units))}.")
         return raw
 
-    def choose_windows(
-        self,
-        stretch: Stretch,
-        raw: Recording,
-        runs: list[tuple[int, int]],
-        span: tuple[int, int],
-        references: list[tuple[int, int]],
-        active: list[tuple[float, float]] | None,
-    ) -> Indices:
-        length, step = self.windowing.samples(self.montage.fs)
-        starts = cutting.window_starts(runs, *span, length, step)
-        elapsed = round(float(np.ptp(raw.time_of(np.array([span[0], span[1] - 1])))) * raw.fs) + 1
-        possible = len(range(0, elapsed - length + 1, step))
-        self.remarks.left_out("missing samples or jumps in time", possible - len(starts))
-        if active is not None and stretch.label.lower() != "rest":
-            parts = [
-                (max(a, raw.sample_at(on)), min(b, raw.sample_at(off)))
-                for a, b in runs
-                for on, off in active
-            ]
-            before, starts = len(starts), cutting.window_starts(parts, *span, length, step)
-            self.remarks.left_out("rest", before - len(starts), expected=True)
-        flat = cutting.flat_windows(raw.data, starts, length)
-        self.remarks.left_out("a flat signal", int(flat.sum()))
-        starts = starts[~flat]
-        for first, last in [] if stretch.is_reference else references:
-            inside = (starts < last) & (starts + length > first)
-            self.remarks.left_out("overlap with a reference", int(inside.sum()))
-            starts = starts[~inside]
+    def choose_windows(self, stretch: Stretch, cutter: Cutter) -> Indices:
+        is_rest = means_rest(stretch.label)
+        references = [] if stretch.is_reference else self.references[stretch.path]
+        with blame(stretch):
+            starts, left_out = cutter.usable(
+                stretch.span,
+                is_reference=stretch.is_reference,
+                is_rest=is_rest,
+                references=[reference.span for reference in references],
+            )
+        for reason, count in left_out.items():
+            self.remarks.left_out(reason, count, expected=reason == INACTIVE)
+        untrimmed = stretch.span == (None, None) and not self.windowing.active
         if not len(starts):
             self.remarks.add("empty", stretch.where)
+        elif untrimmed and not is_rest and cutter.quiet(starts).mean() > _MUCH_REST:
+            self.remarks.add("rest", stretch.where)
         return starts
 
     def flush(self) -> None:
@@ -288,7 +280,7 @@ class _Builder:
             _windowing=self.windowing,
             _references={key: values[rows] for key, rows in sessions.items()},
             _files=self.manifest.files,
-            _signature=hashlib.sha256(b"".join(sorted(self.contents))).hexdigest()[:16],
+            _signature=self.manifest.signature,
             _rms=levels,
         )
 

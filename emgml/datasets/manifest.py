@@ -1,5 +1,6 @@
 """The list of a study's labelled stretches, from its manifest or its folder layout."""
 
+import hashlib
 import math
 import os
 import re
@@ -34,6 +35,11 @@ class Stretch:
     channels: tuple[str, ...] | None = None
     metadata: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def span(self) -> tuple[float | None, float | None]:
+        """Its start and stop in seconds."""
+        return self.start, self.stop
+
 
 @dataclass(frozen=True)
 class Manifest:
@@ -47,6 +53,13 @@ class Manifest:
     def files(self) -> list[Path]:
         """Every file of the study, which no output may replace."""
         return [self.source, *sorted({stretch.path for stretch in self.stretches})]
+
+    @property
+    def signature(self) -> str:
+        """A digest that tells this study from others, however it is read, filtered and cut."""
+        labelled = {(s.subject, s.path) for s in self.stretches if not s.is_reference}
+        facts = sorted((subject, path.name, path.stat().st_size) for subject, path in labelled)
+        return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
     def name_of(self, path: Path) -> str:
         """Return a recording's path from the study's folder."""
@@ -215,19 +228,19 @@ def _check_rows(stretches: list[Stretch]) -> None:
                     f"{earlier.where} gives it to {earlier.subject}. A recording belongs to one "
                     "subject, or it would be in both training and test data. Correct one row."
                 )
-            scored = not (earlier.is_reference or stretch.is_reference)
-            if scored and earlier.channels == stretch.channels and _overlap(earlier, stretch):
-                raise EmgmlError(
-                    f"{stretch.where} overlaps {earlier.where} in {stretch.path.name}, so some "
-                    "samples would be counted twice. Remove one row, or correct start and stop."
-                )
+            if earlier.channels == stretch.channels:
+                check_overlap(earlier, stretch)
         by_file[stretch.path].append(stretch)
 
 
-def _overlap(a: Stretch, b: Stretch) -> bool:
-    """Whether two spans share more than rounding explains."""
+def check_overlap(a: Stretch, b: Stretch) -> None:
+    """Refuse two labelled stretches of the same signal that share more than rounding explains."""
     shared = min(a.stop or math.inf, b.stop or math.inf) - max(a.start or 0, b.start or 0)
-    return shared > 0.011
+    if shared > 0.011 and not (a.is_reference or b.is_reference):
+        raise EmgmlError(
+            f"{b.where} overlaps {a.where} in {a.path.name}, so some samples would be counted "
+            "twice. Remove one row, or correct start and stop."
+        )
 
 
 def check_references(stretches: list[Stretch]) -> None:

@@ -7,13 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from emgml.analysis.inputs import span_samples
 from emgml.analysis.quality import check_quality
+from emgml.datasets.cutting import check_not_flat
 from emgml.datasets.labels import order_labels
 from emgml.datasets.loading import Progress, by_recording
 from emgml.datasets.manifest import Stretch, check_references, read_manifest
 from emgml.datasets.montage import Montage
 from emgml.datasets.remarks import QUALITY_COLUMNS, Remarks
-from emgml.datasets.windowing import span_samples
 from emgml.errors import EmgmlError
 from emgml.files import PathLike
 from emgml.io.read import read_recording
@@ -68,8 +69,9 @@ def survey(
             findings += [{"path": name, **asdict(found)} for found in check_quality(raw)]
             for stretch in stretches:
                 with noting(stretch):
-                    start, stop = span_samples(raw, (stretch.start, stretch.stop))
+                    start, stop = span_samples(raw, stretch.span)
                     lengths[stretch.where] = (stop - start) / raw.fs
+                    check_not_flat(raw, stretch.span)
             first = first or (Montage.of(raw), head.where)
             first[0].require_rate(raw, first[1])
             first[0].conform(raw, first[1])

@@ -18,6 +18,10 @@ _WARNINGS = {
     "sides of a fold. Remove the copies",
     "names": "Channel names differ between files, so channels were matched by position. Check "
     "that they are the same muscles, or list them in order under `channels`",
+    "order": "Rows list the same channels in different orders. They were matched by name, not by "
+    "position; to swap leads, rename them in the file",
+    "rest": "Some labelled files seem to hold much rest, which is scored under their label. Use "
+    "--active (active=True), or give start and stop",
     "units": "Units differ between files and cannot be converted. Check that all are on one scale",
     "empty": "Some stretches gave no window. Choose a shorter window, or check start and stop",
 }

@@ -46,7 +46,6 @@ class Study:
     _windowing: Windowing
     _references: dict[tuple[str, str], np.ndarray]
     _files: list[Path]
-    # A digest of the raw samples, the same however the study is filtered and cut.
     _signature: str
     # Root mean square of each channel in each window, which the baseline and rest are judged by.
     _rms: "np.ndarray | ReferencedWindows"

@@ -1,4 +1,4 @@
-"""Filtering a whole recording, then cutting windows that cross no gap."""
+"""The filters and the window length with which recordings become windows."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 
 from emgml.dsp import filters
-from emgml.dsp.types import Floats, Indices
+from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
 from emgml.options import choose, positive_number
-
-Span = tuple[float | None, float | None]
 
 
 @dataclass(frozen=True)
@@ -94,52 +92,6 @@ class Windowing:
 
     def _mains(self, x: Floats, fs: float) -> list[float]:
         if isinstance(self.mains, str):
-            return [filters.MAINS[int(filters.hum_evidence(x, fs).sum(axis=0).argmax())]]
+            found = filters.likely_mains([x], fs)
+            return [found] if found else []
         return np.ravel(self.mains).astype(float).tolist()
-
-
-def span_samples(recording: Recording, span: Span) -> tuple[int, int]:
-    """Return the first and the past-the-last sample of a span in seconds."""
-    start, stop = span[0] or 0.0, recording.duration if span[1] is None else span[1]
-    # A stop that was rounded to hundredths of a second may lie just past the end.
-    if start >= recording.duration or stop > recording.duration + 0.005 + 1 / recording.fs:
-        raise EmgmlError(
-            f"the span {start:g} to {stop:g} s goes past the end of {recording.name}, which lasts "
-            f"{recording.duration:g} s at {recording.fs:g} Hz. Give start and stop in seconds "
-            "from the first sample, and check the sampling rate."
-        )
-    if not 0 <= start < stop:
-        raise EmgmlError(f"the span {start:g} to {stop:g} s needs 0 <= start < stop.")
-    return recording.sample_at(start), min(recording.sample_at(stop), recording.data.shape[1])
-
-
-def window_starts(
-    runs: list[tuple[int, int]], first: int, last: int, length: int, step: int
-) -> Indices:
-    """Return the first sample of each window within [first, last), starting anew in each run."""
-    parts = [np.arange(max(a, first), min(b, last) - length + 1, step) for a, b in runs]
-    return np.concatenate([np.empty(0, np.intp), *parts])
-
-
-def cut(data: Floats, starts: Indices, length: int) -> Floats:
-    """Return (n_windows, n_channels, length) copied from (n_channels, n_times)."""
-    if not len(starts):
-        return np.empty((0, len(data), length))
-    return np.lib.stride_tricks.sliding_window_view(data, length, axis=1).swapaxes(0, 1)[starts]
-
-
-def flat_windows(data: Floats, starts: Indices, length: int) -> np.ndarray:
-    """Flag the windows in which no channel of the raw data moves: padding or a drop-out."""
-    moves = np.concatenate([[0], np.cumsum((data[:, 1:] != data[:, :-1]).any(axis=0))])
-    return moves[starts + length - 1] == moves[starts]
-
-
-def check_not_flat(recording: Recording, first: int, last: int) -> None:
-    """Refuse a span of raw data in which a channel never changes."""
-    for name, values in zip(recording.channels, recording.data[:, first:last], strict=True):
-        present = values[np.isfinite(values)]
-        if len(present) > 1 and present.min() == present.max():
-            raise EmgmlError(
-                f"channel {name} of {recording.name} is flat (always {present[0]:g}). Check the "
-                "electrode; leave the stretch out, or name the channels to use without this one."
-            )

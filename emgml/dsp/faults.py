@@ -8,6 +8,7 @@ from scipy import fft
 
 from emgml.dsp import onsets
 from emgml.dsp.filters import MAINS, bandpass, emg_band, mains_lines
+from emgml.dsp.safe import ratio
 from emgml.dsp.types import Flags, Floats
 
 
@@ -130,10 +131,6 @@ def _density(freqs: Floats, power: Floats, low: float, high: float) -> Floats:
     return ordered[..., ordered.shape[-1] // 2]
 
 
-def _ratio(above: Floats, below: Floats) -> Floats:
-    return above / np.where(below > 0, below, np.inf)
-
-
 def describe_spectrum(x: Floats, fs: float) -> Spectrum:
     """Measure hum and slow swings in (n_channels, n_times) of at least 0.5 s and 32 samples."""
     freqs, segments = _segment_spectra(x, fs, 1.0)
@@ -161,10 +158,10 @@ def describe_spectrum(x: Floats, fs: float) -> Spectrum:
             middle > 2 * _density(freqs, power, 0.4 * fs, 0.5 * fs)
         )
     return Spectrum(
-        _ratio(hum, in_band),
+        ratio(hum, in_band),
         np.take(MAINS, excess.argmax(axis=0)),
-        _ratio(slow, muscle[:, None]),
-        _ratio(power[:, below] @ gain, muscle),
+        ratio(slow, muscle[:, None]),
+        ratio(power[:, below] @ gain, muscle),
         hump,
     )
 

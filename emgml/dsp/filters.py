@@ -1,6 +1,6 @@
 """Zero-phase band-pass and mains filters, and a change of sampling rate."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import lru_cache
 
@@ -115,6 +115,14 @@ def hum_evidence(x: Floats, fs: float) -> Floats:
             peak = power[..., distance <= 0.51].max(axis=-1)
             evidence[..., i] += np.log1p(peak / np.where(floor > 0, floor, np.inf))
     return evidence
+
+
+def likely_mains(blocks: Iterable[Floats], fs: float) -> float | None:
+    """Return whichever of 50 and 60 Hz stands out more; None if the rate is too low to tell."""
+    if fs <= 2 * max(MAINS):
+        return None
+    evidence = sum(hum_evidence(x, fs).reshape(-1, len(MAINS)).sum(axis=0) for x in blocks)
+    return MAINS[int(np.argmax(evidence))]
 
 
 def resample(x: Floats, fs: float, new_fs: float) -> Floats:

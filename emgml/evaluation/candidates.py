@@ -1,13 +1,15 @@
 """The candidates of a search, from a grid over a recipe or over any Pipeline."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from emgml.dsp.wavelets import expand_wavelets
@@ -36,10 +38,13 @@ class Candidate:
     error: str = ""
 
     @property
-    def denoiser(self) -> WaveletDenoiser | None:
-        """Its denoising step, if it has one."""
+    def place(self) -> tuple[str | None, Any]:
+        """Its wavelet and level on the heat map: the denoiser's, or else those that were searched."""
         found = _denoisers(self.estimator) if self.estimator is not None else {}
-        return next(iter(found.values()), None)
+        searched = {key.replace("__", ".").split(".")[-1]: v for key, v in self.settings.items()}
+        source = next((vars(_thawed(part)) for part in found.values()), searched)
+        wavelet = source.get("wavelet")
+        return getattr(wavelet, "name", wavelet), wavelet and (source.get("level") or "auto")
 
 
 def make_grids(setup: Setup, grid: Any, wavelets: Any, levels: Any) -> list[dict[str, list[Any]]]:
@@ -101,9 +106,13 @@ def _members(wavelet: Any) -> list[Any]:
         return [wavelet]
 
 
-def _denoisers(estimator: Any) -> dict[str, WaveletDenoiser]:
+def _thawed(part: Any) -> Any:
+    return part.estimator if isinstance(part, FrozenEstimator) else part
+
+
+def _denoisers(estimator: Any) -> dict[str, Any]:
     parts = estimator.get_params(deep=True).items()
-    return {name: part for name, part in parts if isinstance(part, WaveletDenoiser)}
+    return {name: part for name, part in parts if isinstance(_thawed(part), WaveletDenoiser)}
 
 
 def make_candidates(setup: Setup, grids: list[dict[str, list[Any]]], fs: float) -> list[Candidate]:
@@ -114,7 +123,13 @@ def make_candidates(setup: Setup, grids: list[dict[str, list[Any]]], fs: float) 
     distinct: dict[str, Candidate] = {}
     for candidate in [*bare, *built]:
         distinct.setdefault(fingerprint(candidate.estimator or candidate.settings), candidate)
-    return list(distinct.values())
+    # Different functions or fitted objects can print alike.
+    candidates, seen = [], Counter[str]()
+    for candidate in distinct.values():
+        seen[candidate.name] += 1
+        number = f" #{seen[candidate.name]}" if seen[candidate.name] > 1 else ""
+        candidates.append(replace(candidate, name=candidate.name + number))
+    return candidates
 
 
 def _build(setup: Setup, settings: dict[str, Any], fs: float) -> Candidate:

@@ -71,16 +71,7 @@ def evaluate(
     """
     choose("cv", cv, PROTOCOLS)
     jobs = job_count(jobs)
-    setup = Setup.of(
-        study,
-        recipe,
-        task=task,
-        window=window,
-        step=step,
-        active=active,
-        calibrate=calibrate,
-        seed=seed,
-    )
+    setup = Setup.of(study, recipe, task, window, step, active, calibrate, seed)
     streams: list[Streamed] = []
 
     def reducer(montage: Montage, has_reference: bool) -> Streamed:

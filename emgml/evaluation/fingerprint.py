@@ -1,6 +1,7 @@
 """Digests that are equal for equal settings and data, from one process to the next."""
 
 import hashlib
+import sys
 from collections.abc import Iterator
 from functools import partial
 from types import CodeType, FunctionType
@@ -9,6 +10,7 @@ from typing import Any
 import joblib
 import numpy as np
 import pywt
+from sklearn.frozen import FrozenEstimator
 
 
 def fingerprint(value: Any) -> str:
@@ -35,6 +37,24 @@ def _parts(value: Any, parents: tuple[int, ...]) -> Iterator[Any]:
             yield from _parts(child, (*parents, id(value)))
 
 
+def _is_installed(value: FunctionType | type) -> bool:
+    """Whether code belongs to emgml, Python or an installed library, and so is not being edited."""
+    module = value.__module__ or ""
+    file = getattr(sys.modules.get(module), "__file__", None) or ""
+    package = module.partition(".")[0]
+    return package == "emgml" or package in sys.stdlib_module_names or "-packages" in file
+
+
+def _closure(value: FunctionType | type) -> list[Any]:
+    cells = value.__closure__ if isinstance(value, FunctionType) else None
+    return [cell.cell_contents for cell in cells or ()]
+
+
+def _names(code: CodeType) -> list[str]:
+    inner = [_names(constant) for constant in code.co_consts if isinstance(constant, CodeType)]
+    return [*code.co_names, *(name for names in inner for name in names)]
+
+
 def _children(value: Any) -> list[Any]:
     if isinstance(value, list | tuple | np.ndarray):
         return list(value)
@@ -42,16 +62,31 @@ def _children(value: Any) -> list[Any]:
         return sorted(value, key=repr)
     if isinstance(value, dict):
         return sorted(value.items(), key=lambda item: repr(item[0]))
+    if isinstance(value, FunctionType | type) and _is_installed(value):
+        # Lambdas and closures share their names with others.
+        nameless = isinstance(value, FunctionType) and "<" in value.__qualname__
+        body = [value.__code__, _closure(value)] if nameless else []  # type: ignore[union-attr]
+        return [value.__module__, value.__qualname__, body]
     if isinstance(value, FunctionType):
-        # A function counts by its code and by the numbers it uses, so that an edit is noticed.
-        used = [value.__globals__.get(name) for name in value.__code__.co_names]
+        # A user's function counts by its code and by all that it uses, so an edit is noticed.
+        used = [value.__globals__.get(name) for name in _names(value.__code__)]
+        kinds = str | int | float | tuple | list | dict | np.ndarray | FunctionType | type
+        defaults = [value.__defaults__, value.__kwdefaults__]
         return [
             value.__code__,
-            value.__defaults__,
-            value.__kwdefaults__,
-            [cell.cell_contents for cell in value.__closure__ or ()],
-            [item for item in used if isinstance(item, str | int | float | tuple | np.ndarray)],
+            defaults,
+            _closure(value),
+            [v for v in used if isinstance(v, kinds)],
         ]
+    if isinstance(value, type):
+        members = [getattr(member, "__wrapped__", member) for member in vars(value).values()]
+        return [
+            value.__name__,
+            value.__bases__,
+            [m for m in members if isinstance(m, FunctionType)],
+        ]
+    if isinstance(value, FrozenEstimator):
+        return [joblib.hash(value.estimator)]
     if isinstance(value, CodeType):
         return [value.co_name, value.co_code, value.co_consts, value.co_names]
     if isinstance(value, partial):
@@ -59,7 +94,8 @@ def _children(value: Any) -> list[Any]:
     if isinstance(value, pywt.Wavelet):
         return list(value.filter_bank)
     if hasattr(value, "get_params") and not isinstance(value, type):
-        return [value.get_params(deep=False), getattr(value, "_sklearn_output_config", None)]
+        output = getattr(value, "_sklearn_output_config", None)
+        return [type(value), value.get_params(deep=False), output]
     try:
         return [joblib.hash(value)]
     except Exception:  # What cannot be pickled counts as itself, in this process only.

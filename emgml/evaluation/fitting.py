@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn import get_config
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
@@ -69,7 +70,8 @@ def fit_without(steps: list[Any], data: Data, targets: Targets, held_out: list[i
                 f"The inner folds of {type(last).__name__} would split recordings. Give it "
                 "cv=GroupKFold() or cv=LeaveOneGroupOut(), or use emgml.search."
             )
-        extra[f"{name}__groups"] = targets.folds.of_window[train]
+        key = "groups" if get_config()["enable_metadata_routing"] else f"{name}__groups"
+        extra[key] = targets.folds.of_window[train]
     return model.fit(data.rows(train), targets.labels[train], **extra)
 
 

@@ -23,7 +23,7 @@ from emgml.evaluation.importance import feature_importance
 from emgml.evaluation.runner import Job, Outcome, run_candidates
 from emgml.evaluation.selection import SearchResult, choose_in_folds, rank
 from emgml.evaluation.setup import Setup
-from emgml.evaluation.stages import flatten, run_fixed
+from emgml.evaluation.stages import flatten, run_fixed, uses_reference
 from emgml.files import PathLike
 from emgml.options import choose, job_count
 from emgml.version import __version__
@@ -78,16 +78,7 @@ def search(
     """
     choose("cv", cv, PROTOCOLS)
     jobs = job_count(jobs)
-    setup = Setup.of(
-        study,
-        recipe,
-        task=task,
-        window=window,
-        step=step,
-        active=active,
-        calibrate=calibrate,
-        seed=seed,
-    )
+    setup = Setup.of(study, recipe, task, window, step, active, calibrate, seed)
     grids = make_grids(setup, grid, wavelets, levels)
     loaded = setup.load(study, fs=fs, channels=channels, progress=progress)
     targets = Targets.of(loaded, make_folds(loaded, cv, at_least=3 if nested else 2))
@@ -116,7 +107,9 @@ def search(
         if importance:
             steps, data = run_fixed(flatten(winner.estimator), job.data)
             table = feature_importance(steps, data, targets, setup.seed)
-        evaluation = setup.result(loaded, targets, predicted, setup.pipeline(loaded.fs), table)
+        # The baseline follows the winner, in case the grid varies calibration or pooling.
+        as_won = replace(setup, calibrate=setup.calibrate and uses_reference(winner.estimator))
+        evaluation = as_won.result(loaded, targets, predicted, winner.estimator, table)
         evaluation._files += [Path(grid)] if isinstance(grid, str | Path) else []
     return SearchResult(
         nested=evaluation,

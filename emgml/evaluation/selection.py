@@ -30,8 +30,8 @@ class SearchResult:
     ranking : DataFrame
         A row for each candidate that ran, best first: `candidate`; `score`, which flatters the
         top rows; `p` against the best, by a paired t-test over subjects with Holm's correction;
-        `p_uncorrected`; `tied` where `p` is 0.05 or more; how many folds chose it; its denoiser's
-        `wavelet` and `level`; and its `settings`.
+        `p_uncorrected`; `tied` where `p` is 0.05 or more; how many folds chose it; its `wavelet`
+        and `level`; and its `settings`.
     subject_scores : DataFrame
         Each candidate's score for each subject, in the same order.
     failures : dict of str to str
@@ -90,7 +90,7 @@ def rank(candidates: list[Candidate], scores: np.ndarray, chosen: Indices | None
     """Return the ranking, indexed by position in `candidates`, from each one's subject scores."""
     means = scores.mean(axis=1)
     pvalues, uncorrected = paired_pvalues(scores, int(_first_best(means)))
-    denoisers = [candidate.denoiser for candidate in candidates]
+    wavelets, levels = zip(*(candidate.place for candidate in candidates), strict=True)
     table = pd.DataFrame(
         {
             "candidate": [candidate.name for candidate in candidates],
@@ -99,8 +99,8 @@ def rank(candidates: list[Candidate], scores: np.ndarray, chosen: Indices | None
             "p_uncorrected": uncorrected,
             "tied": pvalues >= ALPHA,
             "folds_chosen": 0 if chosen is None else np.bincount(chosen, minlength=len(means)),
-            "wavelet": [d and getattr(d.wavelet, "name", d.wavelet) for d in denoisers],
-            "level": pd.Series([d and (d.level or "auto") for d in denoisers], dtype=object),
+            "wavelet": wavelets,
+            "level": pd.Series(levels, dtype=object),
             "settings": [candidate.settings for candidate in candidates],
         }
     )

@@ -17,7 +17,7 @@ from emgml.datasets.windowing import Windowing
 from emgml.dsp.types import Indices
 from emgml.errors import EmgmlError, warn
 from emgml.evaluation.fitting import Targets, cross_predict, seeded
-from emgml.evaluation.result import Evaluation, score
+from emgml.evaluation.result import FLATTERED, Evaluation, score
 from emgml.evaluation.stages import Data, run_fixed, uses_reference
 from emgml.files import PathLike
 from emgml.models.calibration import Described, ReferenceCalibrator
@@ -42,7 +42,6 @@ class Setup:
         cls,
         study: Study | PathLike,
         method: Any,
-        *,
         task: str,
         window: float | None,
         step: float | None,
@@ -58,7 +57,7 @@ class Setup:
         windowing = recipe._windowing(default._windowing().window)
         if is_estimator:
             windowing = Windowing(windowing.window)
-        notes = []
+        notes: list[str] = []
         if isinstance(study, Study):
             if window is not None or step is not None or active:
                 raise EmgmlError(
@@ -67,9 +66,11 @@ class Setup:
                 )
             if not is_estimator and not windowing.cuts_like(study._windowing, study.fs):
                 notes.append(
-                    "The study's own filters and windows were used, which differ from the "
-                    "recipe's. Pass the study's path to use the recipe's."
+                    f"The study was filtered or cut otherwise than the recipe {recipe.name!r} "
+                    "says, and is used as it is. For the recipe's own way, pass the study's path, "
+                    "or load it with the recipe's load_study."
                 )
+                warn(notes[0])
             windowing = study._windowing
         else:
             if window is not None:
@@ -81,7 +82,7 @@ class Setup:
             calibrate = calibrate and uses_reference(method)
             return cls(None, seeded(method, seed), windowing, calibrate, seed, notes)
         calibrate = calibrate and recipe._calibrates
-        return cls(recipe._with_windowing(windowing), None, windowing, calibrate, seed, notes)
+        return cls(recipe, None, windowing, calibrate, seed, notes)
 
     def load(
         self,
@@ -114,12 +115,10 @@ class Setup:
             )
             self.calibrate = False
         if self.recipe:
-            self.recipe = self.recipe.updated({"calibration.reference": self.calibrate})
+            as_run = self.recipe._with_windowing(self.windowing, study.fs)
+            self.recipe = as_run.updated({"calibration.reference": self.calibrate})
         if self.recipe and self.recipe._chosen_on == study._signature:
-            self.caution(
-                "This recipe won a search on this same study, so its score here flatters it. "
-                "Report the search's nested score."
-            )
+            self.caution(FLATTERED)
         for text, serious in quality_summary(study.quality):
             if serious:
                 self.caution(text)

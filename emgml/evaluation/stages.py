@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn import get_config
 from sklearn.base import clone
 from sklearn.pipeline import FeatureUnion, Pipeline, make_pipeline
 from sklearn.utils import get_tags
@@ -141,6 +142,12 @@ def run_fixed(steps: list[Any], data: Data) -> tuple[list[Any], Data]:
     return steps, data
 
 
+def _makes_tables(step: Any) -> bool:
+    """Whether later steps may rely on a step's output being a DataFrame."""
+    chosen = getattr(step, "_sklearn_output_config", {}).get("transform")
+    return (chosen or get_config()["transform_output"]) != "default"
+
+
 class Streamed:
     """Our own leading fixed steps, run on each batch of windows while a study is read."""
 
@@ -152,6 +159,7 @@ class Streamed:
             (following := peek(steps))
             and is_ours_and_fixed(following.step)
             and (following.inside or not referenced)
+            and not _makes_tables(following.step)
         ):
             self.front.append(following)
             steps = following.rest

@@ -43,16 +43,7 @@ def train(
     """
     choose("cv", cv, PROTOCOLS)
     jobs = job_count(jobs)
-    setup = Setup.of(
-        study,
-        recipe,
-        task=task,
-        window=window,
-        step=step,
-        active=active,
-        calibrate=calibrate,
-        seed=seed,
-    )
+    setup = Setup.of(study, recipe, task, window, step, active, calibrate, seed)
     if setup.recipe is None:
         raise EmgmlError(
             "train takes a recipe, since a saved model may hold no code. Fit your own Pipeline "

@@ -78,7 +78,6 @@ class FeatureTransformer(WindowTransformer):
         channels = self._channel_labels(input_features)
         return np.asarray([f"{ch}_{col.name}" for ch in channels for col in columns], dtype=object)
 
-    def _positive_columns(self) -> list[bool | None]:
-        """Return `Column.positive` for each column of the output."""
-        columns = self._plan(self.n_times_in_).columns
-        return [column.positive for column in columns] * self.n_channels_in_
+    def _columns(self) -> list[Column]:
+        """Describe each column of the output."""
+        return list(self._plan(self.n_times_in_).columns) * self.n_channels_in_

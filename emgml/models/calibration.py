@@ -129,11 +129,13 @@ class ReferenceCalibrator(TransformerMixin, BaseEstimator):
         else:
             raise EmgmlError(f"log has {len(self.log)} values for {len(kinds)} columns.")
         self.log_ = np.broadcast_to(np.asarray(log, dtype=bool), len(kinds)).copy()
-        keep = [self.keep] if isinstance(self.keep, str) else self.keep or ()
+        keep = [] if self.keep is None else np.ravel(self.keep).tolist()
+        if not all(isinstance(name, str) for name in keep):
+            raise EmgmlError(f"keep takes names of features, such as ['wamp'], not {self.keep!r}.")
         wanted = {str(name).lower() for name in keep} if self.reference else set()
         own_names = [str(name).rpartition("__")[2].lower() for _, name in kinds]
-        self.kept_ = np.array([name in wanted for name in own_names])
-        self.pooled_: dict[str, list[int]] = {}
+        self._kept = np.array([name in wanted for name in own_names])
+        self._groups: dict[str, list[int]] = {}
         if self.pool is not None:
             choose("pool (besides None)", self.pool, POOLS)
             for i, (_, name) in enumerate(kinds):
@@ -142,7 +144,7 @@ class ReferenceCalibrator(TransformerMixin, BaseEstimator):
                         "Pooling needs to know each column's channel, so `features` must end in "
                         "emgml's feature transformers, or a FeatureUnion of them. Or set pool=None."
                     )
-                self.pooled_.setdefault(name, []).append(i)
+                self._groups.setdefault(name, []).append(i)
 
     def _describe(self, windows: Any) -> Floats:
         return _as_matrix(windows if self.features_ is None else self.features_.transform(windows))
@@ -161,30 +163,30 @@ class ReferenceCalibrator(TransformerMixin, BaseEstimator):
         weighted = self.log_ & (str(self.pool).lower() == "weighted")
         weights = np.where(weighted, level, 0.0)
         calibrated = self._pooled(values, weights)
-        if not self.kept_.any():
+        if not self._kept.any():
             return calibrated
         return np.hstack([calibrated, self._pooled(values + level, weights)[:, self._kept_out()]])
 
     def _pooled(self, values: Floats, log_weights: Floats) -> Floats:
-        if not self.pooled_:
+        if not self._groups:
             return values
         return np.column_stack(
             [
                 (values[:, same] * softmax(log_weights[:, same], axis=1)).sum(axis=1)
-                for same in self.pooled_.values()
+                for same in self._groups.values()
             ]
         )
 
     def _kept_out(self) -> Flags:
         """Flag the output columns that are repeated without calibration."""
-        firsts = [same[0] for same in self.pooled_.values()]
-        return self.kept_[firsts] if firsts else self.kept_
+        firsts = [same[0] for same in self._groups.values()]
+        return self._kept[firsts] if firsts else self._kept
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of `features`' columns; without their channel if they are pooled."""
         check_is_fitted(self)
-        if self.pooled_:
-            names = list(self.pooled_)
+        if self._groups:
+            names = list(self._groups)
         elif self.features_ is not None:
             names = list(self.features_.get_feature_names_out(input_features))
         elif input_features is None:
@@ -255,8 +257,7 @@ def column_kinds(transformer: Any) -> list[tuple[bool | None, str | None]] | Non
     if isinstance(transformer, Described):
         return transformer.kinds
     if isinstance(transformer, FeatureTransformer):
-        columns = transformer._plan(transformer.n_times_in_).columns
-        return [(c.positive, c.name) for _ in range(transformer.n_channels_in_) for c in columns]
+        return [(column.positive, column.name) for column in transformer._columns()]
     if isinstance(transformer, Pipeline):
         steps = [step for _, step in transformer.steps if step not in (None, "passthrough")]
         return column_kinds(steps[-1]) if steps else None

@@ -47,7 +47,12 @@ class Balanced(ClassifierMixin, BaseEstimator):
             self.shares_ = counts / counts.sum()
         self.whitening_ = _whitening(np.asarray(X)) if self.whiten else None
         X = self._prepared(X)
-        self.estimator_ = model.fit(X, codes)
+        try:
+            self.estimator_ = model.fit(X, codes)
+        except (ValueError, NotImplementedError) as error:
+            raise EmgmlError(
+                f"{type(model).__name__} cannot be fitted: {error} Check the recipe's [classifier]."
+            ) from error
         self.n_features_in_ = model.n_features_in_
         self.curve_ = None
         if not hasattr(model, "predict_proba"):

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from emgml.datasets import windowing as cutting
-from emgml.errors import EmgmlError, warn
+from emgml.datasets.cutting import GAPS, Cutter
+from emgml.errors import warn
 from emgml.features import frequency, hos, time
 from emgml.features.table import Family
 from emgml.io.recording import Recording
@@ -20,7 +20,6 @@ _FAMILIES: dict[str, Family] = {
     "frequency": frequency.FAMILY,
     "hos": hos.FAMILY,
 }
-_BATCH = 256
 
 
 def recipe_for(names: Sequence[str] | None) -> Recipe:
@@ -46,21 +45,15 @@ def feature_table(
         windowing = replace(windowing, window=window, step=None)
     if step is not None:
         windowing = replace(windowing, step=step)
-    length, stride = windowing.samples(recording.fs)
-    n_times = recording.data.shape[1]
-    starts = cutting.window_starts(recording.runs(), 0, n_times, length, stride)
-    if not len(starts):
-        raise EmgmlError(
-            f"{recording.name} has no gap-free {windowing.window:g} s. Choose a shorter --window."
-        )
-    if (lost := len(range(0, n_times - length + 1, stride)) - len(starts)) > 0:
-        warn(f"{lost} window(s) were left out for missing samples or jumps in time.")
-    data = windowing.filter(recording).data
+    cutter = Cutter(recording, windowing)
+    starts, lost = cutter.starts(None)
+    cutter.require(starts)
+    if lost:
+        warn(f"{lost} window(s) were left out for {GAPS}.")
     steps = recipe.build(recording.fs)[0].features
     learns = getattr(steps[0], "_learns", bool)()
-    steps.fit(cutting.cut(data, starts if learns else starts[:1], length))
-    batches = np.split(starts, range(_BATCH, len(starts), _BATCH))
-    values = np.concatenate([steps.transform(cutting.cut(data, part, length)) for part in batches])
+    steps.fit(cutter.windows(starts if learns else starts[:1]))
+    values = np.concatenate([steps.transform(batch) for batch in cutter.batches(starts)])
     names = [
         name
         for _, family in steps[-1].transformer_list
@@ -69,5 +62,5 @@ def feature_table(
     if len(set(names)) < len(names):
         names = list(steps.get_feature_names_out(recording.channels))
     times = recording.time_of(starts)
-    spans = pd.DataFrame({"start": times, "stop": times + length / recording.fs}).round(6)
+    spans = pd.DataFrame({"start": times, "stop": times + cutter.length / recording.fs}).round(6)
     return pd.concat([spans, pd.DataFrame(values, columns=names)], axis=1)

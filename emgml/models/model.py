@@ -9,23 +9,21 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from emgml.analysis.activity import find_activity
-from emgml.datasets import windowing as cutting
-from emgml.datasets.loading import root_mean_square
+from emgml.analysis.inputs import Span
+from emgml.datasets.cutting import GAPS, INACTIVE, Cutter, check_not_flat, root_mean_square
+from emgml.datasets.labels import means_rest
 from emgml.datasets.montage import Montage
 from emgml.datasets.referenced import ReferencedWindows
-from emgml.datasets.windowing import Span
-from emgml.dsp.filters import resample
-from emgml.dsp.types import Flags, Floats, Indices
+from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError, warn
 from emgml.files import PathLike
 from emgml.io.read import read_recording
 from emgml.io.recording import Recording
+from emgml.models.matching import match
 from emgml.models.recipe import Recipe
 from emgml.models.rest import RestGate, effort
 
 REST = "rest"
-_MOSTLY_ACTIVE = 0.8
 Source = Recording | PathLike
 
 
@@ -127,61 +125,47 @@ class Model:
         """Return the labels, and the recording as the model saw it."""
         raw = self._open(recording, fs, channels)
         references = self._reference_windows(raw, reference, reference_span, fs, channels)
-        starts, windows, flat = self._cut(raw, span, step)
-        tie = (lambda x, _: x) if references is None else ReferencedWindows
-        probabilities = self.pipeline.predict_proba(tie(windows, references))
+        windowing = self.recipe._windowing()
+        cutter = Cutter(raw, windowing if step is None else replace(windowing, step=step), self.fs)
+        check_not_flat(raw, span)
+        starts, lost = cutter.starts(span)
+        cutter.require(starts)
+        if lost:
+            warn(f"{lost} window(s) of {raw.name} were left out for {GAPS}.")
+
+        def tied(values: Floats, describe: Any = np.asarray) -> Any:
+            return values if references is None else ReferencedWindows(values, describe(references))
+
+        batches = cutter.batches(starts)
+        probabilities = np.concatenate([self.pipeline.predict_proba(tied(x)) for x in batches])
         known = self.pipeline.classes_.tolist()
         labels = np.array(known, dtype=object)[probabilities.argmax(axis=1)]
-        times, length = raw.time_of(starts), windows.shape[-1] / self.fs
-        rest = flat
-        if mark_rest and REST not in map(str.lower, self.classes):
-            levels = None if references is None else root_mean_square(references)
-            efforts = effort(tie(root_mean_square(windows), levels))
-            rest = flat | self._gate.is_rest(efforts, _is_active(raw, times + length / 2))
+        efforts = effort(tied(cutter.rms(starts), root_mean_square))
+        self._gate.check_scale(efforts, calibrated=references is not None)
+        rest = cutter.flat(starts)
+        if mark_rest and not any(map(means_rest, self.classes)):
+            rest |= self._gate.is_rest(efforts, cutter.is_active(starts))
         labels[rest], probabilities[rest] = REST, np.nan
-        columns = {f"p_{name}": probabilities[:, known.index(name)] for name in self.classes}
-        table = pd.DataFrame({"start": times, "stop": times + length, "label": labels, **columns})
-        return table, raw
+        times = raw.time_of(starts)
+        table = {"start": times, "stop": times + cutter.length / self.fs, "label": labels}
+        table |= {f"p_{name}": probabilities[:, known.index(name)] for name in self.classes}
+        return pd.DataFrame(table), raw
 
     def _open(
         self, source: Source, fs: float | None, channels: Sequence[str | int] | None
     ) -> Recording:
         """Read a recording, and bring it to the model's channels, units and rate."""
-        raw = source
-        if not isinstance(raw, Recording):
-            raw = read_recording(raw, fs=fs, channels=channels)
         chosen = channels is not None and not isinstance(source, Recording)
-        raw = self._montage.conform(self._pick_channels(raw, chosen), "the model")
+        if not isinstance(source, Recording):
+            source = read_recording(source, fs=fs, channels=channels)
+        _, highest = self.recipe._windowing().edges(self.fs) or (0, self.fs / 2)
+        raw = match(source, self._montage, chosen=chosen, highest=highest)
         if not (self._montage.has_units(raw) or self.recipe._calibrates):
             warn(
                 f"{raw.name} is in {raw.units} and the model in {self.units}. Without calibration "
                 "the labels are only right if both are on the same scale."
             )
-        if self._montage.has_rate(raw.fs):
-            return raw
-        edges = self.recipe._windowing().edges(self.fs)
-        lost = raw.fs / 2 < (edges[1] if edges else self.fs / 2)
-        limit = (
-            " It lacks frequencies that the model uses, so expect less accuracy." if lost else ""
-        )
-        warn(f"{raw.name} was resampled from {raw.fs:g} Hz to the model's {self.fs:g} Hz.{limit}")
-        return _at_rate(raw, self.fs)
-
-    def _pick_channels(self, raw: Recording, chosen: bool) -> Recording:
-        """Take the model's channels by name. Unnamed or expressly chosen ones go by position."""
-        have = [name.casefold() for name in raw.channels]
-        want = [name.casefold() for name in self.channels]
-        if chosen or any(names == [f"ch{i}" for i in range(len(names))] for names in (have, want)):
-            return raw
-        if not set(want) <= set(have):
-            raise EmgmlError(
-                f"The model was trained on the channel(s) {', '.join(self.channels)}, but "
-                f"{raw.name} has {', '.join(raw.channels)}. If these are the same muscles under "
-                "other names, list them in the model's order with --channels (channels=)."
-            )
-        rows = [have.index(name) for name in want]
-        units = [raw.units[row] for row in rows]
-        return replace(raw, data=raw.data[rows], channels=self.channels, units=units)
+        return raw
 
     def _reference_windows(
         self,
@@ -210,76 +194,18 @@ class Model:
                     f"{raw.name} is in {raw.units} and its reference in {recording.units}. The "
                     "labels are only right if both are on the same scale."
                 )
-            starts, windows, flat = self._cut(recording, span, None)
-            centres = recording.time_of(starts) + windows.shape[-1] / self.fs / 2
-            keep = ~flat
-            if span is None or self.recipe._windowing().active:
-                keep &= self._without_rest(recording, centres)
-            parts.append(windows[keep])
-        if not sum(map(len, parts)):
-            raise EmgmlError("The reference holds no contraction. Check its file and span.")
+            cutter = Cutter(recording, self.recipe._windowing(), self.fs)
+            starts, left_out = cutter.usable(span, is_reference=True)
+            cutter.require(starts)
+            for reason in left_out.keys() - {INACTIVE}:
+                warn(
+                    f"{left_out[reason]} window(s) of {recording.name} were left out for {reason}."
+                )
+            parts.append(cutter.windows(starts))
         return np.concatenate(parts)
-
-    def _without_rest(self, reference: Recording, centres: Floats) -> Flags:
-        """Flag the windows to use: rest in a reference would make every effort seem stronger."""
-        active = _is_active(reference, centres)
-        if self.recipe._windowing().active:
-            return active
-        if active.mean() >= _MOSTLY_ACTIVE:
-            return np.ones(len(centres), dtype=bool)
-        warn(
-            f"About {1 - active.mean():.0%} of the reference {reference.name} looks like rest, "
-            "and was left out; every contraction in it is used. To choose the part yourself, give "
-            "--reference-span START:STOP (reference_span=)."
-        )
-        return active
-
-    def _cut(
-        self, raw: Recording, span: Span | None, step: float | None
-    ) -> tuple[Indices, Floats, Flags]:
-        """Return the first sample of each window, the filtered windows, and which are flat."""
-        windowing = self.recipe._windowing()
-        length, stride = (windowing if step is None else replace(windowing, step=step)).samples(
-            self.fs
-        )
-        first, last = cutting.span_samples(raw, span or (None, None))
-        cutting.check_not_flat(raw, first, last)
-        starts = cutting.window_starts(raw.runs(), first, last, length, stride)
-        if not len(starts):
-            raise EmgmlError(
-                f"{raw.name} has no gap-free {windowing.window:g} s in the span asked for, and "
-                "the model needs that for one window. Give a longer span or recording."
-            )
-        lost = len(range(first, last - length + 1, stride)) - len(starts)
-        if lost > 0:
-            warn(f"{lost} window(s) of {raw.name} were left out for missing samples or jumps.")
-        windows = cutting.cut(windowing.filter(raw).data, starts, length)
-        return starts, windows, cutting.flat_windows(raw.data, starts, length)
 
     def __repr__(self) -> str:
         return (
             f"Model({self.recipe.name!r}, classes {self.classes}, {len(self.channels)} channel(s) "
             f"at {self.fs:g} Hz, balanced accuracy {self.score['balanced_accuracy']:.3f})"
         )
-
-
-def _is_active(raw: Recording, times: Floats) -> Flags:
-    active = np.zeros(len(times), dtype=bool)
-    for onset, offset in find_activity(raw):
-        active |= (onset <= times) & (times <= offset)
-    return active
-
-
-def _at_rate(raw: Recording, fs: float) -> Recording:
-    """Resample each gap-free run, keeping every run's start time."""
-    parts: list[Floats] = []
-    breaks: dict[int, float] = {}
-    count, clock = 0, 0.0
-    for start, stop in raw.runs() or [(0, 1)]:
-        time = float(raw.time_of(np.array(start)))
-        if parts or start:
-            breaks[count] = max(0.0, time - clock)
-        parts.append(resample(raw.data[:, start:stop], raw.fs, fs))
-        count += parts[-1].shape[1]
-        clock = max(clock, time) + parts[-1].shape[1] / fs
-    return replace(raw, data=np.concatenate(parts, axis=1), fs=fs, breaks=breaks)

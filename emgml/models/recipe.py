@@ -124,11 +124,14 @@ class Recipe:
             adapt_band=filters.get("adapt", False),
         )
 
-    def _with_windowing(self, windowing: Windowing) -> "Recipe":
+    def _with_windowing(self, windowing: Windowing, fs: float) -> "Recipe":
         """Return a copy that filters and cuts in the given way."""
+        band = plain(windowing.band)
+        if isinstance(band, list) and None in band:
+            band = windowing.edges(fs)
         return self.updated(
             {
-                "filter.band": False if windowing.band is None else plain(windowing.band),
+                "filter.band": False if band is None else band,
                 "filter.adapt": windowing.adapt_band or None,
                 "filter.mains": plain(windowing.mains),
                 "filter.corner": windowing.corner,

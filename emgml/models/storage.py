@@ -158,7 +158,7 @@ def _assemble(header: dict[str, Any], fitted: dict[str, Any]) -> Model:
     expected = [type(pipeline[1]), sorted(header["classes"])]
     if [type(fitted["scaler"]), classifier.classes_.tolist()] != expected:
         raise ValueError("The fitted steps do not match the header.")
-    gate = RestGate(float(header["rest"]["floor"]), float(header["rest"]["ceiling"]))
+    gate = RestGate(**{name: float(value) for name, value in header["rest"].items()})
     return Model(recipe, Pipeline(steps), header["classes"], header["score"], montage, gate)
 
 

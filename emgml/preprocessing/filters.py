@@ -102,18 +102,14 @@ class NotchFilter(SignalTransformer):
         if self._learns():
             fs = sampling_rate(self.fs)
             choose("mains (besides a number)", self.mains, ["auto"])
-            if fs <= 2 * max(filters.MAINS):
+            blocks = iter_blocks(windows, min(self._block_samples, 256 * windows.shape[2]))
+            found = filters.likely_mains((block for _, block in blocks), fs)
+            if found is None:
                 raise EmgmlError(
                     f"50 and 60 Hz mains cannot be told apart at {fs:g} Hz sampling. Give the "
                     "mains frequency as a number."
                 )
-            evidence = sum(
-                filters.hum_evidence(block, fs).sum(axis=(0, 1))
-                for _, block in iter_blocks(
-                    windows, min(self._block_samples, 256 * windows.shape[2])
-                )
-            )
-            self.mains_ = filters.MAINS[int(np.argmax(evidence))]
+            self.mains_ = found
         super()._fit(windows)
 
     def _kernel(self, n_times: int) -> Kernel:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from emgml.dsp.cwt import default_frequencies
-from emgml.evaluation.result import Evaluation
+from emgml.evaluation.result import FLATTERED, Evaluation
 from emgml.evaluation.selection import SearchResult
 from emgml.models.recipe import Recipe
 from emgml.version import __version__
@@ -52,8 +52,11 @@ def methods_paragraph(result: Evaluation, search: SearchResult | None = None) ->
     else:
         estimator = search.best_pipeline if search else result._estimator
         sentences.append(f"Windows were classified by {' '.join(repr(estimator).split())}.")
+    sentences.append(_folds(result))
+    if FLATTERED in result.notes:
+        sentences.append("The pipeline was chosen on these same data, so the score is optimistic.")
     software = ", ".join(f"{name} {number}" for name, number in versions().items())
-    return " ".join([*sentences, _folds(result), f"Software: {software}; seed {result.seed}."])
+    return " ".join([*sentences, f"Software: {software}; seed {result.seed}."])
 
 
 def _data(result: Evaluation) -> str:
@@ -142,7 +145,7 @@ def _folds(result: Evaluation) -> str:
     )
     span = ", 95% t interval {:.3f} to {:.3f}".format(*result.interval) if result.interval else ""
     return (
-        f"{folds}, and everything that is learnt was learnt on the training part. Balanced "
+        f"{folds}, and the pipeline was fitted to the training part alone. Balanced "
         "accuracy per window was computed for each subject and averaged over subjects: "
         f"{result.balanced_accuracy:.3f}{span}. Chance was {result.chance:.3f}, and linear "
         "discriminant analysis of RMS alone, with the same folds, calibration and pooling, gave "

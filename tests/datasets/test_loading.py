@@ -158,3 +158,18 @@ def test_only_active_windows(study, tmp_path):
 def test_a_window_longer_than_every_stretch(study):
     with pytest.raises(EmgmlError, match="shorter window"):
         load_study(study("a.npy,P,low,,,,,1000,"), window=500)
+
+
+def test_overlap_is_found_however_the_channels_are_spelt(study):
+    with pytest.raises(EmgmlError, match="overlaps"):
+        load_study(study("a.npy,P,low,,,,,1000,", "a.npy,P,low,,,,,1000,0;1"))
+    with pytest.warns(EmgmlWarning, match="overlap with a reference"):
+        found = load_study(study("a.npy,P,,,reference,0,1,1000,0;1", "a.npy,P,low,,,,,1000,"))
+    assert found.metadata["start"].min() == 1
+
+
+def test_rest_under_a_label_is_pointed_out(study, tmp_path, rng):
+    np.save(tmp_path / "a.npy", rng.normal(size=4000) * np.repeat([0.05, 1, 1, 0.05], 1000))
+    with pytest.warns(EmgmlWarning, match="--active"):
+        load_study(study("a.npy,P,low,,,,,1000,"))
+    assert len(load_study(study("a.npy,P,Relax,,,,,1000,"), active=True).y) == 8

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.compose import ColumnTransformer
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import balanced_accuracy_score, confusion_matrix
 from sklearn.model_selection import GridSearchCV, GroupKFold, LeaveOneGroupOut, cross_val_predict
@@ -201,3 +202,23 @@ def test_paired_comparison_is_holms_correction_of_t_tests(rng):
     expected = [1, max(raw[0], 2 * raw[2]), 3 * raw[1], 2 * raw[2]]
     np.testing.assert_allclose(paired_pvalues(scores, 0), [expected, [1, *raw]])
     assert paired_pvalues(scores[[0, 0]], 0)[0].tolist() == [1, 1]
+
+
+def test_a_study_cut_otherwise_than_the_recipe_says(level_study):
+    with pytest.warns(EmgmlWarning, match="otherwise than the recipe 'swt-corner'"):
+        found = evaluate(load_study(level_study, band=(30, None)), "swt-corner")
+    assert found.recipe.to_dict()["filter"] == {"band": [30, 450]}
+
+
+def test_later_steps_may_pick_columns_by_name(level_study):
+    pick = ColumnTransformer([("one", "passthrough", ["ch0_mav"])])
+    pipeline = make_pipeline(TimeFeatures(), pick, LDA()).set_output(transform="pandas")
+    study = load_study(level_study)
+    expected = by_scikit_learn(pipeline, study.X, study).tolist()
+    assert evaluate(level_study, pipeline).predictions["predicted"].tolist() == expected
+
+
+def test_settings_that_the_classifier_cannot_combine(loaded):
+    recipe = load_recipe("level").updated({"classifier": {"solver": "svd"}})
+    with pytest.raises(EmgmlError, match=r"Check the recipe's \[classifier\]"):
+        evaluate(loaded, recipe)

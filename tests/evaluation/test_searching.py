@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.frozen import FrozenEstimator
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut
 from sklearn.pipeline import Pipeline
@@ -12,13 +13,13 @@ from emgml import (
     BandpassFilter,
     EmgmlError,
     EmgmlWarning,
-    Recipe,
     TimeFeatures,
     WaveletDenoiser,
     evaluate,
     load_recipe,
     search,
 )
+from emgml.evaluation.fingerprint import fingerprint
 from emgml.evaluation.folds import Folds
 
 
@@ -107,7 +108,7 @@ def test_a_grid_over_a_recipe_and_its_winner(level_study, tmp_path):
 
 
 def test_a_clearly_worse_candidate_is_told_from_the_best(loaded):
-    recipe = Recipe({"features": {"time": {}}, "calibration": {"pool": "mean"}})
+    recipe = load_recipe("level").updated({"features.cwt": None, "classifier": {}})
     ranking = search(loaded, recipe, {"features.time.features": ["rms", "std", "mavs"]}).ranking
     assert ranking["tied"].tolist() == [True, True, False]
 
@@ -151,8 +152,9 @@ def test_it_resumes_and_notices_changes(loaded, tmp_path):
     changed.X[5, 0, 5] += 0.01
     with pytest.warns(EmgmlWarning, match="data or the folds have changed"):
         assert search(changed, **options).to_dict()["resumed"] == 0
+    other = load_recipe("level").updated({"classifier.alpha": 1})
     with pytest.warns(EmgmlWarning, match="recipe or the candidates have changed"):
-        assert search(loaded, "swt-corner", **options).to_dict()["resumed"] == 0
+        assert search(loaded, other, **options).to_dict()["resumed"] == 0
 
 
 def test_different_functions_are_different_candidates(loaded):
@@ -168,3 +170,39 @@ def test_inner_folds_cover_the_training_part_and_nothing_else(count):
     for outer in range(count):
         held = sorted(fold for split in folds.inner(outer) for fold in split)
         assert held == [fold for fold in range(count) if fold != outer]
+
+
+def test_frozen_steps_count_by_what_they_learnt(loaded):
+    frozen = [
+        FrozenEstimator(WaveletDenoiser(noise="rest").fit(gain * loaded.X[:20]))
+        for gain in (0.1, 3)
+    ]
+    ranking = search(loaded, plain_pipeline(), {"denoise": frozen}, nested=False).ranking
+    assert len(ranking) == ranking["candidate"].nunique() == ranking["score"].nunique() == 3
+
+
+@pytest.mark.parametrize("edit", [("[1]", "[2]"), ("x.max()", "x.min()"), ("+ 1", "- 1")])
+def test_an_edit_to_the_users_code_changes_the_digest(edit):
+    source = (
+        "from sklearn.base import BaseEstimator\n"
+        "WEIGHTS = [1]\n"
+        "def helper(x): return x.max()\n"
+        "def feature(x): return [helper(x) * w * WEIGHTS[0] for w in range(2)]\n"
+        "class Step(BaseEstimator):\n"
+        "    def transform(self, X): return feature(X) + 1\n"
+    )
+
+    def digest(text):
+        names = {"__name__": "__main__"}
+        exec(text, names)
+        return fingerprint(names["Step"]())
+
+    assert digest(source) == digest(source) != digest(source.replace(*edit))
+
+
+def test_the_baseline_and_the_heat_map_follow_the_grid(loaded):
+    grid = {"calibration.reference": [False], "features.cwt.wavelet": ["morl", "mexh"]}
+    found = search(loaded, grid=grid)
+    assert not found.nested.calibrated
+    assert found.nested.baseline == evaluate(loaded, calibrate=False).baseline
+    assert set(found.ranking["wavelet"]) == {"morl", "mexh"}

@@ -100,7 +100,7 @@ def test_wrong_channels_or_no_reference(model, trial, reference):
 
 
 def test_rest_in_a_reference_without_a_span_is_left_out(model, trial, reference):
-    with pytest.warns(EmgmlWarning, match="looks like rest"):
+    with pytest.warns(EmgmlWarning, match="rest within a reference"):
         found = model.predict(trial, reference=reference["reference"])
     assert (found["label"] == model.predict(trial, **reference)["label"]).mean() > 0.85
 
@@ -197,3 +197,27 @@ def test_damaged_files(rewrite):
 def test_a_model_is_not_saved_over_its_study(model, level_study):
     with pytest.raises(EmgmlError, match="is an input"):
         model.save(level_study / "manifest.csv")
+
+
+@pytest.mark.filterwarnings("ignore:.*rest within a reference:emgml.EmgmlWarning")
+def test_whole_file_references_are_trimmed_alike_in_training_and_predicting(edit_study, trial):
+    def whole(rows):
+        rows.loc[rows.role == "reference", ["start", "stop"]] = ""
+        return rows
+
+    study = edit_study(whole)
+    scored = evaluate(study).predictions.query("path == 'S01/trial1.csv'")
+    model = train(edit_study(lambda rows: whole(rows).query("subject != 'S01'"), name="others"))
+    found = model.predict(trial, reference=study / "S01" / "maximal.csv").set_index("start")
+    assert found["label"][scored["start"]].tolist() == scored["predicted"].tolist()
+
+
+def test_rest_given_as_the_reference_is_pointed_out(model, trial):
+    with pytest.warns(EmgmlWarning, match="times as strong as the strongest"):
+        model.predict(trial, reference_span=(0, 1))
+
+
+def test_listed_channels_go_by_position(model, trial, reference):
+    with pytest.warns(EmgmlWarning, match="EMG2, EMG1 stand for the model's EMG1, EMG2"):
+        _, seen = model._label(trial.path, None, SPAN, None, None, True, None, ["EMG2", "EMG1"])
+    np.testing.assert_array_equal(seen.data, trial.data[::-1])

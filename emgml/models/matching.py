@@ -1,0 +1,63 @@
+"""Bringing a new recording to the channels, units and rate that a model was trained on."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emgml.datasets.montage import Montage
+from emgml.dsp.filters import resample
+from emgml.dsp.types import Floats
+from emgml.errors import EmgmlError, warn
+from emgml.io.recording import Recording
+
+
+def match(raw: Recording, montage: Montage, *, chosen: bool, highest: float) -> Recording:
+    """Conform a recording whose channels were `chosen` by the user, or are to be found by name.
+
+    `highest` is the highest frequency that the model uses, in hertz.
+    """
+    raw = montage.conform(_named(raw, montage.channels, chosen), "the model")
+    if montage.has_rate(raw.fs):
+        return raw
+    limit = " It lacks frequencies that the model uses, so expect less accuracy."
+    warn(
+        f"{raw.name} was resampled from {raw.fs:g} Hz to the model's {montage.fs:g} Hz."
+        + (limit if raw.fs / 2 < highest else "")
+    )
+    return _at_rate(raw, montage.fs)
+
+
+def _named(raw: Recording, names: list[str], chosen: bool) -> Recording:
+    """Take the channels by name. Nameless or expressly chosen ones go by position."""
+    have, want = ([name.casefold() for name in some] for some in (raw.channels, names))
+    if chosen and have != want and sorted(have) == sorted(want):
+        warn(
+            f"As listed, {', '.join(raw.channels)} stand for the model's {', '.join(names)}. "
+            "Leave the list out to match channels by name."
+        )
+        return replace(raw, channels=names)
+    if chosen or any(some == [f"ch{i}" for i in range(len(some))] for some in (have, want)):
+        return raw
+    if not set(want) <= set(have):
+        raise EmgmlError(
+            f"The model was trained on the channel(s) {', '.join(names)}, but {raw.name} has "
+            f"{', '.join(raw.channels)}. If these are the same muscles under other names, list "
+            "them in the model's order with --channels (channels=)."
+        )
+    rows = [have.index(name) for name in want]
+    return replace(raw, data=raw.data[rows], channels=names, units=[raw.units[i] for i in rows])
+
+
+def _at_rate(raw: Recording, fs: float) -> Recording:
+    """Resample each gap-free run, keeping every run's start time."""
+    parts: list[Floats] = []
+    breaks: dict[int, float] = {}
+    count, clock = 0, 0.0
+    for start, stop in raw.runs() or [(0, 1)]:
+        time = float(raw.time_of(np.array(start)))
+        if parts or start:
+            breaks[count] = max(0.0, time - clock)
+        parts.append(resample(raw.data[:, start:stop], raw.fs, fs))
+        count += parts[-1].shape[1]
+        clock = max(clock, time) + parts[-1].shape[1] / fs
+    return replace(raw, data=np.concatenate(parts, axis=1), fs=fs, breaks=breaks)

@@ -28,3 +28,10 @@ def warn_once(message: str) -> None:
     if message not in _already_said:
         _already_said.add(message)
         warnings.warn(message, EmgmlWarning, stacklevel=3)
+
+
+def refuse(problems: list[str], shown: int = 10) -> None:
+    """Raise one `EmgmlError` that lists the problems, if there are any."""
+    if problems:
+        more = [f"... and {len(problems) - shown} more."] if len(problems) > shown else []
+        raise EmgmlError("\n".join([*problems[:shown], *more]))

@@ -11,6 +11,7 @@ from emgml.analysis.inputs import as_recording
 from emgml.dsp import faults
 from emgml.dsp.filters import emg_band
 from emgml.dsp.types import Flags, Floats, Indices
+from emgml.errors import warn
 from emgml.io.recording import Recording
 
 # Samples that are analysed at once, which bounds the memory for long recordings.
@@ -281,3 +282,14 @@ def _low_signal(contrast: faults.Contrast, k: int) -> Iterator[_Fault]:
             f"({20 * np.log10(ratio):.0f} dB). {remedy}"
         )
         yield _Fault("low_signal", contrast.white[k] and ratio < 2, message)
+
+
+def warn_of_faults(recording: Recording, also: str = "") -> None:
+    """Warn once of each kind of serious fault, and of the kind `also` even if it is mild."""
+    by_kind: dict[str, list[Finding]] = {}
+    for finding in check_quality(recording):
+        if finding.serious or finding.kind == also:
+            by_kind.setdefault(finding.kind, []).append(finding)
+    for first, *others in by_kind.values():
+        more = f" The same in {len(others)} more channel(s)." if others else ""
+        warn(f"{recording.name}, channel {first.channel}: {first.message}{more}")

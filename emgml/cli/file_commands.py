@@ -11,10 +11,8 @@ import emgml
 from emgml.cli import common
 from emgml.cli.common import Channels, File, Fs, Json, Out, RecipeName, Step, Window, split_list
 from emgml.cli.study_options import say_notes
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, refuse
 from emgml.files import frame_rows, print_csv
-
-_PROBLEMS_SHOWN = 10
 
 
 def info(
@@ -29,7 +27,9 @@ def info(
     json: Json = False,
 ) -> None:
     """Show channels, units, rate and duration, and check the signal's quality."""
-    if path.is_dir() or "manifest" in path.stem.lower():
+    from emgml.datasets.manifest import is_study
+
+    if is_study(path):
         _study_info(path, fs, channels, out, json)
         return
     recording = common.open_recording(path, fs, channels)
@@ -107,9 +107,7 @@ def _study_info(
         tables = {"recordings": study.recordings, "counts": counts, "quality": study.quality}
         for name, table in tables.items():
             common.emit_table(table, out / f"{name}.csv", "", inputs=study.files)
-    if study.problems:
-        shown, more = study.problems[:_PROBLEMS_SHOWN], len(study.problems) - _PROBLEMS_SHOWN
-        raise EmgmlError("\n".join([*shown, *([f"... and {more} more."] if more > 0 else [])]))
+    refuse(study.problems)
 
 
 def features(
@@ -123,6 +121,9 @@ def features(
         ),
     ] = None,
     recipe: RecipeName = None,
+    mains: Annotated[
+        float | None, typer.Option(help="Notch this frequency, 50 or 60, and its harmonics.")
+    ] = None,
     window: Window = None,
     step: Step = None,
     fs: Fs = None,
@@ -136,6 +137,8 @@ def features(
     if names and recipe:
         raise EmgmlError("Give --features or --recipe, not both.")
     method = emgml.load_recipe(recipe) if recipe else recipe_for(split_list(names))
+    if mains is not None:
+        method = method.updated({"filter.mains": mains})
     table = feature_table(common.open_recording(file, fs, channels), method, window, step)
     common.emit_table(table, out, f"{file.stem}_features.csv", inputs=[file])
     if json:

@@ -118,7 +118,7 @@ def predict(
         channels=split_list(channels),
     )
     say_notes(recording.notes)
-    table = table.round({"start": 6, "stop": 6})
+    table = table.round(6)
     if out is not None:
         common.emit_table(table, out, "predictions.csv", inputs=inputs)
         picture = (

@@ -28,7 +28,7 @@ from emgml.datasets.remarks import QUALITY_COLUMNS, Remarks
 from emgml.datasets.study import Study, session_keys
 from emgml.datasets.windowing import Windowing
 from emgml.dsp.types import Floats, Indices
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, warn
 from emgml.files import PathLike
 from emgml.io.read import read_recording
 from emgml.io.recording import Recording
@@ -113,6 +113,8 @@ def by_recording(
 ) -> list[list[Stretch]]:
     """Group the stretches that are cut from the same channels of the same file."""
     default = (channels,) if isinstance(channels, str) else tuple(channels or ()) or None
+    if default and all(stretch.channels for stretch in manifest.stretches):
+        warn(f"Every row of {manifest.source} names its channels, so those given here are unused.")
     rates: dict[Path, Stretch] = {}
     for stretch in manifest.stretches:
         if stretch.fs is not None and rates.setdefault(stretch.path, stretch).fs != stretch.fs:

@@ -4,12 +4,14 @@ import hashlib
 import math
 import os
 import re
+import warnings
 from collections import Counter, defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from emgml.errors import EmgmlError, warn
+from emgml.errors import EmgmlError, refuse, warn
 from emgml.files import PathLike
 from emgml.io.read import RECORDING_SUFFIXES
 from emgml.io.table import Table, read_table
@@ -17,6 +19,11 @@ from emgml.io.table import Table, read_table
 _MANIFESTS = ("manifest.csv", "manifest.tsv", "manifest.xlsx")
 _REQUIRED = ("path", "subject", "label")
 _COLUMNS = (*_REQUIRED, "session", "role", "start", "stop", "fs", "channels")
+_WITH_UNIT = {
+    name + form.format(unit): name
+    for name, unit in (("start", "s"), ("stop", "s"), ("fs", "hz"))
+    for form in ("({})", "[{}]", "_{}")
+}
 
 
 @dataclass(frozen=True)
@@ -68,8 +75,22 @@ class Manifest:
         ).as_posix()
 
 
+def is_study(path: Path) -> bool:
+    """Whether a path is a folder or a manifest, and so not a recording."""
+    if path.is_dir() or "manifest" in path.stem.lower():
+        return True
+    with suppress(EmgmlError, OSError), warnings.catch_warnings(action="ignore"):
+        return path.stat().st_size < 2**20 and bool(read_table(path, required=_REQUIRED))
+    return False
+
+
 def read_manifest(path: PathLike) -> Manifest:
     """Read a study's folder, or its manifest file."""
+    if not isinstance(path, str | os.PathLike):
+        raise EmgmlError(
+            f"A study is given by its path, not as a {type(path).__name__}. Save the table as "
+            "manifest.csv beside the recordings, and give that folder."
+        )
     path = Path(path)
     if not path.exists():
         raise EmgmlError(f"{path} does not exist. Give a study's folder, or its manifest.")
@@ -119,14 +140,19 @@ def _from_layout(folder: Path) -> list[Stretch]:
 
 def _from_table(source: Path, folder: Path) -> list[Stretch]:
     table = read_table(source, required=_REQUIRED)
-    _check_columns(source, table.columns)
-    stretches = []
+    columns = [_WITH_UNIT.get(name.replace(" ", ""), name) for name in table.columns]
+    columns = columns if len(set(columns)) == len(set(table.columns)) else table.columns
+    renamed = dict(zip(table.columns, columns, strict=True))
+    _check_columns(source, columns)
+    stretches, problems = [], []
     for number, cells in table.rows:
         where = f"{source}, row {number}"
         try:
+            cells = {renamed.get(name, name): text for name, text in cells.items()}
             stretches.append(_from_cells(where, cells, table, folder))
         except EmgmlError as error:
-            raise EmgmlError(f"{where}: {error}") from None
+            problems.append(f"{where}: {error}")
+    refuse(problems)
     return stretches
 
 
@@ -136,7 +162,7 @@ def _check_columns(source: Path, columns: list[str]) -> None:
         "start": r"(start|begin|onset)([ _(\[]*(s|sec|seconds|time)[)\]]?)?|strat",
         "stop": r"(stop|end|offset)([ _(\[]*(s|sec|seconds|time)[)\]]?)?",
         "channels": r"chann?els?",
-        "session": r"ses+ions?([ _]?id)?",
+        "session": r"ses+ions?([ _]?id)?|site|placement|day|visit",
         "fs": r"fs[ _(\[]*hz[)\]]?|(sampl(e|ing)[ _]?)?rate",
         "role": r"roles",
     }
@@ -166,8 +192,8 @@ def _from_cells(where: str, cells: dict[str, str], table: Table, folder: Path) -
         raise EmgmlError(f"unknown role {role!r}. Write 'reference', or leave the cell empty.")
     for column in ("path", "subject") if role else _REQUIRED:
         if not cells.get(column):
-            hint = ", or write 'reference' under role" if column == "label" else ""
-            raise EmgmlError(f"the {column} is empty. Fill it in{hint}.")
+            hint = "write 'reference' under role" if column == "label" else "delete the row"
+            raise EmgmlError(f"the {column} is empty. Fill it in, in every row, or {hint}.")
     if not role and cells["label"].lower() == "reference":
         raise EmgmlError("'reference' stands under label. Move it to a column named role.")
     start, stop = number("start"), number("stop")
@@ -219,6 +245,14 @@ def _one_spelling(stretches: list[Stretch], column: str) -> list[Stretch]:
 
 
 def _check_rows(stretches: list[Stretch]) -> None:
+    numbered: dict[str, str] = {}
+    for subject in sorted({stretch.subject for stretch in stretches}):
+        other = numbered.setdefault(re.sub(r"[\W_]|(?<!\d)0+(?=\d)", "", subject.lower()), subject)
+        if other != subject:
+            warn(
+                f"{other} and {subject} count as two subjects. If they are one person, spell them "
+                "alike, or the score is flattered."
+            )
     by_file: dict[Path, list[Stretch]] = defaultdict(list)
     for stretch in stretches:
         for earlier in by_file[stretch.path]:

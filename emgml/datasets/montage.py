@@ -41,7 +41,7 @@ class Montage:
 
     def has_names(self, recording: Recording) -> bool:
         """Whether a recording has these channels, in any order and letter case."""
-        return sorted(_folded(recording.channels)) == sorted(_folded(self.channels))
+        return sorted(name_keys(recording.channels)) == sorted(name_keys(self.channels))
 
     def has_units(self, recording: Recording) -> bool:
         """Whether a conformed recording is known to be on the same scale."""
@@ -49,7 +49,7 @@ class Montage:
 
     def conform(self, recording: Recording, source: str) -> Recording:
         """Put channels of the same names in this order, and voltages in these units."""
-        ours, theirs = _folded(self.channels), _folded(recording.channels)
+        ours, theirs = name_keys(self.channels), name_keys(recording.channels)
         if len(ours) != len(theirs):
             raise EmgmlError(
                 f"{recording.name} has {len(theirs)} channel(s) ({', '.join(recording.channels)}), "
@@ -72,5 +72,14 @@ class Montage:
         )
 
 
-def _folded(names: list[str] | list[str | None]) -> list[str]:
+def name_keys(channels: list[str]) -> list[str]:
+    """Return what channels are matched by: emg_mV and EMG_uV are one channel."""
+    parts = [name.rpartition("_") for name in channels]
+    return [
+        (stem if stem and volts_per_unit(end) else name).casefold()
+        for name, (stem, _, end) in zip(channels, parts, strict=True)
+    ]
+
+
+def _folded(names: list[str | None]) -> list[str]:
     return [(name or "").casefold() for name in names]

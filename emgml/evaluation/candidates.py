@@ -39,7 +39,7 @@ class Candidate:
 
     @property
     def place(self) -> tuple[str | None, Any]:
-        """Its wavelet and level on the heat map: the denoiser's, or else those that were searched."""
+        """Its wavelet and level on the heat map: the denoiser's, or else those searched."""
         found = _denoisers(self.estimator) if self.estimator is not None else {}
         searched = {key.replace("__", ".").split(".")[-1]: v for key, v in self.settings.items()}
         source = next((vars(_thawed(part)) for part in found.values()), searched)

@@ -17,11 +17,6 @@ from emgml.evaluation.fitting import Targets
 from emgml.files import plain
 from emgml.models.recipe import Recipe
 
-FLATTERED = (
-    "This recipe won a search on this same study, so its score here flatters it. Report the "
-    "search's nested score."
-)
-
 
 @dataclass(eq=False, repr=False)
 class Evaluation:

@@ -168,7 +168,7 @@ def _report_failures(setup: Setup, failures: dict[str, str], n_candidates: int) 
     if not failures:
         return
     name, reason = next(iter(failures.items()))
-    if len(failures) == n_candidates:
-        raise EmgmlError(f"Every candidate failed. The first, {name}: {reason}")
+    if n_candidates - len(failures) < 2:
+        raise EmgmlError(f"Too many candidates failed to compare any. The first, {name}: {reason}")
     text = f"{len(failures)} of {n_candidates} candidates failed. The first, {name}: {reason}"
     setup.caution(text)

@@ -11,13 +11,13 @@ from sklearn.preprocessing import StandardScaler
 
 from emgml.datasets.loading import Progress, Reducer, read_study
 from emgml.datasets.referenced import ReferencedWindows
-from emgml.datasets.remarks import quality_summary
 from emgml.datasets.study import Study
 from emgml.datasets.windowing import Windowing
 from emgml.dsp.types import Indices
 from emgml.errors import EmgmlError, warn
+from emgml.evaluation.doubts import doubts
 from emgml.evaluation.fitting import Targets, cross_predict, seeded
-from emgml.evaluation.result import FLATTERED, Evaluation, score
+from emgml.evaluation.result import Evaluation, score
 from emgml.evaluation.stages import Data, run_fixed, uses_reference
 from emgml.files import PathLike
 from emgml.models.calibration import Described, ReferenceCalibrator
@@ -110,38 +110,22 @@ class Setup:
         if self.calibrate and not study.has_reference and self.recipe:
             self.caution(
                 "The study has no reference rows, so features are not calibrated, and differences "
-                "of amplitude between people count against the score. Add a row with the role "
-                "'reference' for each session: a maximal contraction, or the start of a hold."
+                "of amplitude between people count against the score. Give each session a "
+                "reference (a maximal contraction, or the start of a hold): a row with the role "
+                "'reference', or without a manifest, a folder named so beside the labels."
             )
             self.calibrate = False
         if self.recipe:
             as_run = self.recipe._with_windowing(self.windowing, study.fs)
             self.recipe = as_run.updated({"calibration.reference": self.calibrate})
-        if self.recipe and self.recipe._chosen_on == study._signature:
-            self.caution(FLATTERED)
-        for text, serious in quality_summary(study.quality):
-            if serious:
-                self.caution(text)
-        self._check_classes(study)
+        for text in doubts(study, self.recipe, self.estimator, calibrated=self.calibrate):
+            self.caution(text)
         return study
 
     def caution(self, text: str) -> None:
         """Warn, and keep the warning with the result."""
         self.notes.append(text)
         warn(text)
-
-    def _check_classes(self, study: Study) -> None:
-        classes = study.classes
-        lacking = [
-            subject
-            for subject in np.unique(study.groups)
-            if len(np.unique(study.y[study.groups == subject])) < len(classes)
-        ]
-        if lacking:
-            self.caution(
-                f"Not every subject has all {len(classes)} classes ({', '.join(classes)}): "
-                f"{', '.join(lacking)} are scored on those they have. Check the labels' spelling."
-            )
 
     def pipeline(self, fs: float) -> Any:
         """Return the unfitted estimator."""

@@ -14,8 +14,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
+from emgml.models.curves import apply_curves, fit_curves
 from emgml.models.ordinal import OrdinalClassifier
-from emgml.options import choose
+from emgml.options import choose, positive_number
 
 
 class Balanced(ClassifierMixin, BaseEstimator):
@@ -56,8 +57,7 @@ class Balanced(ClassifierMixin, BaseEstimator):
         self.n_features_in_ = model.n_features_in_
         self.curve_ = None
         if not hasattr(model, "predict_proba"):
-            curve = LogisticRegression(class_weight="balanced", max_iter=1000)
-            self.curve_ = curve.fit(self._scores(X), codes)
+            self.curve_ = fit_curves(self._scores(X), codes, penalty=1.0)
         return self
 
     def _prepared(self, X: Any) -> Floats:
@@ -71,7 +71,7 @@ class Balanced(ClassifierMixin, BaseEstimator):
         check_is_fitted(self)
         X = self._prepared(X)
         if self.curve_ is not None:
-            return self.curve_.predict_proba(self._scores(X))
+            return apply_curves(self.curve_, self._scores(X))
         odds = self.estimator_.predict_proba(X) / self.shares_
         return odds / odds.sum(axis=1, keepdims=True)
 
@@ -106,6 +106,11 @@ def make_classifier(name: str, seed: int = 0, whiten: bool = False, **settings: 
     for setting in ("early_stopping", "probability"):
         if settings.get(setting):
             raise EmgmlError(f"{setting} would split recordings in inner folds. Leave it out.")
+    if name == "logistic":
+        # scikit-learn 1.10 replaced C with its inverse, alpha. A recipe may say either.
+        wanted, other = ("alpha", "C") if "alpha" in known else ("C", "alpha")
+        for key in [key for key in settings if key.lower() == other.lower()]:
+            settings[wanted] = 1 / positive_number(key, settings.pop(key))
     if "random_state" in known:
         model.set_params(random_state=seed)
     for key, value in settings.items():

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from emgml.analysis.quality import warn_of_faults
 from emgml.datasets.cutting import GAPS, Cutter
 from emgml.errors import warn
 from emgml.features import frequency, hos, time
@@ -45,6 +46,7 @@ def feature_table(
         windowing = replace(windowing, window=window, step=None)
     if step is not None:
         windowing = replace(windowing, step=step)
+    warn_of_faults(recording, also="hum" if windowing.mains is None else "")
     cutter = Cutter(recording, windowing)
     starts, lost = cutter.starts(None)
     cutter.require(starts)

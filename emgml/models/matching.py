@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from emgml.datasets.montage import Montage
+from emgml.datasets.montage import Montage, name_keys
 from emgml.dsp.filters import resample
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError, warn
@@ -29,7 +29,7 @@ def match(raw: Recording, montage: Montage, *, chosen: bool, highest: float) -> 
 
 def _named(raw: Recording, names: list[str], chosen: bool) -> Recording:
     """Take the channels by name. Nameless or expressly chosen ones go by position."""
-    have, want = ([name.casefold() for name in some] for some in (raw.channels, names))
+    have, want = name_keys(raw.channels), name_keys(names)
     if chosen and have != want and sorted(have) == sorted(want):
         warn(
             f"As listed, {', '.join(raw.channels)} stand for the model's {', '.join(names)}. "

@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.pipeline import Pipeline
 
 from emgml.analysis.inputs import Span
+from emgml.analysis.quality import warn_of_faults
 from emgml.datasets.cutting import GAPS, INACTIVE, Cutter, check_not_flat, root_mean_square
 from emgml.datasets.labels import means_rest
 from emgml.datasets.montage import Montage
@@ -156,14 +157,17 @@ class Model:
     ) -> Recording:
         """Read a recording, and bring it to the model's channels, units and rate."""
         chosen = channels is not None and not isinstance(source, Recording)
+        if isinstance(source, np.ndarray):
+            raise EmgmlError("Wrap the array, of (n_channels, n_times), as Recording(array, fs).")
         if not isinstance(source, Recording):
             source = read_recording(source, fs=fs, channels=channels)
         _, highest = self.recipe._windowing().edges(self.fs) or (0, self.fs / 2)
         raw = match(source, self._montage, chosen=chosen, highest=highest)
+        warn_of_faults(raw)
         if not (self._montage.has_units(raw) or self.recipe._calibrates):
             warn(
-                f"{raw.name} is in {raw.units} and the model in {self.units}. Without calibration "
-                "the labels are only right if both are on the same scale."
+                f"{raw.name} is in {_spelt(raw.units)} and the model in {_spelt(self.units)}. "
+                "Without calibration, both must be on the same scale."
             )
         return raw
 
@@ -191,8 +195,8 @@ class Model:
         for recording in [self._open(source, fs, channels) for source in sources] or [raw]:
             if recording.units != raw.units:
                 warn(
-                    f"{raw.name} is in {raw.units} and its reference in {recording.units}. The "
-                    "labels are only right if both are on the same scale."
+                    f"{raw.name} is in {_spelt(raw.units)} and its reference in "
+                    f"{_spelt(recording.units)}. The labels are only right if both are on the same scale."
                 )
             cutter = Cutter(recording, self.recipe._windowing(), self.fs)
             starts, left_out = cutter.usable(span, is_reference=True)
@@ -209,3 +213,7 @@ class Model:
             f"Model({self.recipe.name!r}, classes {self.classes}, {len(self.channels)} channel(s) "
             f"at {self.fs:g} Hz, balanced accuracy {self.score['balanced_accuracy']:.3f})"
         )
+
+
+def _spelt(units: list[str | None]) -> str:
+    return " and ".join(dict.fromkeys(unit or "an unknown unit" for unit in units))

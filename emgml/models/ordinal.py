@@ -8,10 +8,11 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import Ridge
 
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
+from emgml.models.curves import apply_curves, fit_curves
 from emgml.options import positive_number
 
 
@@ -56,17 +57,20 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         means = np.array([X[codes == code].mean(axis=0) for code in range(len(self.classes_))])
         along_main_axis = np.linalg.svd(means - means.mean(axis=0), full_matrices=False)[0][:, 0]
         ranks = along_main_axis.argsort().argsort()
-        self.score_ = Ridge(self.alpha * len(X)).fit(X, ranks[codes])
-        cuts = LogisticRegression(C=100, class_weight="balanced", solver="newton-cholesky")
-        self.cuts_ = cuts.fit(self.score_.predict(X)[:, None], codes)
+        ridge = Ridge(self.alpha * len(X)).fit(X, ranks[codes])
+        self.direction_, self.offset_ = ridge.coef_[:, None], float(ridge.intercept_)
+        self.cuts_ = fit_curves(X @ self.direction_ + self.offset_, codes, penalty=0.01)
         lda = LinearDiscriminantAnalysis("lsqr", shrinkage=self.shrinkage, priors=self.priors)
-        self.lda_ = lda.fit(X, codes)
+        lda.fit(X, codes)
+        lines = np.vstack([lda.coef_.T, lda.intercept_])
+        # For two classes scikit-learn keeps only the second's line, less the first's.
+        self.lda_ = np.hstack([0 * lines, lines]) if len(self.classes_) == 2 else lines
         return self
 
     def predict_proba(self, X: Floats) -> Floats:
         """Return the probability of each of `classes_`."""
-        ordered = self.cuts_.predict_proba(self.score_.predict(X)[:, None])
-        return (1 - self.blend) * ordered + self.blend * self.lda_.predict_proba(X)
+        ordered = apply_curves(self.cuts_, X @ self.direction_ + self.offset_)
+        return (1 - self.blend) * ordered + self.blend * apply_curves(self.lda_, X)
 
     def predict(self, X: Floats) -> np.ndarray:
         """Return the most probable class."""

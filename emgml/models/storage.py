@@ -22,6 +22,7 @@ from emgml.datasets.montage import Montage
 from emgml.datasets.referenced import ReferencedWindows
 from emgml.errors import EmgmlError, warn
 from emgml.files import PathLike, atomic_path, plain
+from emgml.io.read import RECORDING_SUFFIXES
 from emgml.models.model import Model
 from emgml.models.recipe import Recipe
 from emgml.models.rest import RestGate
@@ -81,6 +82,10 @@ def load_model(path: PathLike) -> Model:
     path = Path(path)
     if not path.is_file():
         raise EmgmlError(f"There is no model file {path}. Give one that `emgml train` wrote.")
+    if path.suffix.lower() in RECORDING_SUFFIXES and not zipfile.is_zipfile(path):
+        raise EmgmlError(
+            f"{path} looks like a recording. Give the model first, then the recording."
+        )
     trained_with = sklearn.__version__
     try:
         with _open_zip(path) as archive:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from emgml.dsp.cwt import default_frequencies
-from emgml.evaluation.result import FLATTERED, Evaluation
+from emgml.evaluation.doubts import FLATTERED
+from emgml.evaluation.result import Evaluation
 from emgml.evaluation.selection import SearchResult
 from emgml.models.recipe import Recipe
 from emgml.version import __version__

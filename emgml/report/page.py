@@ -47,6 +47,10 @@ def write_report(result: Evaluation | SearchResult, folder: PathLike) -> Path:
     tables = _tables(scores, search)
 
     folder = Path(folder)
+    if not search and (folder / "ranking.csv").exists():
+        raise EmgmlError(
+            f"{folder} holds a search's report, with its nested score. Choose another."
+        )
     for name in (*files, *tables):
         check_not_an_input(folder / name, scores._files)
     for name, table in tables.items():

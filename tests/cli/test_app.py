@@ -65,7 +65,7 @@ def test_train_then_predict(level_study, tmp_path):
     expected = emgml.load_model("level.emgml").predict(
         trial, reference=maximal, reference_span=(1.5, 4.5)
     )
-    pd.testing.assert_frame_equal(table, expected, check_dtype=False)
+    pd.testing.assert_frame_equal(table, expected, check_dtype=False, atol=1e-6)
     assert {path.name for path in (tmp_path / "out").iterdir()} == {
         "predictions.csv",
         "predictions.png",

@@ -173,3 +173,19 @@ def test_rest_under_a_label_is_pointed_out(study, tmp_path, rng):
     with pytest.warns(EmgmlWarning, match="--active"):
         load_study(study("a.npy,P,low,,,,,1000,"))
     assert len(load_study(study("a.npy,P,Relax,,,,,1000,"), active=True).y) == 8
+
+
+def test_every_faulty_row_is_listed(study):
+    with pytest.raises(EmgmlError, match=r"(?s)row 2: there is no file.*row 4: the subject"):
+        load_study(study("c.npy,P,low,,,,,1000,", "a.npy,P,low,,,,,1000,", "b.npy,,low,,,,,1000,"))
+
+
+def test_units_in_names(study, tmp_path, rng):
+    data = rng.normal(size=2000)
+    write_csv(tmp_path / "a.csv", data, ["emg_mV"])
+    write_csv(tmp_path / "b.csv", data * 1000, ["EMG_uV"])
+    found = load_study(
+        study("a.csv,P,low,1", "b.csv,Q,low,1", header="path,subject,label,Start (s)\n")
+    )
+    assert len(found.X) == 4
+    np.testing.assert_allclose(found.X[2:], found.X[:2], atol=1e-9)

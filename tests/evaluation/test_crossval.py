@@ -155,7 +155,8 @@ def test_serious_faults_are_repeated_once(edit_study):
         (ReferenceCalibrator(TimeFeatures(features=["zc", np.ptp]), pool="weighted"),),
     ],
 )
-def test_any_pipeline_scores_as_in_scikit_learn(steps, loaded, level_study):
+def test_any_pipeline_scores_as_in_scikit_learn(steps, level_study):
+    loaded = load_study(level_study)
     pipeline = make_pipeline(*steps, LDA())
     X = loaded.referenced if isinstance(steps[0], ReferenceCalibrator) else loaded.X
     expected = by_scikit_learn(pipeline, X, loaded).tolist()
@@ -222,3 +223,29 @@ def test_settings_that_the_classifier_cannot_combine(loaded):
     recipe = load_recipe("level").updated({"classifier": {"solver": "svd"}})
     with pytest.raises(EmgmlError, match=r"Check the recipe's \[classifier\]"):
         evaluate(loaded, recipe)
+
+
+def test_a_reference_that_is_rest_is_pointed_out(edit_study):
+    def misplace(rows):
+        rows.loc[rows.path == "S02/maximal.csv", ["start", "stop"]] = ["0", "1"]
+        return rows
+
+    with pytest.warns(EmgmlWarning, match="reference of S02 day1 is weaker"):
+        evaluate(edit_study(misplace))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"low": "fresh", "high": "fatigued"}, "--task fatigue"),
+        ({"S02": "S1"}, "S01 and S1 count as two"),
+    ],
+)
+def test_likely_slips_are_pointed_out(edit_study, change, message):
+    with pytest.warns(EmgmlWarning, match=message):
+        evaluate(edit_study(lambda rows: rows.replace(change)))
+
+
+def test_a_transformer_at_the_wrong_rate(loaded):
+    with pytest.warns(EmgmlWarning, match="fs=2000, but the study is at 1000 Hz"):
+        evaluate(loaded, make_pipeline(NotchFilter(fs=2000, mains=50), TimeFeatures(), LDA()))

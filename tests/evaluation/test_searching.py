@@ -49,6 +49,8 @@ def test_scores_equal_scikit_learns_on_the_same_folds(case, loaded):
     def theirs(rows):
         cells = [{step: ["passthrough"]}, grid]
         peer = GridSearchCV(pipeline, cells, cv=LeaveOneGroupOut(), scoring="balanced_accuracy")
+        # An exact tie goes to the first candidate, and not to the luckier rounding error.
+        peer.set_params(refit=lambda results: int(results["mean_test_score"].round(12).argmax()))
         return peer.fit(X[rows], loaded.y[rows], groups=loaded.groups[rows])
 
     flat = theirs(np.arange(len(loaded.y))).cv_results_
@@ -118,7 +120,7 @@ def test_a_failing_candidate_is_reported_and_the_rest_run(loaded):
         found = search(loaded, wavelets=["db2", "nonesuch"], levels=[3])
     assert "Unknown discrete wavelet" in found.failures["wavelet=nonesuch, level=3"]
     assert len(found.ranking) == 2
-    with pytest.raises(EmgmlError, match=r"Every candidate failed.*Did you mean 'wavelet'"):
+    with pytest.raises(EmgmlError, match=r"Too many candidates failed.*Did you mean 'wavelet'"):
         search(loaded, grid={"features.cwt.wavlet": ["morl"]})
 
 

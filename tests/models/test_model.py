@@ -221,3 +221,9 @@ def test_listed_channels_go_by_position(model, trial, reference):
     with pytest.warns(EmgmlWarning, match="EMG2, EMG1 stand for the model's EMG1, EMG2"):
         _, seen = model._label(trial.path, None, SPAN, None, None, True, None, ["EMG2", "EMG1"])
     np.testing.assert_array_equal(seen.data, trial.data[::-1])
+
+
+def test_a_serious_fault_is_pointed_out(model, trial, reference):
+    limits = np.quantile(trial.data, [0.1, 0.9], axis=1)[..., None]
+    with pytest.warns(EmgmlWarning, match="Clipped.*1 more channel"):
+        model.predict(replace(trial, data=trial.data.clip(*limits)), **reference)

@@ -4,6 +4,7 @@ from sklearn.pipeline import Pipeline
 
 from emgml import EmgmlError, Recipe, evaluate, load_recipe
 from emgml.models.classifiers import CLASSIFIERS, make_classifier
+from emgml.models.curves import apply_curves, fit_curves
 from emgml.models.recipe import recipe_names
 
 
@@ -72,3 +73,14 @@ def test_whitening_uncovers_a_small_difference_between_features(rng):
     X = np.column_stack([size, size + 0.02 * (y + rng.normal(scale=0.1, size=400)), size])
     plain, white = (make_classifier("svm", whiten=w).fit(X[:200], y[:200]) for w in (False, True))
     assert white.score(X[200:], y[200:]) > 0.95 > plain.score(X[200:], y[200:])
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_the_ordinal_classifiers_parts_equal_scikit_learns(n_classes, rng):
+    y = rng.permutation(np.arange(300) % 5 % n_classes)
+    X = y[:, None] + rng.normal(size=(300, 1))
+    curves = apply_curves(fit_curves(X, y, penalty=1e-9), X)
+    logistic = make_classifier("logistic", C=1e9, tol=1e-9).fit(X, y)
+    np.testing.assert_allclose(curves, logistic.predict_proba(X), atol=1e-4)
+    ordinal, lda = make_classifier("ordinal", blend=1), make_classifier("lda", shrinkage=0.15)
+    np.testing.assert_allclose(ordinal.fit(X, y).predict_proba(X), lda.fit(X, y).predict_proba(X))

@@ -104,3 +104,12 @@ def test_nothing_is_written_if_an_output_is_an_input(edit_study):
     with pytest.raises(EmgmlError, match="is an input"):
         write_report(evaluate(folder), folder)
     assert not (folder / "subjects.csv").exists()
+
+
+def test_a_searchs_report_is_not_replaced_by_a_plain_score(loaded, tmp_path):
+    write_report(search(loaded, wavelets=["db2"]), tmp_path)
+    with pytest.warns(emgml.EmgmlWarning, match="flatters"):
+        result = evaluate(loaded, tmp_path / "best.toml")
+    with pytest.raises(EmgmlError, match="holds a search's report"):
+        write_report(result, tmp_path)
+    assert "the score is optimistic" in write_report(result, tmp_path / "other").read_text()

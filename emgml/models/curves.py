@@ -1,0 +1,37 @@
+"""Turning a classifier's few scores into class probabilities.
+
+This is multinomial logistic regression. It is done here so that a saved model holds one matrix,
+whatever becomes of scikit-learn's arguments and attributes.
+"""
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import log_softmax, softmax
+
+from emgml.dsp.types import Floats, Indices
+
+
+def fit_curves(scores: Floats, codes: Indices, penalty: float) -> Floats:
+    """Return (n_scores + 1, n_classes) slopes and offsets, with each class weighing the same.
+
+    They minimise the summed log loss plus `penalty` times half the squared slopes.
+    """
+    counts = np.bincount(codes)
+    weights = (1 / (len(counts) * counts))[codes, None]
+    design, truth = np.column_stack([scores, np.ones(len(scores))]), np.eye(len(counts))[codes]
+    ridge = np.append(np.full(scores.shape[1], penalty / len(codes)), 0)[:, None]
+
+    def loss(flat: Floats) -> tuple[float, Floats]:
+        curves = flat.reshape(-1, len(counts))
+        logs = log_softmax(design @ curves, axis=1)
+        value = -(weights * truth * logs).sum() + (ridge * curves**2).sum() / 2
+        return value, (design.T @ (weights * (np.exp(logs) - truth)) + ridge * curves).ravel()
+
+    start = np.zeros(design.shape[1] * len(counts))
+    best = minimize(loss, start, jac=True, method="BFGS", options={"gtol": 1e-7})
+    return best.x.reshape(-1, len(counts))
+
+
+def apply_curves(curves: Floats, scores: Floats) -> Floats:
+    """Return the probabilities, of shape (n_windows, n_classes)."""
+    return softmax(scores @ curves[:-1] + curves[-1], axis=1)

@@ -10,11 +10,12 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import report
+from timing import best_time, report
 
 from emgml.io.read import read_recording
 
@@ -64,11 +65,15 @@ def main() -> None:
         with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
             for reader in [*READERS] * 3:
                 runs[reader].append(pool.submit(measure, reader, path).result())
+        warm = [best_time(partial(read, path), repeats=3) for read in READERS.values()]
     best = {reader: min(results) for reader, results in runs.items()}
     work = f"Read a {megabytes:g} MB CSV"
-    report(work, "pandas.read_csv", best["emgml"][0], best["pandas"][0], target=1 / 1.5)
+    report(work, "`pandas.read_csv`", warm[0], warm[1], target=1 / 1.5)
+    cold = best["emgml"][0], best["pandas"][0]
+    report("The same, in a new process", "`pandas.read_csv`", *cold, target=1 / 1.5)
     for reader, (_, peak, size) in best.items():
-        print(f"\n{reader}: peak memory {peak / 1e6:,.0f} MB for a result of {size / 1e6:,.0f} MB")
+        memory = f"peak {peak / 1e6:,.0f} MB for a result of {size / 1e6:,.0f} MB"
+        print(f"| The same: memory of {reader} | | {memory} | | | |")
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,7 @@ def once(work: Callable[[], Any]) -> tuple[Any, float]:
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", emgml.EmgmlWarning)
     with tempfile.TemporaryDirectory() as scratch:
         study = emgml.load_study(forearm(Path(scratch)))
     features = make_union(emgml.TimeFeatures(), emgml.FrequencyFeatures(fs=study.fs))

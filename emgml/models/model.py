@@ -196,7 +196,7 @@ class Model:
             if recording.units != raw.units:
                 warn(
                     f"{raw.name} is in {_spelt(raw.units)} and its reference in "
-                    f"{_spelt(recording.units)}. The labels are only right if both are on the same scale."
+                    f"{_spelt(recording.units)}. Both must be on the same scale."
                 )
             cutter = Cutter(recording, self.recipe._windowing(), self.fs)
             starts, left_out = cutter.usable(span, is_reference=True)

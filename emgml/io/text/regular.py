@@ -1,4 +1,7 @@
-"""The fast way through a table: chunks whose lines are all alike, parsed by pandas in threads."""
+"""The fast way through a table: chunks whose lines are all alike, parsed in threads.
+
+pandas parses them. In a large file, where loading numba pays, a compiled loop tries first.
+"""
 
 import io
 from collections import deque
@@ -11,13 +14,14 @@ import pandas as pd
 from joblib import cpu_count
 
 from emgml.dsp.types import Floats, Indices
-from emgml.io.text.cells import Kind, clock_seconds
+from emgml.io.text.cells import Dialect, Kind, clock_seconds
 from emgml.io.text.decoding import decode
 from emgml.io.text.layout import Layout, filled
 
 Parsed = dict[int, Floats] | None
 
 _MAX_THREADS = 4
+LARGE_BYTES = 150 * 2**20
 
 
 def _line_starts(chunk: bytes) -> Indices:
@@ -47,7 +51,18 @@ def _count_lines(chunk: bytes, separator: str, n_cells: int, *, each: bool) -> i
     return n_lines
 
 
-def parse_regular(chunk: bytes, layout: Layout, wanted: list[int]) -> Parsed:
+def _parse_compiled(chunk: bytes, dialect: Dialect, n_cells: int, used: list[int]) -> Parsed:
+    from emgml.io.text.number_kernels import parse_numbers
+
+    codes = np.frombuffer(chunk, np.uint8)
+    rows = np.full(n_cells, -1)
+    rows[used] = range(len(used))
+    out = np.empty((len(used), np.count_nonzero(codes == ord("\n"))))
+    is_plain = parse_numbers(codes, ord(dialect.separator), ord(dialect.decimal), rows, out)
+    return dict(zip(used, out, strict=True)) if is_plain else None
+
+
+def parse_regular(chunk: bytes, layout: Layout, wanted: list[int], large: bool = False) -> Parsed:
     """Return the wanted columns of whole lines, or None if any line needs a closer look."""
     dialect = layout.dialect
     if len(dialect.separator) > 1 or dialect.wrapped or not chunk.endswith(b"\n"):
@@ -60,10 +75,13 @@ def parse_regular(chunk: bytes, layout: Layout, wanted: list[int]) -> Parsed:
         return None
     if layout.kinds[0] is Kind.NUMBER and 0 not in used:
         used.insert(0, 0)  # A word there marks a line of text.
+    clocks = {index for index in used if layout.kinds[index] is Kind.CLOCK}
+    compiled = large and not clocks and dialect.separator != " "
+    if compiled and (parsed := _parse_compiled(chunk, dialect, len(first), used)):
+        return parsed
     some = len(used) < len(first)
     if not (n_lines := _count_lines(chunk, dialect.separator, len(first), each=some)):
         return None
-    clocks = {index for index in used if layout.kinds[index] is Kind.CLOCK}
     try:
         frame = pd.read_csv(
             io.BytesIO(chunk),
@@ -98,19 +116,23 @@ def parse_regular(chunk: bytes, layout: Layout, wanted: list[int]) -> Parsed:
 
 
 def parse_ahead(
-    chunks: Iterable[bytes], layout: Layout, wanted: list[int]
+    chunks: Iterable[bytes], layout: Layout, wanted: list[int], size: int
 ) -> Iterator[tuple[bytes, Parsed]]:
-    """Yield each chunk in order with its columns, parsing a few chunks ahead if there are many."""
+    """Yield each chunk in order with its columns, parsing a few chunks ahead if there are many.
+
+    `size` is the file's, in bytes.
+    """
+    large = size >= LARGE_BYTES
     chunks = iter(chunks)
     first = list(islice(chunks, 3))
     if len(first) < 3:
-        yield from ((chunk, parse_regular(chunk, layout, wanted)) for chunk in first)
+        yield from ((chunk, parse_regular(chunk, layout, wanted, large)) for chunk in first)
         return
     threads = min(cpu_count(), _MAX_THREADS)
     waiting: deque[tuple[bytes, Future[Parsed]]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for chunk in chain(first, chunks):
-            waiting.append((chunk, pool.submit(parse_regular, chunk, layout, wanted)))
+            waiting.append((chunk, pool.submit(parse_regular, chunk, layout, wanted, large)))
             if len(waiting) > threads + 1:
                 ready, future = waiting.popleft()
                 yield ready, future.result()

@@ -4,6 +4,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +67,10 @@ def main() -> None:
         np.testing.assert_allclose(list(result.nested.subjects.values()), scores)
         report("The same, nested", "`GridSearchCV` in `cross_val_score`", nested, seconds, 15)
         report("The same, `jobs=2`", "`jobs=1`", best_time(lambda: ours(jobs=2), repeats=3), nested)
+
+        pipeline.set_params(denoise=emgml.WaveletDenoiser(level=4))
+        two, one = (once(partial(ours, jobs=jobs))[1] for jobs in (2, 1))
+        report("The same with the default rule, `jobs=2`", "`jobs=1`", two, one)
 
 
 if __name__ == "__main__":

@@ -111,7 +111,8 @@ def hum_evidence(x: Floats, fs: float) -> Floats:
             break
         for i, base in enumerate(MAINS):
             distance = np.abs(freqs - k * base)
-            floor = np.median(power[..., distance <= 8], axis=-1)
+            # Without noise the median is rounding error, and any ratio to it would be too.
+            floor = np.median(power[..., distance <= 8], axis=-1) + 1e-7 * power.max(axis=-1)
             peak = power[..., distance <= 0.51].max(axis=-1)
             evidence[..., i] += np.log1p(peak / np.where(floor > 0, floor, np.inf))
     return evidence

@@ -37,7 +37,7 @@ def test_hum_is_detected_and_removed_up_to_the_edges(mains, n, rng):
     emg = rng.normal(size=(6, n))
     hum = 5 * sine(mains, n) + 2 * sine(3 * mains, n)
     notch = NotchFilter(fs=1000).fit(emg + hum)
-    assert notch.mains_ == mains
+    assert notch.mains_ == NotchFilter(fs=1000).fit(hum).mains_ == mains
     assert np.abs(notch.transform(hum)).max() < 0.01
     assert np.std(notch.transform(emg + hum) - emg) < 0.35
 

@@ -4,6 +4,8 @@ This is multinomial logistic regression. It is done here so that a saved model h
 whatever becomes of scikit-learn's arguments and attributes.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_softmax, softmax
@@ -30,6 +32,13 @@ def fit_curves(scores: Floats, codes: Indices, penalty: float) -> Floats:
     start = np.zeros(design.shape[1] * len(counts))
     best = minimize(loss, start, jac=True, method="BFGS", options={"gtol": 1e-7})
     return best.x.reshape(-1, len(counts))
+
+
+def lines_of(model: Any) -> Floats:
+    """Return a fitted linear classifier's slopes and offsets in the form of `fit_curves`."""
+    lines = np.vstack([model.coef_.T, np.broadcast_to(model.intercept_, len(model.coef_))])
+    # For two classes scikit-learn keeps only the second's line, less the first's.
+    return np.hstack([0 * lines, lines]) if lines.shape[1] == 1 else lines
 
 
 def apply_curves(curves: Floats, scores: Floats) -> Floats:

@@ -1,7 +1,4 @@
-"""A classifier for classes that lie along one scale, as levels of contraction do.
-
-Saved models name this class by its module, and hold its fitted attributes: keep both.
-"""
+"""A classifier for classes that lie along one scale, as levels of contraction do."""
 
 from typing import Any, Self
 
@@ -12,7 +9,7 @@ from sklearn.linear_model import Ridge
 
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
-from emgml.models.curves import apply_curves, fit_curves
+from emgml.models.curves import apply_curves, fit_curves, lines_of
 from emgml.options import positive_number
 
 
@@ -58,20 +55,28 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         along_main_axis = np.linalg.svd(means - means.mean(axis=0), full_matrices=False)[0][:, 0]
         ranks = along_main_axis.argsort().argsort()
         ridge = Ridge(self.alpha * len(X)).fit(X, ranks[codes])
-        self.direction_, self.offset_ = ridge.coef_[:, None], float(ridge.intercept_)
-        self.cuts_ = fit_curves(X @ self.direction_ + self.offset_, codes, penalty=0.01)
+        direction, offset = ridge.coef_[:, None], float(ridge.intercept_)
         lda = LinearDiscriminantAnalysis("lsqr", shrinkage=self.shrinkage, priors=self.priors)
-        lda.fit(X, codes)
-        lines = np.vstack([lda.coef_.T, lda.intercept_])
-        # For two classes scikit-learn keeps only the second's line, less the first's.
-        self.lda_ = np.hstack([0 * lines, lines]) if len(self.classes_) == 2 else lines
+        # Saved models hold these under the same names.
+        self.arrays_ = {
+            "direction": direction,
+            "offset": offset,
+            "cuts": fit_curves(X @ direction + offset, codes, penalty=0.01),
+            "lda": lines_of(lda.fit(X, codes)),
+            "blend": float(self.blend),
+        }
         return self
 
     def predict_proba(self, X: Floats) -> Floats:
         """Return the probability of each of `classes_`."""
-        ordered = apply_curves(self.cuts_, X @ self.direction_ + self.offset_)
-        return (1 - self.blend) * ordered + self.blend * apply_curves(self.lda_, X)
+        return blended(self.arrays_, X)
 
     def predict(self, X: Floats) -> np.ndarray:
         """Return the most probable class."""
         return self.classes_[self.predict_proba(X).argmax(axis=1)]
+
+
+def blended(arrays: dict[str, Any], X: Floats) -> Floats:
+    """Return the probabilities that a fitted `OrdinalClassifier`'s arrays give."""
+    ordered = apply_curves(arrays["cuts"], X @ arrays["direction"] + arrays["offset"])
+    return (1 - arrays["blend"]) * ordered + arrays["blend"] * apply_curves(arrays["lda"], X)

@@ -118,7 +118,6 @@ def test_every_classifier_and_learnt_noise_survive_saving(name, loaded, trial, r
     assert (again.score, again.recipe, again.units) == (model.score, model.recipe, ["mV", "mV"])
 
 
-@pytest.mark.filterwarnings("ignore:.*trained with scikit-learn:emgml.EmgmlWarning")
 @pytest.mark.parametrize("name", ["level", "fatigue", "everything"])
 def test_format_1_models_give_their_stored_predictions(name):
     """These files stand for what users have saved. They must never be made anew."""
@@ -137,8 +136,7 @@ def rewrite(model, tmp_path):
         with zipfile.ZipFile(tmp_path / "m") as archive:
             old, objects = json.loads(archive.read("model.json")), archive.read("fitted.skops")
         if fitted:
-            trusted = skops.io.get_untrusted_types(data=objects)
-            objects = skops.io.dumps(fitted(skops.io.loads(objects, trusted=trusted)))
+            objects = skops.io.dumps(fitted(skops.io.loads(objects)))
         with zipfile.ZipFile(tmp_path / "m", "w") as archive:
             archive.writestr("model.json", json.dumps(old | (header or {})))
             archive.writestr("fitted.skops", objects)
@@ -152,31 +150,28 @@ def test_a_newer_format(rewrite):
         load_model(rewrite({"format": 2}))
 
 
-def test_another_scikit_learn(rewrite):
-    old = {"versions": {"scikit-learn": "1.0.2"}}
-    with pytest.warns(EmgmlWarning, match="still reproduces"):
-        load_model(rewrite(old))
+def test_another_scikit_learn_makes_no_difference(rewrite, model):
+    assert load_model(rewrite({"versions": {"scikit-learn": "1.0.2"}})).score == model.score
 
-    def behaves_differently(fitted):
-        fitted["scaler"].mean_ += 1
-        return fitted
 
-    with pytest.raises(EmgmlError, match=r"Install scikit-learn==1\.0\.2"):
-        load_model(rewrite(old, behaves_differently))
+def test_a_model_that_no_longer_gives_its_check_values(rewrite):
+    with pytest.raises(EmgmlError, match="damaged"):
+        load_model(rewrite(fitted=lambda fitted: fitted | {"mean": fitted["mean"] + 1}))
 
 
 def test_a_function_in_the_file_is_not_loaded(rewrite):
     with pytest.raises(EmgmlError, match=r"never saves.*json\.dumps"):
-        load_model(rewrite(fitted=lambda fitted: fitted | {"scaler": json.dumps}))
+        load_model(rewrite(fitted=lambda fitted: fitted | {"mean": json.dumps}))
 
 
-def test_a_tree_that_points_outside_itself(rewrite, loaded):
+@pytest.mark.parametrize("child", [10**6, 0])
+def test_a_tree_that_points_outside_or_backwards(rewrite, loaded, child):
     recipe = load_recipe("level").updated(
         {"classifier": {"name": "extra-trees", "n_estimators": 2}}
     )
 
     def corrupt(fitted):
-        fitted["classifier"]["estimator_"].estimators_[0].tree_.children_left[0] = 10**6
+        fitted["classifier"]["children"][1:] = child
         return fitted
 
     with pytest.raises(EmgmlError, match="damaged"):

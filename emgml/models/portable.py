@@ -1,0 +1,133 @@
+"""Fitted classifiers as plain arrays, and predicting from those.
+
+scikit-learn's fitted objects do not carry over between its versions: trees from 1.9 do not load in
+1.10. Arrays do. The names of the kinds and of their arrays are part of the model format.
+"""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, softmax
+from sklearn.ensemble import ExtraTreesClassifier
+from sklearn.metrics import pairwise_kernels
+from sklearn.neural_network import MLPClassifier
+from sklearn.svm import SVC
+
+from emgml.dsp.types import Floats
+from emgml.models.curves import apply_curves, lines_of
+from emgml.models.ordinal import OrdinalClassifier, blended
+
+Arrays = dict[str, Any]
+_ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
+    "identity": lambda x: x,
+    "logistic": expit,
+    "tanh": np.tanh,
+    "relu": lambda x: np.maximum(x, 0),
+}
+
+
+class Portable:
+    """Stands in for the fitted classifier that `export` described."""
+
+    def __init__(self, arrays: Arrays) -> None:
+        self.arrays = arrays
+
+    def predict_proba(self, X: Floats) -> Floats:
+        """Return the probabilities; for an SVM, its one-against-one scores."""
+        return _PREDICTORS[self.arrays["kind"]](self.arrays, X)
+
+    decision_function = predict_proba
+
+
+def export(model: Any) -> Arrays:
+    """Describe a fitted classifier of any kind that a recipe can name."""
+    if isinstance(model, Portable):
+        return model.arrays
+    if isinstance(model, OrdinalClassifier):
+        return {"kind": "ordinal", **model.arrays_}
+    if isinstance(model, SVC):
+        return _export_svm(model)
+    if isinstance(model, ExtraTreesClassifier):
+        return _export_trees(model)
+    if isinstance(model, MLPClassifier):
+        layers = {"weights": model.coefs_, "offsets": model.intercepts_}
+        return {"kind": "network", "activation": model.activation, **layers}
+    return {"kind": "linear", "lines": lines_of(model)}
+
+
+def _export_svm(model: SVC) -> Arrays:
+    owner = np.repeat(np.arange(len(model.classes_)), model.n_support_)
+    # Row j - 1 of dual_coef_ holds class i's weights against j, and row i holds j's against i.
+    weights = [
+        (owner == i) * model.dual_coef_[j - 1] + (owner == j) * model.dual_coef_[i]
+        for i, j in combinations(range(len(model.classes_)), 2)
+    ]
+    kernel = {"gamma": float(model._gamma), "degree": model.degree, "coef0": model.coef0}
+    return {
+        "kind": "svm",
+        "metric": model.kernel,
+        "kernel": kernel,
+        "vectors": model.support_vectors_,
+        "weights": np.column_stack(weights),
+        "offsets": model.intercept_,
+    }
+
+
+def _svm(arrays: Arrays, X: Floats) -> Floats:
+    metric = str(arrays["metric"])
+    kernel = {name: arrays["kernel"][name] for name in ("gamma", "degree", "coef0")}
+    similarity = pairwise_kernels(X, arrays["vectors"], metric, filter_params=True, **kernel)
+    return similarity @ arrays["weights"] + arrays["offsets"]
+
+
+def _export_trees(model: ExtraTreesClassifier) -> Arrays:
+    """Join the nodes of all trees in one table. A leaf is its own child."""
+    trees = [member.tree_ for member in model.estimators_]
+    roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
+    children = np.concatenate(
+        [np.column_stack([tree.children_left, tree.children_right]) for tree in trees]
+    )
+    nodes = np.arange(len(children))[:, None]
+    root_of = np.repeat(roots, [tree.node_count for tree in trees])[:, None]
+    shares = np.concatenate([tree.value[:, 0] for tree in trees])
+    return {
+        "kind": "trees",
+        "roots": roots,
+        "children": np.where(children < 0, nodes, children + root_of),
+        "features": np.concatenate([tree.feature for tree in trees]).clip(0),
+        "thresholds": np.concatenate([tree.threshold for tree in trees]),
+        "shares": shares / shares.sum(axis=1, keepdims=True),
+    }
+
+
+def _trees(arrays: Arrays, X: Floats) -> Floats:
+    # scikit-learn's trees compare in single precision.
+    values, rows = X.astype(np.float32), np.arange(len(X))[:, None]
+    nodes = np.tile(arrays["roots"], (len(X), 1))
+    while True:
+        goes_right = values[rows, arrays["features"][nodes]] > arrays["thresholds"][nodes]
+        following = arrays["children"][nodes, goes_right.astype(np.intp)]
+        if (following < nodes).any():
+            raise ValueError("A tree leads back to an earlier node.")
+        if (following == nodes).all():
+            return arrays["shares"][nodes].mean(axis=1)
+        nodes = following
+
+
+def _network(arrays: Arrays, X: Floats) -> Floats:
+    *hidden, (last, offsets) = zip(arrays["weights"], arrays["offsets"], strict=True)
+    for weights, biases in hidden:
+        X = _ACTIVATIONS[arrays["activation"]](X @ weights + biases)
+    scores = X @ last + offsets
+    return softmax(np.hstack([0 * scores, scores]) if scores.shape[1] == 1 else scores, axis=1)
+
+
+_PREDICTORS: dict[str, Callable[[Arrays, Floats], Floats]] = {
+    "linear": lambda arrays, X: apply_curves(arrays["lines"], X),
+    "ordinal": blended,
+    "svm": _svm,
+    "trees": _trees,
+    "network": _network,
+}

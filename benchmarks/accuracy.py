@@ -14,7 +14,7 @@ from sklearn.preprocessing import StandardScaler
 
 import emgml
 
-SETS = ("HTD", "LS4", "LS9", "TDPSD", "TDAR", "COMB")
+SETS = ("HTD", "LS4", "LS9", "TDPSD", "TDAR")
 
 
 def main() -> None:

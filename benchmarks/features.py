@@ -16,7 +16,7 @@ import pywt
 from pybispectra import Bispectrum
 from scipy import fft, signal
 from threadpoolctl import threadpool_limits
-from timing import best_time, report
+from timing import best_time, in_turn, report
 
 from emgml.dsp.filters import bandpass
 from emgml.dsp.types import Floats
@@ -101,7 +101,7 @@ def against_pywavelets() -> None:
     # PyWavelets averages a tabulated wavelet over each sample, which lowers its gain a little.
     theirs = np.sqrt((peer()[0] ** 2).mean(axis=-1)).T
     np.testing.assert_allclose(features.fit_transform(windows), theirs, rtol=0.03)
-    own, seconds = timed(features, windows), best_time(peer)
+    own, seconds = in_turn(partial(features.fit_transform, windows), peer)
     report("Morlet RMS at five scales, 200 x 4096", '`pywt.cwt(method="fft")`', own, seconds, 4)
 
 
@@ -122,7 +122,7 @@ def against_pybispectra() -> None:
     theirs = np.abs(peer()) / np.sqrt(power[:, :, None] * power[:, None] * power[:, total])
     sg = np.nansum(theirs[:, 1:, 1:], axis=(1, 2))
     np.testing.assert_allclose(features.fit_transform(windows)[:, 0], sg, rtol=1e-9)
-    own, seconds = timed(features, windows), best_time(peer, repeats=3)
+    own, seconds = in_turn(partial(features.fit_transform, windows), peer)
     report("`sg`, 256-point segments, 40 x 4096", "PyBispectra's bispectrum", own, seconds, 40)
 
 

@@ -15,6 +15,14 @@ def best_time(work: Callable[[], object], *, repeats: int = 7) -> float:
     return min(times)
 
 
+def in_turn(
+    ours: Callable[[], object], theirs: Callable[[], object], *, rounds: int = 15
+) -> tuple[float, float]:
+    """Return the shortest time of each, taking turns so that a slow spell hits both."""
+    times = [(best_time(ours, repeats=1), best_time(theirs, repeats=1)) for _ in range(rounds)]
+    return min(own for own, _ in times), min(other for _, other in times)
+
+
 def report(work: str, peer: str, ours: float, theirs: float, target: float | None = None) -> None:
     """Print one row of a Markdown table: both times, their ratio, and the verdict."""
     ratio = theirs / ours

@@ -26,8 +26,9 @@ def main() -> None:
     recipes |= {name: emgml.load_recipe(name) for name in PAPERS} | {"default": default}
 
     rows = []
-    for name, recipe in recipes.items():
-        study = recipe.updated({"window.length": window}).load_study(args.study)
+    for name, given in recipes.items():
+        recipe = given.updated({"window.length": window})
+        study = recipe.load_study(args.study)
         own = recipe.to_dict().get("denoise")
         row: dict[str, Any] = {"method": name}
         for calibrate in (True, False) if study.has_reference else (False,):

@@ -104,6 +104,8 @@ def principal_bispectrum(x: Floats, n_fft: int, taper: str) -> Complexes:
 
 def principal_bicoherence(x: Floats, n_fft: int, taper: str) -> Floats:
     """Return the bicoherence magnitudes at the points of `principal_bispectrum`."""
+    from emgml.dsp.hos_kernels import magnitudes
+
     dft = _segment_dfts(x, n_fft, taper)
     real, imag = dft.real.copy(), dft.imag.copy()
     energy = np.einsum("rsk,rsk->rk", real, real) + np.einsum("rsk,rsk->rk", imag, imag)
@@ -113,11 +115,7 @@ def principal_bicoherence(x: Floats, n_fft: int, taper: str) -> Floats:
     gain = np.sqrt(ratio(dft.shape[1] ** (1 / 3), energy))[:, None]
     real *= gain
     imag *= gain
-    real, imag = triple_products(real, imag, _principal_stops(n_fft), 0)
-    # In place, since these are the largest arrays.
-    real *= real
-    real += np.square(imag, out=imag)
-    return np.sqrt(real, out=real)
+    return magnitudes(*triple_products(real, imag, _principal_stops(n_fft), 0))
 
 
 def _as_plane(points: np.ndarray, leading: tuple[int, ...], n_fft: int, fs: Any) -> Bifrequency:

@@ -33,3 +33,12 @@ def triple_sums(real: Floats, imag: Floats, stops: Indices, gap: int) -> tuple[F
                     out_imag[r, place + i] += d * e - c * f
             place += count
     return out_real, out_imag
+
+
+@numba.njit(cache=True, nogil=True)
+def magnitudes(real: Floats, imag: Floats) -> Floats:
+    """Overwrite `real`, of shape (n_rows, n_points), with the magnitudes in one pass."""
+    for r in range(real.shape[0]):
+        for i in range(real.shape[1]):
+            real[r, i] = np.sqrt(real[r, i] ** 2 + imag[r, i] ** 2)
+    return real

@@ -150,6 +150,9 @@ class HOSFeatures(FeatureTransformer):
     (3, 4)
     """
 
+    # A bispectrum is larger than its window, so smaller blocks stay in the cache.
+    _block_samples = 2**15
+
     def __init__(
         self,
         *,

@@ -30,7 +30,6 @@ from emgml.datasets.windowing import Windowing
 from emgml.dsp.types import Floats, Indices
 from emgml.errors import EmgmlError, warn
 from emgml.files import PathLike
-from emgml.io.read import read_recording
 from emgml.io.recording import Recording
 
 Progress = Callable[[str, int, int], None]
@@ -185,9 +184,7 @@ class _Builder:
                     self.flush()
 
     def read(self, stretch: Stretch) -> Recording:
-        with self.remarks.collecting(stretch.path):
-            raw = read_recording(stretch.path, fs=stretch.fs, channels=stretch.channels)
-        self.remarks.from_reader(raw)
+        raw = self.remarks.read(stretch)
         if self.first is None:
             self.first, self.montage = stretch, Montage.of(raw)
             if self.reducer:

@@ -17,7 +17,6 @@ from emgml.datasets.montage import Montage
 from emgml.datasets.remarks import QUALITY_COLUMNS, Remarks
 from emgml.errors import EmgmlError
 from emgml.files import PathLike
-from emgml.io.read import read_recording
 
 
 @dataclass
@@ -58,9 +57,7 @@ def survey(
     for done, stretches in enumerate(sources, 1):
         head = stretches[0]
         with noting(head):
-            with remarks.collecting(head.path):
-                raw = read_recording(head.path, fs=head.fs, channels=head.channels)
-            remarks.from_reader(raw)
+            raw = remarks.read(head)
             name = manifest.name_of(head.path)
             units = ";".join(dict.fromkeys(unit or "unknown" for unit in raw.units))
             recordings.append(

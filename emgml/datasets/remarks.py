@@ -3,13 +3,13 @@
 import re
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 
+from emgml.datasets.manifest import Stretch
 from emgml.errors import EmgmlWarning, warn
+from emgml.io.read import read_recording
 from emgml.io.recording import Recording
 
 QUALITY_COLUMNS = ["path", "channel", "kind", "serious", "message"]
@@ -54,22 +54,19 @@ class Remarks:
         if count > 0:
             self._left_out[reason, expected] += count
 
-    @contextmanager
-    def collecting(self, path: Path) -> Iterator[None]:
-        """Hold back the reader's warnings about one file."""
+    def read(self, stretch: Stretch) -> Recording:
+        """Read a stretch's recording, holding back the reader's warnings and notes."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", EmgmlWarning)
-            yield
+            recording = read_recording(stretch.path, fs=stretch.fs, channels=stretch.channels)
         for warning in caught:
             if issubclass(warning.category, EmgmlWarning):
-                self._warned.add(self._file_remark(str(warning.message), path))
+                self._warned.add(self._file_remark(str(warning.message), stretch.path))
             else:
                 warnings.warn(warning.message, stacklevel=2)
-
-    def from_reader(self, recording: Recording) -> None:
-        """Record the reader's notes about one file."""
         for note in recording.notes:
-            self._file_remark(note, recording.path or Path())
+            self._file_remark(note, stretch.path)
+        return recording
 
     def _file_remark(self, text: str, path: Path) -> str:
         bare = text.replace(f"{path}: ", "").replace(str(path), "").replace(path.name, "")

@@ -1,6 +1,6 @@
 """The filters and the window length with which recordings become windows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,12 @@ class Windowing:
             for base in np.ravel(self.mains).tolist():
                 if positive_number("mains", base) < 10:
                     raise EmgmlError(f"mains is in hertz, such as 50 or 60, not {base}.")
+
+    def overridden(self, window: float | None, step: float | None) -> "Windowing":
+        """Return a copy with those that are given. A new window alone also resets the step."""
+        if window is not None:
+            return replace(self, window=window, step=step)
+        return self if step is None else replace(self, step=step)
 
     def edges(self, fs: float) -> tuple[float, float] | None:
         """Return the band-pass edges in hertz at this rate."""

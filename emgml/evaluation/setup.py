@@ -73,10 +73,7 @@ class Setup:
                 warn(notes[0])
             windowing = study._windowing
         else:
-            if window is not None:
-                windowing = replace(windowing, window=window, step=None)
-            if step is not None:
-                windowing = replace(windowing, step=step)
+            windowing = windowing.overridden(window, step)
             windowing = replace(windowing, active=active or windowing.active)
         if is_estimator:
             calibrate = calibrate and uses_reference(method)
@@ -142,6 +139,10 @@ class Setup:
         """Return the estimator's input."""
         return Data(study.referenced if self.calibrate else study.X, study.channels)
 
+    def rms(self, study: Study) -> np.ndarray | ReferencedWindows:
+        """Return each window's RMS by channel, with the references' if those are used."""
+        return study._rms if self.calibrate else np.asarray(study._rms)
+
     def result(
         self, study: Study, targets: Targets, predicted: Indices, estimator: Any, importance: Any
     ) -> Evaluation:
@@ -167,10 +168,7 @@ class Setup:
         """Classify by RMS alone. It shares the method's calibration and pooling, to be fair."""
         parts = [estimator, *estimator.get_params().values()]
         pool = next((part.pool for part in parts if isinstance(part, ReferenceCalibrator)), None)
-        rms = study._rms
-        if isinstance(rms, ReferencedWindows) and not self.calibrate:
-            rms = np.asarray(rms)
         calibrator = ReferenceCalibrator(Described(), pool=pool, reference=self.calibrate)
         steps = [calibrator, StandardScaler(), make_classifier("lda")]
-        data = Data(rms, study.channels, [(True, "rms")] * len(study.channels))
+        data = Data(self.rms(study), study.channels, [(True, "rms")] * len(study.channels))
         return cross_predict(*run_fixed(steps, data), targets)

@@ -70,7 +70,7 @@ def is_ours_and_fixed(step: Any) -> bool:
     if isinstance(step, FeatureUnion):
         return all(map(is_ours_and_fixed, (part for _, part in step.transformer_list)))
     if isinstance(step, Pipeline):
-        return all(map(is_ours_and_fixed, flatten(step) if type(step) is Pipeline else [None]))
+        return type(step) is Pipeline and all(map(is_ours_and_fixed, flatten(step)))
     if isinstance(step, WindowTransformer):
         return not step._learns()
     return isinstance(step, str)
@@ -154,7 +154,7 @@ class Streamed:
     def __init__(self, steps: list[Any], channels: list[str]) -> None:
         self.front: list[Next] = []
         # Only inside a calibrator may steps touch the references.
-        referenced = bool(steps) and any(map(uses_reference, steps))
+        referenced = any(map(uses_reference, steps))
         while (
             (following := peek(steps))
             and is_ours_and_fixed(following.step)

@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from emgml.datasets.loading import Progress
 from emgml.datasets.study import Study
 from emgml.errors import EmgmlError
@@ -55,7 +53,7 @@ def train(
         setup, loaded, flatten(pipeline), data, cv=cv, jobs=jobs, progress=progress
     )
     pipeline.fit(data.values, loaded.y)
-    efforts = effort(loaded._rms if setup.calibrate else np.asarray(loaded._rms))
+    efforts = effort(setup.rms(loaded))
     return Model(
         recipe=setup.recipe._explicit(),
         pipeline=pipeline,

@@ -1,7 +1,6 @@
 """The features of one recording, window by window."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -41,11 +40,7 @@ def feature_table(
     recording: Recording, recipe: Recipe, window: float | None, step: float | None
 ) -> pd.DataFrame:
     """Return `start`, `stop` and the recipe's features, uncalibrated, for each gap-free window."""
-    windowing = recipe._windowing()
-    if window is not None:
-        windowing = replace(windowing, window=window, step=None)
-    if step is not None:
-        windowing = replace(windowing, step=step)
+    windowing = recipe._windowing().overridden(window, step)
     warn_of_faults(recording, also="hum" if windowing.mains is None else "")
     cutter = Cutter(recording, windowing)
     starts, lost = cutter.starts(None)

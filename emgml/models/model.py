@@ -1,7 +1,7 @@
 """A trained model, and labelling a new recording with it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -126,8 +126,7 @@ class Model:
         """Return the labels, and the recording as the model saw it."""
         raw = self._open(recording, fs, channels)
         references = self._reference_windows(raw, reference, reference_span, fs, channels)
-        windowing = self.recipe._windowing()
-        cutter = Cutter(raw, windowing if step is None else replace(windowing, step=step), self.fs)
+        cutter = Cutter(raw, self.recipe._windowing().overridden(None, step), self.fs)
         check_not_flat(raw, span)
         starts, lost = cutter.starts(span)
         cutter.require(starts)

@@ -1,15 +1,8 @@
-from .analysis.activity import find_activity as find_activity
-from .analysis.activity import kilby_region as kilby_region
 from .analysis.fatigue import FatigueTrend as FatigueTrend
 from .analysis.fatigue import fatigue_trend as fatigue_trend
 from .analysis.quality import Finding as Finding
 from .analysis.quality import check_quality as check_quality
 from .analysis.wavelet_ranking import rank_wavelets as rank_wavelets
-from .datasets.loading import load_study as load_study
-from .datasets.referenced import ReferencedWindows as ReferencedWindows
-from .datasets.simulate import simulate_emg as simulate_emg
-from .datasets.simulated_study import simulate_study as simulate_study
-from .datasets.study import Study as Study
 from .dsp.cwt import cwt as cwt
 from .dsp.cwt import pseudo_frequencies as pseudo_frequencies
 from .dsp.cwt import scalogram as scalogram
@@ -54,5 +47,12 @@ from .report.result_figures import plot_confusion as plot_confusion
 from .report.result_figures import plot_predictions as plot_predictions
 from .report.result_figures import plot_search as plot_search
 from .report.result_figures import plot_subjects as plot_subjects
+from .segments.activity import find_activity as find_activity
+from .segments.activity import kilby_region as kilby_region
+from .simulation.signals import simulate_emg as simulate_emg
+from .simulation.studies import simulate_study as simulate_study
+from .study.loading import load_study as load_study
+from .study.referenced import ReferencedWindows as ReferencedWindows
+from .study.study import Study as Study
 
 __version__: str

@@ -2,6 +2,8 @@
 
 import warnings
 
+OUT_OF_MEMORY = "There is not enough memory: use fewer jobs or channels, or a longer step."
+
 
 class EmgmlError(ValueError):
     """A mistake in the input. The message names the cause and the remedy."""
@@ -35,3 +37,14 @@ def refuse(problems: list[str], shown: int = 10) -> None:
     if problems:
         more = [f"... and {len(problems) - shown} more."] if len(problems) > shown else []
         raise EmgmlError("\n".join([*problems[:shown], *more]))
+
+
+def counted(number: int, noun: str, plural: str = "") -> str:
+    """Return a number with its noun.
+
+    Examples
+    --------
+    >>> counted(1, "subject"), counted(9, "subject"), counted(2, "class", "classes")
+    ('1 subject', '9 subjects', '2 classes')
+    """
+    return f"{number} {noun if number == 1 else plural or noun + 's'}"

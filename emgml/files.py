@@ -3,6 +3,7 @@
 import csv
 import math
 import os
+import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -22,10 +23,27 @@ def check_not_an_input(path: PathLike, inputs: Iterable[PathLike]) -> None:
 
 
 def check_folder(folder: Path | None) -> None:
-    """Refuse, before any long work, an output folder that a file stands in the way of."""
-    for place in [folder, *folder.parents] if folder else []:
-        if place.exists() and not place.is_dir():
-            raise EmgmlError(f"{place} is a file. Give a folder for the output.")
+    """Refuse, before any long work, an output folder that cannot be made or written to."""
+    if folder is None:
+        return
+    try:
+        nearest = next(place for place in [folder, *folder.absolute().parents] if place.exists())
+        if not nearest.is_dir():
+            raise EmgmlError(f"{nearest} is a file. Give a folder for the output.")
+        # Only a real write tells: permissions say nothing of a read-only disk or share.
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise EmgmlError(
+            f"Cannot write in {folder}: {error.strerror}. Choose another place for the output."
+        ) from None
+
+
+def check_file(path: Path, *, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse, before any long work, an output file that cannot or may not be written."""
+    check_folder(path.parent)
+    check_not_an_input(path, inputs)
+    if path.is_dir():
+        raise EmgmlError(f"{path} is a folder. Give the name of a file to write.")
 
 
 @contextmanager
@@ -67,11 +85,16 @@ def _as_cell(value: Any) -> Any:
     return value
 
 
+def csv_cells(row: Iterable[Any]) -> list[Any]:
+    """Return a row in which users' text stays text."""
+    return [_as_cell(value) for value in row]
+
+
 def print_csv(stream: TextIO, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     """Write a table to an open text stream."""
     writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(_as_cell, header))
-    writer.writerows(map(_as_cell, row) for row in rows)
+    writer.writerow(csv_cells(header))
+    writer.writerows(map(csv_cells, rows))
 
 
 def write_csv(

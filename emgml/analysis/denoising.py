@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 from sklearn.base import clone
 
-from emgml.analysis.activity import active_samples
-from emgml.analysis.inputs import Span, span_samples
 from emgml.dsp.runs import true_runs
 from emgml.dsp.safe import centred
 from emgml.dsp.types import Flags, Floats
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
 from emgml.preprocessing.denoise import WaveletDenoiser
+from emgml.segments.activity import active_samples
+from emgml.segments.inputs import Span, span_samples
 
 # Noise is learnt from windows of this many seconds, or samples if that is longer.
 _LEARNING_SECONDS, _LEARNING_SAMPLES = 0.25, 128

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from emgml.analysis.activity import active_samples
-from emgml.analysis.inputs import Span, as_recording, span_samples, without_empty_channels
 from emgml.dsp import filters, spectral
 from emgml.dsp.trends import MIN_POINTS, fit_line
 from emgml.dsp.types import Floats, Indices
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
 from emgml.options import choose, positive_number
+from emgml.segments.activity import active_samples
+from emgml.segments.inputs import Span, as_recording, span_samples, without_empty_channels
 
 MEASURES = {
     "mnf": "Mean frequency",
@@ -116,7 +116,7 @@ def fatigue_trend(
 
     Examples
     --------
-    >>> from emgml.datasets.simulate import simulate_emg
+    >>> from emgml.simulation.signals import simulate_emg
     >>> signal, _, fs = simulate_emg(force=0.4, fatigue=(0, 1), duration=30)
     >>> fatigue_trend(signal, fs=fs).verdicts
     {'ch0': 'fatigue'}

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emgml.analysis.inputs import as_recording
 from emgml.dsp import faults
 from emgml.dsp.filters import emg_band
 from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import warn
 from emgml.io.recording import Recording
+from emgml.segments.inputs import as_recording
 
 # Samples that are analysed at once, which bounds the memory for long recordings.
 _BLOCK_SAMPLES = 2**20

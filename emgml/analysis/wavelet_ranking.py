@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from emgml.analysis.denoising import active_and_rest, apply_denoisers, channel_denoisers, variances
-from emgml.analysis.inputs import as_recording
 from emgml.dsp.types import Floats
 from emgml.dsp.wavelets import expand_wavelets
 from emgml.errors import EmgmlError, warn
 from emgml.io.recording import Recording
 from emgml.options import choose, whole_number
 from emgml.preprocessing.denoise import WaveletDenoiser
+from emgml.segments.inputs import as_recording
 
 PAPER_WAVELETS = ("db1-db14", "db45", "sym4", "sym5", "dmey")
 

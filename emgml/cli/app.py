@@ -1,6 +1,8 @@
 """The `emgml` command: its subcommands, and how their mistakes and warnings are shown."""
 
 import functools
+import io
+import sys
 import warnings
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -8,12 +10,17 @@ from typing import Annotated, Any
 import typer
 
 from emgml.cli.common import forget_said, say, say_once
-from emgml.cli.fatigue_command import fatigue
-from emgml.cli.file_commands import features, info
-from emgml.cli.model_commands import predict, train
-from emgml.cli.study_commands import demo, evaluate, search
-from emgml.cli.wavelet_commands import denoise, wavelets
-from emgml.errors import EmgmlError, EmgmlWarning
+from emgml.cli.demo import demo
+from emgml.cli.denoise import denoise
+from emgml.cli.evaluate import evaluate
+from emgml.cli.fatigue import fatigue
+from emgml.cli.features import features
+from emgml.cli.info import info
+from emgml.cli.predict import predict
+from emgml.cli.search import search
+from emgml.cli.train import train
+from emgml.cli.wavelets import wavelets
+from emgml.errors import OUT_OF_MEMORY, EmgmlError, EmgmlWarning
 from emgml.version import __version__
 
 app = typer.Typer(
@@ -40,6 +47,9 @@ def _for_people(command: Callable[..., None]) -> Callable[..., None]:
                 raise
             except (EmgmlError, OSError) as error:
                 say(f"Error: {error}")
+                raise typer.Exit(2) from None
+            except MemoryError:
+                say(f"Error: {OUT_OF_MEMORY}")
                 raise typer.Exit(2) from None
 
     return run
@@ -77,4 +87,8 @@ for _command in (
 
 def main() -> None:
     """Run the command line."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # Windows gives redirected output a code page that lacks most of the world's letters.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     app(prog_name="emgml")

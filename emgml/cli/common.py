@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from emgml.io.recording import Recording
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A recording.", show_default=False)]
+Files = Annotated[
+    list[Path], typer.Argument(metavar="FILE...", help="Recordings.", show_default=False)
+]
 Fs = Annotated[
     float | None, typer.Option(help="Sampling rate in hertz, where the file does not say.")
 ]

@@ -7,9 +7,6 @@ from typing import Any
 import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
-from emgml.datasets.loading import Progress
-from emgml.datasets.montage import Montage
-from emgml.datasets.study import Study
 from emgml.evaluation.fitting import Targets, predict_held_out
 from emgml.evaluation.folds import PROTOCOLS, make_folds
 from emgml.evaluation.importance import feature_importance
@@ -18,6 +15,9 @@ from emgml.evaluation.setup import Setup
 from emgml.evaluation.stages import Data, Streamed, flatten, run_fixed
 from emgml.files import PathLike
 from emgml.options import choose, job_count
+from emgml.study.loading import Progress
+from emgml.study.montage import Montage
+from emgml.study.study import Study
 
 
 def evaluate(

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emgml.datasets.remarks import quality_summary
-from emgml.datasets.study import Study
 from emgml.models.recipe import Recipe
 from emgml.models.rest import effort
 from emgml.preprocessing.base import WindowTransformer
+from emgml.study.remarks import quality_summary
+from emgml.study.study import Study
 
 FLATTERED = (
     "This recipe won a search on this same study, so its score here flatters it. Report the "

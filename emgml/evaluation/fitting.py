@@ -9,12 +9,12 @@ from sklearn import get_config
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from emgml.datasets.study import Study
 from emgml.dsp.types import Floats, Indices
 from emgml.errors import EmgmlError
 from emgml.evaluation.folds import Folds
 from emgml.evaluation.metrics import subject_means
 from emgml.evaluation.stages import Data, bind
+from emgml.study.study import Study
 
 
 @dataclass(frozen=True)

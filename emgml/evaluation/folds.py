@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from emgml.datasets.study import Study
 from emgml.dsp.types import Indices
 from emgml.errors import EmgmlError
 from emgml.options import choose
+from emgml.study.study import Study
 
 PROTOCOLS = ("subject", "session", "recording")
 _MOST_FOLDS = 10

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emgml.datasets.labels import order_labels
-from emgml.datasets.montage import Montage
-from emgml.datasets.study import Study
-from emgml.datasets.windowing import Windowing
 from emgml.dsp.types import Indices
 from emgml.evaluation import metrics
 from emgml.evaluation.fitting import Targets
 from emgml.files import plain
 from emgml.models.recipe import Recipe
+from emgml.segments.windowing import Windowing
+from emgml.study.labels import order_labels
+from emgml.study.montage import Montage
+from emgml.study.study import Study
 
 
 @dataclass(eq=False, repr=False)

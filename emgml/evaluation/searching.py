@@ -10,9 +10,6 @@ import numpy as np
 import pandas as pd
 import sklearn
 
-from emgml.datasets.loading import Progress
-from emgml.datasets.referenced import ReferencedWindows
-from emgml.datasets.study import Study
 from emgml.errors import EmgmlError
 from emgml.evaluation.candidates import Candidate, make_candidates, make_grids
 from emgml.evaluation.checkpoint import Checkpoint
@@ -26,6 +23,9 @@ from emgml.evaluation.setup import Setup
 from emgml.evaluation.stages import flatten, run_fixed, uses_reference
 from emgml.files import PathLike
 from emgml.options import choose, job_count
+from emgml.study.loading import Progress
+from emgml.study.referenced import ReferencedWindows
+from emgml.study.study import Study
 from emgml.version import __version__
 
 

@@ -9,10 +9,6 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.preprocessing import StandardScaler
 
-from emgml.datasets.loading import Progress, Reducer, read_study
-from emgml.datasets.referenced import ReferencedWindows
-from emgml.datasets.study import Study
-from emgml.datasets.windowing import Windowing
 from emgml.dsp.types import Indices
 from emgml.errors import EmgmlError, warn
 from emgml.evaluation.doubts import doubts
@@ -24,6 +20,10 @@ from emgml.models.calibration import Described, ReferenceCalibrator
 from emgml.models.classifiers import make_classifier
 from emgml.models.recipe import Recipe, default_recipe, load_recipe
 from emgml.options import whole_number
+from emgml.segments.windowing import Windowing
+from emgml.study.loading import Progress, Reducer, read_study
+from emgml.study.referenced import ReferencedWindows
+from emgml.study.study import Study
 
 
 @dataclass

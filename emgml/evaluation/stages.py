@@ -9,9 +9,9 @@ from sklearn.base import clone
 from sklearn.pipeline import FeatureUnion, Pipeline, make_pipeline
 from sklearn.utils import get_tags
 
-from emgml.datasets.referenced import ReferencedWindows
 from emgml.models.calibration import Described, ReferenceCalibrator, column_kinds
 from emgml.preprocessing.base import WindowTransformer
+from emgml.study.referenced import ReferencedWindows
 
 _PROBE_WINDOWS = 8
 

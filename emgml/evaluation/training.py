@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-from emgml.datasets.loading import Progress
-from emgml.datasets.study import Study
 from emgml.errors import EmgmlError
 from emgml.evaluation.crossval import cross_validate
 from emgml.evaluation.folds import PROTOCOLS
@@ -14,6 +12,8 @@ from emgml.models.model import Model
 from emgml.models.recipe import Recipe
 from emgml.models.rest import RestGate, effort
 from emgml.options import choose, job_count
+from emgml.study.loading import Progress
+from emgml.study.study import Study
 
 
 def train(

@@ -4,13 +4,30 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from emgml.dsp.runs import true_runs
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
-from emgml.options import sampling_rate
+from emgml.options import choose, sampling_rate
+
+
+class Signal(NamedTuple):
+    """A signal of a file that is not its EMG, such as force. It starts when the EMG does."""
+
+    values: Floats
+    fs: float
+    unit: str | None = None
+
+
+class Event(NamedTuple):
+    """A mark in a file, in seconds from the first sample. A point in time has no duration."""
+
+    start: float
+    duration: float
+    label: str
 
 
 @dataclass(eq=False)
@@ -34,6 +51,11 @@ class Recording:
         What the reader decided and the user should know, such as which columns it took.
     path : Path or None
         The file it came from.
+    signals : dict of str to Signal
+        The file's other signals, such as force or a label column, each with `values`, `fs` and
+        `unit`. `signal` gives one on the EMG's samples.
+    events : list of Event
+        The file's marks, each with `start`, `duration` and `label`.
 
     Examples
     --------
@@ -48,6 +70,8 @@ class Recording:
     breaks: dict[int, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     path: Path | None = None
+    signals: dict[str, Signal] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.data = np.atleast_2d(np.asarray(self.data, dtype=np.float64))
@@ -70,6 +94,20 @@ class Recording:
     def duration(self) -> float:
         """Seconds from the first sample to the end of the last, lost time included."""
         return self.data.shape[1] / self.fs + sum(self.breaks.values())
+
+    def signal(self, name: str) -> np.ndarray:
+        """Return one of the other `signals`, with its latest value at each sample of the EMG."""
+        if not self.signals:
+            raise EmgmlError(
+                f"{self.name} has no signal {name!r} beside its EMG ({', '.join(self.channels)}). "
+                "If that is one of these, name the EMG channels with --channels (channels=)."
+            )
+        values, fs, _ = self.signals[choose(f"signal in {self.name}:", name, self.signals)]
+        n_times = self.data.shape[1]
+        if fs == self.fs and len(values) == n_times:
+            return values
+        latest = (self.time_of(np.arange(n_times)) * fs + 1e-6).astype(np.intp)
+        return np.where(latest <= len(values), values[np.minimum(latest, len(values) - 1)], np.nan)
 
     def time_of(self, samples: np.ndarray) -> Floats:
         """Return the seconds from the first sample to each of `samples`, lost time included."""

@@ -11,11 +11,11 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted
 
-from emgml.datasets.referenced import ReferencedWindows
 from emgml.dsp.types import Flags, Floats
 from emgml.errors import EmgmlError
 from emgml.features.base import FeatureTransformer
 from emgml.options import choose
+from emgml.study.referenced import ReferencedWindows
 
 POOLS = ("mean", "weighted")
 # A value this far below its reference (or zero) is taken as this, to keep its logarithm finite.

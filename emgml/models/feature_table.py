@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from emgml.analysis.quality import warn_of_faults
-from emgml.datasets.cutting import GAPS, Cutter
 from emgml.errors import warn
 from emgml.features import frequency, hos, time
 from emgml.features.table import Family
 from emgml.io.recording import Recording
 from emgml.models.recipe import Recipe
 from emgml.options import choose
+from emgml.segments.cutting import GAPS, Cutter
 
 _DEFAULT = ("rms", "mav", "zc", "ssc", "wl", "mnf", "mdf")
 _FAMILIES: dict[str, Family] = {

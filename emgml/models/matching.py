@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from emgml.datasets.montage import Montage, name_keys
 from emgml.dsp.filters import resample
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError, warn
 from emgml.io.recording import Recording
+from emgml.study.montage import Montage, name_keys
 
 
 def match(raw: Recording, montage: Montage, *, chosen: bool, highest: float) -> Recording:

@@ -9,12 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from emgml.analysis.inputs import Span
 from emgml.analysis.quality import warn_of_faults
-from emgml.datasets.cutting import GAPS, INACTIVE, Cutter, check_not_flat, root_mean_square
-from emgml.datasets.labels import means_rest
-from emgml.datasets.montage import Montage
-from emgml.datasets.referenced import ReferencedWindows
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError, warn
 from emgml.files import PathLike
@@ -23,6 +18,11 @@ from emgml.io.recording import Recording
 from emgml.models.matching import match
 from emgml.models.recipe import Recipe
 from emgml.models.rest import RestGate, effort
+from emgml.segments.cutting import GAPS, INACTIVE, Cutter, check_not_flat, root_mean_square
+from emgml.segments.inputs import Span
+from emgml.study.labels import means_rest
+from emgml.study.montage import Montage
+from emgml.study.referenced import ReferencedWindows
 
 REST = "rest"
 Source = Recording | PathLike

@@ -12,9 +12,6 @@ import tomli_w
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import StandardScaler
 
-from emgml.datasets.loading import read_study
-from emgml.datasets.study import Study
-from emgml.datasets.windowing import Windowing
 from emgml.errors import EmgmlError
 from emgml.features.cwt import CWTFeatures
 from emgml.features.frequency import FrequencyFeatures
@@ -26,6 +23,9 @@ from emgml.models.calibration import POOLS, ReferenceCalibrator
 from emgml.models.classifiers import make_classifier
 from emgml.options import choose, sampling_rate
 from emgml.preprocessing.denoise import WaveletDenoiser
+from emgml.segments.windowing import Windowing
+from emgml.study.loading import read_study
+from emgml.study.study import Study
 
 FORMAT = 1
 TASKS = ("level", "fatigue")

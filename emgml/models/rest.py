@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emgml.datasets.referenced import ReferencedWindows
 from emgml.dsp.types import Flags, Floats
 from emgml.errors import warn
+from emgml.study.referenced import ReferencedWindows
 
 
 def effort(rms: "np.ndarray | ReferencedWindows") -> Floats:

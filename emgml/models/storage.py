@@ -15,8 +15,6 @@ from typing import Any
 import numpy as np
 import sklearn
 
-from emgml.datasets.montage import Montage
-from emgml.datasets.referenced import ReferencedWindows
 from emgml.errors import EmgmlError
 from emgml.files import PathLike, atomic_path, plain
 from emgml.io.read import RECORDING_SUFFIXES
@@ -24,6 +22,8 @@ from emgml.models.model import Model
 from emgml.models.portable import Portable, export
 from emgml.models.recipe import Recipe
 from emgml.models.rest import RestGate
+from emgml.study.montage import Montage
+from emgml.study.referenced import ReferencedWindows
 from emgml.version import __version__
 
 FORMAT = 1

@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from emgml.datasets.remarks import quality_summary
 from emgml.errors import EmgmlError
 from emgml.evaluation.result import Evaluation
 from emgml.evaluation.selection import SearchResult
 from emgml.files import PathLike, atomic_path, check_not_an_input, write_frame
 from emgml.report.methods import methods_paragraph, versions
 from emgml.report.result_figures import plot_confusion, plot_search, plot_subjects, search_cells
+from emgml.study.remarks import quality_summary
 
 PAGE, WINNER = "report.html", "best.toml"
 

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from emgml.analysis.fatigue import MEASURES, FatigueTrend
-from emgml.analysis.inputs import without_empty_channels
 from emgml.dsp.spectral import power_spectrum
 from emgml.dsp.types import Floats
 from emgml.io.recording import Recording
 from emgml.report.drawing import some_axes
+from emgml.segments.inputs import without_empty_channels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from emgml.analysis.fatigue import fatigue_trend
-from emgml.datasets.simulate import simulate_emg
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
+from emgml.simulation.signals import simulate_emg
 
 T = np.arange(20_000) / 1000
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from emgml.analysis.quality import check_quality
-from emgml.datasets.simulate import simulate_emg
 from emgml.io.recording import Recording
+from emgml.simulation.signals import simulate_emg
 
 
 def kinds(x, fs=1000):

@@ -7,8 +7,8 @@ import typer
 from typer.testing import CliRunner
 
 from emgml.cli import common
-from emgml.cli.fatigue_command import fatigue
-from emgml.datasets.simulate import simulate_emg
+from emgml.cli.fatigue import fatigue
+from emgml.simulation.signals import simulate_emg
 
 
 @pytest.fixture

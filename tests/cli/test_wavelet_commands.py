@@ -6,7 +6,8 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from emgml.cli.wavelet_commands import denoise, wavelets
+from emgml.cli.denoise import denoise
+from emgml.cli.wavelets import wavelets
 from emgml.errors import EmgmlError
 from emgml.io.read import read_recording
 from emgml.preprocessing.denoise import WaveletDenoiser

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from emgml.datasets.simulate import simulate_emg
 from emgml.dsp import motor_units
 from emgml.errors import EmgmlError
+from emgml.simulation.signals import simulate_emg
 
 
 def mean_frequency(x, fs):

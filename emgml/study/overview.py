@@ -7,16 +7,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from emgml.analysis.inputs import span_samples
 from emgml.analysis.quality import check_quality
-from emgml.datasets.cutting import check_not_flat
-from emgml.datasets.labels import order_labels
-from emgml.datasets.loading import Progress, by_recording
-from emgml.datasets.manifest import Stretch, check_references, read_manifest
-from emgml.datasets.montage import Montage
-from emgml.datasets.remarks import QUALITY_COLUMNS, Remarks
 from emgml.errors import EmgmlError
 from emgml.files import PathLike
+from emgml.segments.cutting import check_not_flat
+from emgml.segments.inputs import span_samples
+from emgml.study.labels import order_labels
+from emgml.study.loading import Progress, by_recording
+from emgml.study.manifest import Stretch, check_references, read_manifest
+from emgml.study.montage import Montage
+from emgml.study.remarks import QUALITY_COLUMNS, Remarks
 
 
 @dataclass

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgml.datasets.simulate import simulate_emg
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
 from emgml.files import PathLike, atomic_path, print_csv
 from emgml.options import choose, sampling_rate, whole_number
+from emgml.simulation.signals import simulate_emg
 
 # Lists what was written, with checksums, so that a later call replaces nothing else.
 _RECEIPT = ".emgml-simulated.json"

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from emgml.analysis.activity import active_samples
-from emgml.analysis.inputs import Span, span_samples
-from emgml.datasets.windowing import Windowing
 from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
+from emgml.segments.activity import active_samples
+from emgml.segments.inputs import Span, span_samples
+from emgml.segments.windowing import Windowing
 
 GAPS = "missing samples or jumps in time"
 INACTIVE = "rest"

@@ -11,26 +11,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emgml.analysis.inputs import span_samples
 from emgml.analysis.quality import check_quality
-from emgml.datasets.cutting import BATCH_SAMPLES, INACTIVE, Cutter, root_mean_square
-from emgml.datasets.labels import means_rest
-from emgml.datasets.manifest import (
+from emgml.dsp.types import Floats, Indices
+from emgml.errors import EmgmlError, warn
+from emgml.files import PathLike
+from emgml.io.recording import Recording
+from emgml.segments.cutting import BATCH_SAMPLES, INACTIVE, Cutter, root_mean_square
+from emgml.segments.inputs import span_samples
+from emgml.segments.windowing import Windowing
+from emgml.study.labels import means_rest
+from emgml.study.manifest import (
     Manifest,
     Stretch,
     check_overlap,
     check_references,
     read_manifest,
 )
-from emgml.datasets.montage import Montage
-from emgml.datasets.referenced import ReferencedWindows
-from emgml.datasets.remarks import QUALITY_COLUMNS, Remarks
-from emgml.datasets.study import Study, session_keys
-from emgml.datasets.windowing import Windowing
-from emgml.dsp.types import Floats, Indices
-from emgml.errors import EmgmlError, warn
-from emgml.files import PathLike
-from emgml.io.recording import Recording
+from emgml.study.montage import Montage
+from emgml.study.referenced import ReferencedWindows
+from emgml.study.remarks import QUALITY_COLUMNS, Remarks
+from emgml.study.study import Study, session_keys
 
 Progress = Callable[[str, int, int], None]
 # Given the montage and whether there are references, makes the function for each batch.

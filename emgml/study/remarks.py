@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from emgml.datasets.manifest import Stretch
 from emgml.errors import EmgmlWarning, warn
 from emgml.io.read import read_recording
 from emgml.io.recording import Recording
+from emgml.study.manifest import Stretch
 
 QUALITY_COLUMNS = ["path", "channel", "kind", "serious", "message"]
 _WARNINGS = {

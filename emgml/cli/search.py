@@ -1,4 +1,4 @@
-"""The commands that score a study: demo, evaluate and search."""
+"""emgml search."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -25,75 +25,6 @@ if TYPE_CHECKING:
     from emgml.evaluation.selection import SearchResult
 
 _SHOWN = 15
-
-
-def demo(
-    out: Annotated[Path, typer.Option(help="Folder for the study and its report.")] = Path(
-        "emgml-demo"
-    ),
-    task: Task = "level",
-    jobs: Jobs = 1,
-    seed: Seed = 0,
-    json: Json = False,
-) -> None:
-    """Write a small simulated study, evaluate it, and make a report."""
-    check_folder(out)
-    study = emgml.simulate_study(out / "study", task=task, seed=seed)
-    say(f"Wrote a simulated study to {study}. Its manifest.csv shows the format.")
-    with common.progress_bar() as progress:
-        result = emgml.evaluate(
-            study, task=task, importance=True, jobs=jobs, seed=seed, progress=progress
-        )
-    result.notes.insert(0, "These recordings are simulated: the score says nothing of real EMG.")
-    _show(result, out, json)
-
-
-def evaluate(
-    study: StudyPath,
-    task: Task = "level",
-    recipe: RecipeName = None,
-    window: Window = None,
-    step: Step = None,
-    cv: Cv = "subject",
-    calibrate: Calibrate = True,
-    active: Active = False,
-    fs: Fs = None,
-    channels: Channels = None,
-    out: Annotated[Path | None, typer.Option(help="Folder for the report.")] = None,
-    jobs: Jobs = 1,
-    seed: Seed = 0,
-    json: Json = False,
-) -> None:
-    """Score a recipe on people that it has not seen."""
-    check_folder(out)
-    with common.progress_bar() as progress:
-        result = emgml.evaluate(
-            study,
-            recipe,
-            task=task,
-            window=window,
-            step=step,
-            cv=cv,
-            calibrate=calibrate,
-            active=active,
-            fs=fs,
-            channels=split_list(channels),
-            importance=out is not None,
-            jobs=jobs,
-            seed=seed,
-            progress=progress,
-        )
-    _show(result, out, json)
-
-
-def _show(result: "emgml.Evaluation", out: Path | None, json: bool) -> None:
-    say_notes(result.notes)
-    if json:
-        common.print_json(result.to_dict())
-    else:
-        print_evaluation(result)
-    if out is not None:
-        say(f"Wrote {emgml.write_report(result, out)}")
 
 
 def search(

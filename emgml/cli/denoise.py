@@ -1,4 +1,4 @@
-"""emgml denoise and emgml wavelets."""
+"""emgml denoise."""
 
 import math
 import sys
@@ -9,56 +9,24 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from emgml.cli import common
+from emgml.cli.denoiser_options import (
+    Level,
+    Method,
+    Mode,
+    Noise,
+    Paper,
+    Rule,
+    Thresholds,
+    make_denoiser,
+)
 from emgml.errors import EmgmlError
 
 if TYPE_CHECKING:
     from emgml.io.recording import Recording
     from emgml.preprocessing.denoise import WaveletDenoiser
 
-Paper = Annotated[
-    str | None, typer.Option(help="Start from a paper's denoiser: hussain2009 or sharma2016.")
-]
-Level = Annotated[int | None, typer.Option(help="Depth of the transform.")]
-Method = Annotated[str | None, typer.Option(help="dwt (decimated) or swt (stationary).")]
-Rule = Annotated[
-    str | None,
-    typer.Option(
-        help="wiener (the default), universal, sqrt_log, minimax, sure, heursure, bayes or fixed."
-    ),
-]
-Mode = Annotated[str | None, typer.Option(help="soft (the default), hard or garrote.")]
-Noise = Annotated[
-    str | None,
-    typer.Option(help="floor, finest, level, rest, quietest, or a deviation in the file's units."),
-]
-Thresholds = Annotated[
-    str | None, typer.Option(help="For the fixed rule: one number, or one a level from the finest.")
-]
-
 _MOST_FIGURES = 8
 _ROWS_AT_ONCE = 10_000
-
-
-def _numbers(text: str) -> float | list[float] | str:
-    """Read one number or a list of them. Anything else stays text, for the denoiser to judge."""
-    try:
-        values = [float(part) for part in common.split_list(text) or []]
-    except ValueError:
-        return text
-    return values[0] if len(values) == 1 else values
-
-
-def _denoiser(paper: str | None, **options: Any) -> "WaveletDenoiser":
-    from emgml.preprocessing.denoise import WaveletDenoiser
-
-    given = {name: value for name, value in options.items() if value is not None}
-    for name in given.keys() & {"noise", "thresholds"}:
-        given[name] = _numbers(given[name])
-    if "thresholds" in given:
-        given.setdefault("rule", "fixed")
-    if paper is None:
-        return WaveletDenoiser(**given)
-    return WaveletDenoiser.from_paper(paper, **given)
 
 
 def _table(recording: "Recording") -> tuple[list[str], Iterator[list[Any]]]:
@@ -135,7 +103,7 @@ def denoise(
     span = common.parse_span(rest, "--rest")
     if span and (noise or "rest").lower() != "rest":
         raise EmgmlError(f"--rest and --noise {noise} both say what the noise is. Give one.")
-    denoiser = _denoiser(
+    denoiser = make_denoiser(
         paper,
         wavelet=wavelet,
         level=level,
@@ -173,69 +141,3 @@ def denoise(
         common.print_json({**about, "n_times": n_times, "denoiser": settings, "power_kept": kept})
     elif out is not None:
         common.print_table(["channel", "share of power kept"], kept.items(), digits=3)
-
-
-def wavelets(
-    file: common.File,
-    fs: common.Fs = None,
-    channels: common.Channels = None,
-    wavelets: Annotated[
-        str | None,
-        typer.Option(help="Names, families or ranges, as in db2-db8,sym. By default the papers'."),
-    ] = None,
-    rank_by: Annotated[
-        str,
-        typer.Option(
-            help="snr_gain, rms_difference, snr, rms, power, std, mse or contraction_over_baseline."
-        ),
-    ] = "snr_gain",
-    added_snr: Annotated[
-        float, typer.Option(help="Decibels of signal over the noise that snr_gain adds.")
-    ] = 5.0,
-    paper: Paper = None,
-    level: Level = None,
-    method: Method = None,
-    rule: Rule = None,
-    mode: Mode = None,
-    noise: Noise = None,
-    thresholds: Thresholds = None,
-    seed: common.Seed = 0,
-    out: common.Out = None,
-    json: common.Json = False,
-) -> None:
-    """Rank wavelets by how well they denoise a recording."""
-    from emgml.analysis.wavelet_ranking import PAPER_WAVELETS, rank_wavelets
-    from emgml.files import write_csv
-
-    denoiser = _denoiser(
-        paper, level=level, method=method, rule=rule, mode=mode, noise=noise, thresholds=thresholds
-    )
-    recording = common.open_recording(file, fs, channels)
-    with common.progress_bar() as progress:
-        table = rank_wavelets(
-            recording,
-            wavelets=common.split_list(wavelets) or PAPER_WAVELETS,
-            denoiser=denoiser,
-            rank_by=rank_by,
-            added_snr=added_snr,
-            seed=seed,
-            progress=progress,
-        )
-    if out is not None:
-        from emgml.report.denoising_figures import plot_wavelet_ranking
-
-        path = out / f"{file.stem}_wavelets.csv"
-        write_csv(path, list(table), table.itertuples(index=False), inputs=[file])
-        common.say(f"Wrote {path}")
-        common.save_figure(plot_wavelet_ranking(table), path.with_suffix(".png"), inputs=[file])
-    if json:
-        about = {"file": file, "fs": recording.fs, "added_snr": added_snr, **table.attrs}
-        common.print_json(
-            {**about, "best": table["wavelet"][0], "ranking": table.to_dict("records")}
-        )
-        return
-    shown = table.dropna(axis="columns", how="all")
-    common.print_table(list(shown), shown.itertuples(index=False))
-    typer.echo(f"\nBest by {table.attrs['rank_by']}: {table['wavelet'][0]}")
-    if table.attrs["rank_by"] != "snr_gain":
-        common.say("Note: only snr_gain tells removed noise from removed signal.")

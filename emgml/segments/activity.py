@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emgml.analysis.inputs import as_recording, without_empty_channels
 from emgml.dsp import onsets
 from emgml.dsp.filters import bandpass
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
 from emgml.options import positive_number
+from emgml.segments.inputs import as_recording, without_empty_channels
 
 
 def find_activity(

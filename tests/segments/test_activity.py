@@ -4,11 +4,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emgml.analysis.activity import find_activity, kilby_region
-from emgml.datasets.simulate import simulate_emg
 from emgml.dsp.filters import MAINS, bandpass, mains_lines, notch
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
+from emgml.segments.activity import find_activity, kilby_region
+from emgml.simulation.signals import simulate_emg
 
 
 def bursts(spans, duration=8, fs=1000, seed=0):

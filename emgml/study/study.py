@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from emgml.datasets.labels import order_labels
-from emgml.datasets.montage import Montage
-from emgml.datasets.referenced import ReferencedWindows
-from emgml.datasets.windowing import Windowing
 from emgml.errors import EmgmlError
+from emgml.segments.windowing import Windowing
+from emgml.study.labels import order_labels
+from emgml.study.montage import Montage
+from emgml.study.referenced import ReferencedWindows
 
 
 @dataclass(eq=False, repr=False)

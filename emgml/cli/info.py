@@ -1,6 +1,5 @@
-"""The commands that describe what is on disk: info and features."""
+"""emgml info."""
 
-import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -9,10 +8,9 @@ import typer
 
 import emgml
 from emgml.cli import common
-from emgml.cli.common import Channels, File, Fs, Json, Out, RecipeName, Step, Window, split_list
+from emgml.cli.common import Channels, Fs, Json, split_list
 from emgml.cli.study_options import say_notes
-from emgml.errors import EmgmlError, refuse
-from emgml.files import frame_rows, print_csv
+from emgml.errors import refuse
 
 
 def info(
@@ -27,7 +25,7 @@ def info(
     json: Json = False,
 ) -> None:
     """Show channels, units, rate and duration, and check the signal's quality."""
-    from emgml.datasets.manifest import is_study
+    from emgml.study.manifest import is_study
 
     if is_study(path):
         _study_info(path, fs, channels, out, json)
@@ -75,8 +73,8 @@ def info(
 def _study_info(
     path: Path, fs: float | None, channels: str | None, out: Path | None, json: bool
 ) -> None:
-    from emgml.datasets.overview import survey
-    from emgml.datasets.remarks import quality_summary
+    from emgml.study.overview import survey
+    from emgml.study.remarks import quality_summary
 
     with common.progress_bar() as progress:
         study = survey(path, fs, split_list(channels), progress)
@@ -108,40 +106,3 @@ def _study_info(
         for name, table in tables.items():
             common.emit_table(table, out / f"{name}.csv", "", inputs=study.files)
     refuse(study.problems)
-
-
-def features(
-    file: File,
-    names: Annotated[
-        str | None,
-        typer.Option(
-            "--features",
-            help="Time, frequency or higher-order features, or sets of them. By default "
-            "rms,mav,zc,ssc,wl,mnf,mdf.",
-        ),
-    ] = None,
-    recipe: RecipeName = None,
-    mains: Annotated[
-        float | None, typer.Option(help="Notch this frequency, 50 or 60, and its harmonics.")
-    ] = None,
-    window: Window = None,
-    step: Step = None,
-    fs: Fs = None,
-    channels: Channels = None,
-    out: Out = None,
-    json: Json = False,
-) -> None:
-    """Write a recording's features as CSV, a row for each band-passed window."""
-    from emgml.models.feature_table import feature_table, recipe_for
-
-    if names and recipe:
-        raise EmgmlError("Give --features or --recipe, not both.")
-    method = emgml.load_recipe(recipe) if recipe else recipe_for(split_list(names))
-    if mains is not None:
-        method = method.updated({"filter.mains": mains})
-    table = feature_table(common.open_recording(file, fs, channels), method, window, step)
-    common.emit_table(table, out, f"{file.stem}_features.csv", inputs=[file])
-    if json:
-        common.print_json({"columns": list(table.columns), "rows": table.to_numpy()})
-    elif out is None:
-        print_csv(sys.stdout, list(table.columns), frame_rows(table))

@@ -4,8 +4,8 @@ import pytest
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
 
-from emgml.datasets.simulated_study import simulate_study
 from emgml.errors import EmgmlError
+from emgml.simulation.studies import simulate_study
 
 SMALL = {"n_subjects": 1, "n_channels": 1, "fs": 200}
 

@@ -1,0 +1,40 @@
+"""emgml demo."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import emgml
+from emgml.cli import common
+from emgml.cli.common import Json, Seed, say
+from emgml.cli.evaluate import _show
+from emgml.cli.study_options import (
+    Jobs,
+    Task,
+)
+from emgml.files import check_folder
+
+if TYPE_CHECKING:
+    pass
+
+
+def demo(
+    out: Annotated[Path, typer.Option(help="Folder for the study and its report.")] = Path(
+        "emgml-demo"
+    ),
+    task: Task = "level",
+    jobs: Jobs = 1,
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Write a small simulated study, evaluate it, and make a report."""
+    check_folder(out)
+    study = emgml.simulate_study(out / "study", task=task, seed=seed)
+    say(f"Wrote a simulated study to {study}. Its manifest.csv shows the format.")
+    with common.progress_bar() as progress:
+        result = emgml.evaluate(
+            study, task=task, importance=True, jobs=jobs, seed=seed, progress=progress
+        )
+    result.notes.insert(0, "These recordings are simulated: the score says nothing of real EMG.")
+    _show(result, out, json)

@@ -1,1 +1,0 @@
-"""Studies, windowing and the simulator."""

@@ -1,0 +1,1 @@
+"""Where to cut a recording: windows, bursts, holds and rest."""

@@ -1,0 +1,1 @@
+"""Manifests, and the studies that are loaded from them."""

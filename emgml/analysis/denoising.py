@@ -11,6 +11,7 @@ from emgml.dsp.safe import centred
 from emgml.dsp.types import Flags, Floats
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
+from emgml.preprocessing.base import learns
 from emgml.preprocessing.denoise import WaveletDenoiser
 from emgml.segments.activity import active_samples
 from emgml.segments.inputs import Span, span_samples
@@ -75,7 +76,7 @@ def channel_denoisers(
         denoiser._plan(n_channels, n_times)
         sigmas = np.resize(denoiser.noise, n_channels).tolist()
         return [clone(denoiser).set_params(noise=sigma) for sigma in sigmas]
-    if not denoiser._learns():
+    if not learns(denoiser):
         return [clone(denoiser)] * n_channels
     if denoiser._learnt_from() == "quietest":
         rest = np.ones(n_times, dtype=bool)

@@ -81,3 +81,8 @@ class FeatureTransformer(WindowTransformer):
     def _columns(self) -> list[Column]:
         """Describe each column of the output."""
         return list(self._plan(self.n_times_in_).columns) * self.n_channels_in_
+
+
+def output_columns(transformer: FeatureTransformer) -> list[Column]:
+    """Describe each column of a fitted transformer's output, channel after channel."""
+    return transformer._columns()

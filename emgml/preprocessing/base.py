@@ -142,6 +142,11 @@ class WindowTransformer(TransformerMixin, BaseEstimator):
         return tags
 
 
+def learns(transformer: WindowTransformer) -> bool:
+    """Say whether fitting learns from the data, so that it must happen inside each fold."""
+    return transformer._learns()
+
+
 def _with_channel_axis(array: np.ndarray) -> np.ndarray:
     return array[:, None] if array.ndim == 2 else array
 

@@ -11,6 +11,7 @@ from sklearn.pipeline import make_pipeline, make_union
 
 from emgml.errors import EmgmlError
 from emgml.features import cwt, frequency, hos, time, wavelet
+from emgml.features.base import output_columns
 from emgml.features.time import TimeFeatures
 
 FAMILIES = {
@@ -47,7 +48,9 @@ def test_each_feature_scales_as_its_unit_and_is_positive_if_it_says_so(name, mak
         else:
             power = float(unit[2:] or 1) if unit.startswith("U") else 0
             np.testing.assert_allclose(volts / 1e-6**power, counts, 1e-7, err_msg=feature.name)
-        assert [c.positive for c in transformer._columns()] == [feature.positive] * counts.shape[1]
+        assert [c.positive for c in output_columns(transformer)] == [
+            feature.positive
+        ] * counts.shape[1]
         assert not feature.positive or counts.min() > 0, feature.name
 
 
@@ -113,7 +116,7 @@ def test_a_users_function_gets_what_the_built_in_features_get(name, make, X):
     transformer = make(features=[built_in, function])
     found = transformer.fit_transform(X)
     np.testing.assert_allclose(found[:, ::2], found[:, 1::2])
-    assert [c.positive for c in transformer._columns()[:2]] == [True, None]
+    assert [c.positive for c in output_columns(transformer)[:2]] == [True, None]
 
 
 def test_sets_and_functions_mix_and_get_distinct_names(X):

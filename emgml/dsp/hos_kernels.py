@@ -1,12 +1,12 @@
 """The compiled sum of triple products behind the bispectrum and Hinich's tests."""
 
-import numba
 import numpy as np
 
+from emgml.dsp.compiling import kernel
 from emgml.dsp.types import Floats, Indices
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"contract"})
+@kernel(fastmath={"contract"})
 def triple_sums(real: Floats, imag: Floats, stops: Indices, gap: int) -> tuple[Floats, Floats]:
     """Sum X(p) X(q) conj(X(p + q)) over segments, for p + gap <= q < stops[p - 1], p from 1.
 
@@ -35,7 +35,7 @@ def triple_sums(real: Floats, imag: Floats, stops: Indices, gap: int) -> tuple[F
     return out_real, out_imag
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def magnitudes(real: Floats, imag: Floats) -> Floats:
     """Overwrite `real`, of shape (n_rows, n_points), with the magnitudes in one pass."""
     for r in range(real.shape[0]):

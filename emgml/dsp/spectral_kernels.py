@@ -1,12 +1,12 @@
 """The compiled search for the median of a spectrum."""
 
-import numba
 import numpy as np
 
+from emgml.dsp.compiling import kernel
 from emgml.dsp.types import Floats
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc"})
+@kernel(fastmath={"reassoc"})
 def halving_points(power: Floats, edges: Floats) -> Floats:
     """Return where the running sum of each row, linear within a bin, reaches half its total."""
     out = np.zeros(len(power))

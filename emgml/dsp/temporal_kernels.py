@@ -1,12 +1,12 @@
 """Compiled loops for the time-domain features. Each takes (n_rows, n_times)."""
 
-import numba
 import numpy as np
 
+from emgml.dsp.compiling import kernel
 from emgml.dsp.types import Floats
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _changes_across_zeros(row: Floats, threshold: float) -> tuple[int, int]:
     """Count the crossings that pass through exact zeros, and the turns that are plateaus."""
     crossings, turns = 0, 0
@@ -21,7 +21,7 @@ def _changes_across_zeros(row: Floats, threshold: float) -> tuple[int, int]:
     return crossings, turns
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc"})
+@kernel(fastmath={"reassoc"})
 def hudgins(x: Floats, threshold: float) -> Floats:
     """Return (4, n_rows): sum of magnitudes, zero crossings, slope changes, waveform length."""
     n_rows, n_times = x.shape
@@ -54,7 +54,7 @@ def hudgins(x: Floats, threshold: float) -> Floats:
     return out
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc"})
+@kernel(fastmath={"reassoc"})
 def burg(x: Floats, order: int) -> tuple[Floats, Floats]:
     """Return the reflection coefficients (n_rows, order), and the whitened rows.
 
@@ -85,7 +85,7 @@ def burg(x: Floats, order: int) -> tuple[Floats, Floats]:
     return reflections, errors
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def template_matches(x: Floats, m: int, tolerances: Floats) -> Floats:
     """Return (2, n_rows): how many pairs among N - m templates match at lengths m and m + 1."""
     n_rows, n_times = x.shape
@@ -109,7 +109,7 @@ def template_matches(x: Floats, m: int, tolerances: Floats) -> Floats:
     return out
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def fuzzy_matches(x: Floats, length: int, n_templates: int) -> Floats:
     """Return the sum of exp(-distance ** 2) over pairs of templates, each less its mean."""
     out = np.zeros(len(x))

@@ -3,6 +3,7 @@
 import numba
 import numpy as np
 
+from emgml.dsp.compiling import kernel
 from emgml.dsp.types import Floats, Indices
 
 _LF, _CR, _SPACE, _QUOTE, _PLUS, _MINUS, _ZERO, _E = b'\n\r "+-0e'
@@ -28,7 +29,7 @@ def _digits(text: np.ndarray, at: int, whole: int) -> tuple[int, int, int]:
         at += 1
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def parse_numbers(text: np.ndarray, separator: int, mark: int, rows: Indices, out: Floats) -> bool:
     """Parse cell i of each line into `out[rows[i]]`, or skip it if that is -1.
 

@@ -1,6 +1,6 @@
 """Checks of a raw recording, channel by channel."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from emgml.dsp import faults
 from emgml.dsp.filters import emg_band
 from emgml.dsp.types import Flags, Floats, Indices
-from emgml.errors import warn
+from emgml.errors import counted, warn
 from emgml.io.recording import Recording
-from emgml.segments.inputs import as_recording
+from emgml.segments.inputs import Span, as_recording, in_spans
 
 # Samples that are analysed at once, which bounds the memory for long recordings.
 _BLOCK_SAMPLES = 2**20
@@ -47,7 +47,12 @@ class Finding:
     message: str
 
 
-def check_quality(recording: Recording | ArrayLike, *, fs: float | None = None) -> list[Finding]:
+def check_quality(
+    recording: Recording | ArrayLike,
+    *,
+    fs: float | None = None,
+    spans: Sequence[Span] | None = None,
+) -> list[Finding]:
     """Check each channel of a raw recording for the usual faults of surface EMG.
 
     No check depends on the units. Hum, motion, envelopes and low signal need at least 0.5 s, and
@@ -59,6 +64,9 @@ def check_quality(recording: Recording | ArrayLike, *, fs: float | None = None) 
         The signal as it was recorded. Filtering hides most faults without curing them.
     fs : float, optional
         Sampling rate in hertz, needed for an array.
+    spans : list of (start, stop), optional
+        Judge only these parts, in seconds from the first sample; None is either end. The rest of
+        the recording then serves only to show the noise at rest.
 
     Returns
     -------
@@ -73,18 +81,22 @@ def check_quality(recording: Recording | ArrayLike, *, fs: float | None = None) 
     [('ch1', 'clipped', True)]
     """
     recording = as_recording(recording, fs)
+    used = in_spans(recording, spans)
+    if not used.any():
+        return []
     found: list[list[_Fault]] = []
     # Channels that lack the same samples have their spectra taken together.
     groups: dict[bytes, list[int]] = {}
     for i, row in enumerate(recording.data):
         present = np.isfinite(row)
-        found.append([*_gaps(present, recording), *_check_values(row[present], recording.fs)])
+        values = _check_values(row[present & used], recording.fs, (used[0], used[-1]))
+        found.append([*_gaps(present, used, recording), *values])
         if not any(fault.serious and fault.kind in ("wrapped", "flat") for fault in found[i]):
             groups.setdefault(np.packbits(present).tobytes(), []).append(i)
     per_block = max(1, _BLOCK_SAMPLES // recording.data.shape[1])
     for members in groups.values():
         for first in range(0, len(members), per_block):
-            _add_spectral_faults(found, recording, members[first : first + per_block])
+            _add_spectral_faults(found, recording, used, members[first : first + per_block])
 
     # A muscle may take no part in a movement, so a weak channel is serious only if none is sound.
     none_sound = all(any(f.serious or f.kind == "low_signal" for f in own) for own in found)
@@ -98,14 +110,21 @@ def check_quality(recording: Recording | ArrayLike, *, fs: float | None = None) 
     return findings
 
 
-def _add_spectral_faults(found: list[list[_Fault]], recording: Recording, block: list[int]) -> None:
+def _add_spectral_faults(
+    found: list[list[_Fault]], recording: Recording, used: Flags, block: list[int]
+) -> None:
     """Check the channels in `block`, which all lack the same samples, and add to `found`."""
     fs, present = recording.fs, np.isfinite(recording.data[block[0]])
-    if present.sum() < max(32, fs / 2):
+    if (present & used).sum() < max(32, fs / 2):
         return
-    raw = recording.data[block][:, present]
-    x = _centre_runs(raw, _run_lengths(present, recording))
-    spectrum, contrast = faults.describe_spectrum(x, fs), faults.describe_contrast(x, fs)
+    raw = recording.data[block][:, present & used]
+    x = _centre_runs(raw, _run_lengths(present & used, recording))
+    spectrum = faults.describe_spectrum(x, fs)
+    if used.all():
+        contrast = faults.describe_contrast(x, fs)
+    else:
+        whole = _centre_runs(recording.data[block][:, present], _run_lengths(present, recording))
+        contrast = faults.describe_contrast(whole, fs, used[present])
     for k, i in enumerate(block):
         if envelope := list(_envelope(raw[k], spectrum, k)):
             # Its floor is not clipping, nor a second fault.
@@ -134,23 +153,24 @@ def _centre_runs(x: Floats, lengths: Indices) -> Floats:
     return x - np.repeat(means, lengths, axis=-1)
 
 
-def _gaps(present: Flags, recording: Recording) -> Iterator[_Fault]:
-    fs, n_present = recording.fs, int(present.sum())
-    n_missing = len(present) - n_present
-    if not n_present:
+def _gaps(present: Flags, used: Flags, recording: Recording) -> Iterator[_Fault]:
+    missing = used & ~present
+    n_used, n_missing = np.count_nonzero(used), np.count_nonzero(missing)
+    breaks = [lost for at, lost in recording.breaks.items() if used[at - 1 : at + 1].all()]
+    if n_missing == n_used:
         yield _Fault("gaps", True, "Every sample is missing. Leave the channel out.")
-    elif n_missing or recording.breaks:
+    elif n_missing or breaks:
         parts = []
         if n_missing:
-            n_gaps = np.count_nonzero(np.diff(present, prepend=True) & ~present)
-            parts.append(f"{n_missing} sample(s) missing in {n_gaps} gap(s)")
-        if recording.breaks:
-            lost = sum(recording.breaks.values())
-            known = f", with {lost:.3g} s lost" if lost else ""
-            parts.append(f"{len(recording.breaks)} join(s) or jump(s) in time{known}")
+            n_gaps = np.count_nonzero(np.diff(missing, prepend=False) & missing)
+            parts.append(f"{counted(n_missing, 'sample')} missing in {counted(n_gaps, 'gap')}")
+        if breaks:
+            known = f", with {sum(breaks):.3g} s lost" if sum(breaks) else ""
+            joins = counted(len(breaks), "join or jump", "joins or jumps")
+            parts.append(f"{joins} in time{known}")
         lengths = _run_lengths(present, recording)
-        scraps = lengths[lengths < fs / 2].sum() if len(lengths) > 1 else 0
-        unusable = (n_missing + scraps) / len(present)
+        is_scrap = np.repeat((lengths < recording.fs / 2) & (len(lengths) > 1), lengths)
+        unusable = (n_missing + np.count_nonzero(is_scrap & used[present])) / n_used
         amount = f"; {_percent(unusable)} is missing or in pieces under 0.5 s" if unusable else ""
         message = (
             f"Has {' and '.join(parts)}{amount}. Windows that touch a gap are left out; if that "
@@ -159,8 +179,8 @@ def _gaps(present: Flags, recording: Recording) -> Iterator[_Fault]:
         yield _Fault("gaps", unusable >= 0.2, message)
 
 
-def _check_values(x: Floats, fs: float) -> Iterator[_Fault]:
-    """Check the samples that are present, by their values and steps."""
+def _check_values(x: Floats, fs: float, ends: tuple[bool, bool]) -> Iterator[_Fault]:
+    """Check samples by their values and steps; `ends` says if theirs are the recording's own."""
     if len(x) < 2:
         return
     ordered = np.sort(x)
@@ -206,12 +226,13 @@ def _check_values(x: Floats, fs: float) -> Iterator[_Fault]:
 
     if held := [(start, stop) for start, stop in held if x[start] not in limits]:
         total = sum(stop - start for start, stop in held)
-        inner = sum(stop - start for start, stop in held if start > 0 and stop < len(x))
+        padding = sum(b - a for a, b in held if (a == 0 and ends[0]) or (b == len(x) and ends[1]))
         message = (
-            f"Flat for {total / fs:.3g} s ({_percent(total / len(x))}) in {len(held)} "
-            "stretch(es): padding, a dropout or a loose lead. Keep them out of what you analyse."
+            f"Flat for {total / fs:.3g} s ({_percent(total / len(x))}) in "
+            f"{counted(len(held), 'segment')}: padding, a dropout or a loose lead. Keep flat parts "
+            "out of what you analyse."
         )
-        yield _Fault("flat", inner >= 0.1 * len(x) or total >= 0.3 * len(x), message)
+        yield _Fault("flat", total - padding >= 0.1 * len(x) or total >= 0.3 * len(x), message)
 
 
 def _envelope(raw: Floats, spectrum: faults.Spectrum, k: int) -> Iterator[_Fault]:
@@ -284,12 +305,14 @@ def _low_signal(contrast: faults.Contrast, k: int) -> Iterator[_Fault]:
         yield _Fault("low_signal", contrast.white[k] and ratio < 2, message)
 
 
-def warn_of_faults(recording: Recording, also: str = "") -> None:
+def warn_of_faults(
+    recording: Recording, also: str = "", *, spans: Sequence[Span] | None = None
+) -> None:
     """Warn once of each kind of serious fault, and of the kind `also` even if it is mild."""
     by_kind: dict[str, list[Finding]] = {}
-    for finding in check_quality(recording):
+    for finding in check_quality(recording, spans=spans):
         if finding.serious or finding.kind == also:
             by_kind.setdefault(finding.kind, []).append(finding)
     for first, *others in by_kind.values():
-        more = f" The same in {len(others)} more channel(s)." if others else ""
+        more = f" The same in {counted(len(others), 'more channel')}." if others else ""
         warn(f"{recording.name}, channel {first.channel}: {first.message}{more}")

@@ -78,6 +78,8 @@ def count_wraps(x: Floats, ordered: Floats) -> int:
         return 0
     off_centre = abs((ordered[n // 2] - ordered[0]) / span - 0.5)
     cut_off = ends.min() >= 15 and (ends > 0.4 * inner).all()
+    # Where one sample says nothing of the next, as at 200 Hz, long steps are ordinary.
+    cut_off = cut_off and np.diff(x).var() < 1.6 * x.var()
     needed = 0.8 if off_centre > 0.08 else 0.15 if cut_off else 0.4
     return jumps if off_centre < 0.3 and jumps > needed * len(large) else 0
 
@@ -184,13 +186,16 @@ class Contrast(NamedTuple):
     white: Flags
 
 
-def describe_contrast(x: Floats, fs: float) -> Contrast:
-    """Compare activity with rest in (n_channels, n_times) of at least 0.5 s and 32 samples."""
+def describe_contrast(x: Floats, fs: float, used: Flags | None = None) -> Contrast:
+    """Compare activity with rest in (n_channels, n_times) of at least 0.5 s and 32 samples.
+
+    Where the rest is plainly noise, only the activity in the `used` samples counts. Any other
+    quiet part may be a weak contraction, which is no measure for the rest of the signal.
+    """
     still = onsets.still_frames(x, fs)
     power = np.where(still, 0, onsets.frame_power(bandpass(x, fs), fs))
     quiet, strong, rests = onsets.levels(power, still)
     quiet_seconds = (power < 2 * quiet[:, None]).sum(axis=-1) * onsets.frame_shape(fs)[1] / fs
-    ratio = np.sqrt(np.divide(strong, quiet, out=np.full(len(x), np.inf), where=quiet > 0))
     white = np.zeros(len(x), dtype=bool)
     # At lower rates the band is too narrow for EMG to look unlike noise.
     if fs >= 900:
@@ -202,4 +207,9 @@ def describe_contrast(x: Floats, fs: float) -> Contrast:
         top = _density(freqs, spectrum, 0.35 * fs, 0.48 * fs)
         bands = [_density(freqs, spectrum, *band) for band in ((20, 120), (120, 300))]
         white = np.max([top, *bands], axis=0) < 1.7 * np.min([top, *bands], axis=0)
+    if used is not None:
+        length, hop = onsets.frame_shape(fs)
+        inside = power[:, used[length // 2 :: hop][: power.shape[1]]]
+        strong = np.where(white, onsets.strongest(inside), strong) if inside.size else strong
+    ratio = np.sqrt(np.divide(strong, quiet, out=np.full(len(x), np.inf), where=quiet > 0))
     return Contrast(ratio, rests & (quiet_seconds >= 1), white)

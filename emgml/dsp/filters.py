@@ -1,4 +1,4 @@
-"""Zero-phase band-pass and mains filters, and a change of sampling rate."""
+"""Band-pass and mains filters, zero-phase or forwards only, and a change of sampling rate."""
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
@@ -13,6 +13,8 @@ from emgml.options import positive_number
 
 MAINS = (50.0, 60.0)
 _DEFAULT_BAND = (20.0, 450.0)
+_ORDER = 4
+_NOTCH_WIDTH = 2.0
 
 
 def emg_band(fs: float, low: float | None = None, high: float | None = None) -> tuple[float, float]:
@@ -33,7 +35,7 @@ def _butterworth(order: int, band: tuple[float, float], fs: float) -> Floats:
 
 
 def bandpass(
-    x: Floats, fs: float, low: float | None = None, high: float | None = None, order: int = 4
+    x: Floats, fs: float, low: float | None = None, high: float | None = None, order: int = _ORDER
 ) -> Floats:
     """Apply a Butterworth band-pass forwards and backwards, so each edge is 6 dB down."""
     band = emg_band(fs, low, high)
@@ -77,7 +79,7 @@ def _hum_predictor(
     return np.linalg.pinv(basis, rcond=0.1), ahead
 
 
-def notch(x: Floats, fs: float, lines: tuple[float, ...], width: float = 2.0) -> Floats:
+def notch(x: Floats, fs: float, lines: tuple[float, ...], width: float = _NOTCH_WIDTH) -> Floats:
     """Remove `lines` (hertz) with zero-phase notches that are 6 dB down over `width` hertz.
 
     A narrow notch takes about 1 / width seconds to settle, as long as a typical window. So the
@@ -95,6 +97,43 @@ def notch(x: Floats, fs: float, lines: tuple[float, ...], width: float = 2.0) ->
     padded = np.concatenate([before, x, after], axis=-1)
     filtered = signal.sosfiltfilt(_notches(lines, width, fs), padded, padlen=0)
     return filtered[..., n_ahead : n_ahead + n_times]
+
+
+class ForwardFilter:
+    """The band-pass and notches run forwards only, on a signal that arrives in chunks.
+
+    Any cutting into chunks gives the same output. The filter starts as if the first sample had
+    always been there, so an offset gives no transient. One pass leaves each edge 3 dB down. A
+    missing sample spoils all later output, so start a new filter after a gap.
+
+    Parameters
+    ----------
+    fs : float
+        Sampling rate in hertz.
+    band : (low, high) or None
+        Edges in hertz, as for `bandpass`; None for no band-pass.
+    lines : tuple of float
+        Hertz to notch out; may be empty.
+    """
+
+    def __init__(
+        self, fs: float, band: tuple[float | None, float | None] | None, lines: tuple[float, ...]
+    ) -> None:
+        sections = [] if band is None else [*_butterworth(_ORDER, emg_band(fs, *band), fs)]
+        self._sections = np.array([*sections, *_notches(tuple(lines), _NOTCH_WIDTH, fs)])
+        self._keeps_offset = band is None
+        self._offset: Floats | None = None
+
+    def __call__(self, chunk: Floats) -> Floats:
+        """Filter the next (n_channels, n_times) samples."""
+        chunk = np.asarray(chunk, dtype=np.float64)
+        if not chunk.size or not len(self._sections):
+            return chunk.copy()
+        if self._offset is None:
+            self._offset = chunk[..., :1].copy()
+            self._state = np.zeros((len(self._sections), *chunk.shape[:-1], 2))
+        filtered, self._state = signal.sosfilt(self._sections, chunk - self._offset, zi=self._state)
+        return filtered + self._offset if self._keeps_offset else filtered
 
 
 def hum_evidence(x: Floats, fs: float) -> Floats:

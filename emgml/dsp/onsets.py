@@ -81,6 +81,11 @@ def _windows(power: Floats, seconds: float) -> Floats:
     return sliding_window_view(power, min(power.shape[-1], _n_frames(seconds)), axis=-1)
 
 
+def strongest(power: Floats) -> Floats:
+    """Return the highest power that each channel keeps up for a quarter of a second."""
+    return _windows(power, _SHORTEST_PEAK).min(axis=-1).max(axis=-1)
+
+
 def levels(power: Floats, still: Flags, threshold: float = THRESHOLD) -> Levels:
     """Find the levels of each channel from its frames.
 

@@ -1,10 +1,12 @@
 """What the analyses accept: a recording or an array with its rate, and a span of it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emgml.dsp.types import Flags
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
 from emgml.options import positive_number, sampling_rate
@@ -73,3 +75,13 @@ def span_samples(recording: Recording, span: Span | None) -> tuple[int, int]:
             f"the span {start:g} to {stop:g} s is empty. Give a start before the stop."
         )
     return recording.sample_at(start), min(recording.sample_at(stop), recording.data.shape[1])
+
+
+def in_spans(recording: Recording, spans: Sequence[Span] | None) -> Flags:
+    """Return whether each sample lies in one of `spans`. None stands for the whole recording."""
+    inside = np.full(recording.data.shape[1], spans is None)
+    for span in () if spans is None else spans:
+        if np.ndim(span) != 1:
+            raise EmgmlError(f"spans must be a list of (start, stop) in seconds, not {spans!r}.")
+        inside[slice(*span_samples(recording, span))] = True
+    return inside

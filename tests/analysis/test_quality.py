@@ -101,7 +101,7 @@ def test_messages_give_the_amount(emg):
     assert "5% of the samples" in message(clip(emg, 0.05))
     assert "60 Hz" in (text := message(emg + 3 * wave(emg, 60, 1000)))
     assert int(text.split("%")[0][-2:]) == pytest.approx(90, abs=2)
-    assert "10 sample(s) missing in 1 gap" in message(replace(emg, slice(3000, 3010), np.inf))
+    assert "10 samples missing in 1 gap" in message(replace(emg, slice(3000, 3010), np.inf))
 
 
 def test_a_jump_in_time_is_a_gap_and_its_step_is_not_motion(emg):
@@ -169,3 +169,33 @@ def test_faults_are_found_in_real_recordings(real, name):
 def test_hum_at_half_the_sampling_rate_is_not_an_envelope(emg):
     x = 5 + 3 * (-1) ** np.arange(len(emg)) + emg + 3 * wave(emg, 3, 100)
     assert "envelope" not in kinds(x, 100)
+
+
+@pytest.mark.parametrize(
+    "name", ["dropout", "heavy clipping", "overflow", "fast motion", "many gaps"]
+)
+def test_only_faults_inside_the_spans_are_found(emg, name):
+    spoil, kind, _ = FAULTS[name]
+    x = np.r_[emg, spoil(emg, 1000)]
+    assert check_quality(x, fs=1000, spans=[(None, 3), (2, 6)]) == []
+    assert [f.kind for f in check_quality(x, fs=1000, spans=[(6, None)])] == [kind]
+
+
+def test_spans_of_steady_holds_are_not_low_signal_but_spans_of_rest_are(emg):
+    assert check_quality(emg, fs=1000, spans=[(2, 3), (3.2, 4.2)]) == []
+    two_holds = simulate_emg(force=lambda t: 0.1 + 0.6 * (t > 3), duration=6).signal
+    assert check_quality(two_holds, fs=1000, spans=[(0, 2.5)]) == []
+    [finding] = check_quality(emg + 0.1 * hiss(emg), fs=1000, spans=[(0, 1.2)])
+    assert finding.kind == "low_signal"
+
+
+def test_a_jump_in_time_between_spans_is_no_finding(emg):
+    recording = Recording(emg + 50 * (np.arange(len(emg)) >= 3000), 1000, breaks={3000: 2.0})
+    assert check_quality(recording, spans=[(1, 2.9), (5, 7)]) == []
+
+
+def test_long_steps_of_a_slow_converter_are_no_wrap_but_real_wraps_are(shared):
+    for path in (shared / "studies" / "myo").glob("*/grips.npz"):
+        assert "wrapped" not in kinds(np.load(path)["emg"].T, 200)
+    for name in ("S01/first", "S17/first", "S47/first", "S77/last"):
+        assert kinds(np.load(shared / "studies" / "athletes" / f"{name}.npy").T, 2000)["wrapped"]

@@ -26,6 +26,9 @@ Channels = Annotated[
     str | None,
     typer.Option(help="Channels by name or 0-based index, with commas or semicolons between."),
 ]
+Sheet = Annotated[
+    str | None, typer.Option(help="The sheet of a workbook, by name or 0-based index.")
+]
 Out = Annotated[Path | None, typer.Option(help="Folder for the tables and figures.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seed of everything random.")]
 Window = Annotated[
@@ -71,11 +74,13 @@ def say(message: str) -> None:
     typer.echo(message, err=True)
 
 
-def open_recording(path: Path, fs: float | None, channels: str | None) -> "Recording":
+def open_recording(
+    path: Path, fs: float | None, channels: str | None, sheet: str | None = None
+) -> "Recording":
     """Read a file, and pass on what the reader decided."""
     from emgml.io.read import read_recording
 
-    recording = read_recording(path, fs=fs, channels=split_list(channels))
+    recording = read_recording(path, fs=fs, channels=split_list(channels), sheet=sheet)
     for note in recording.notes:
         say_once("Note", note)
     return recording

@@ -1,5 +1,6 @@
 """From the chosen columns of a file to one recording: one rate, one length, and its breaks."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
 from emgml.io.limits import MAX_RATE_RATIO, check_columns, check_unpacked
-from emgml.io.recording import Recording
-from emgml.io.source import Column, Source, listing
+from emgml.io.recording import Event, Recording, Signal
+from emgml.io.source import Column, Role, Source, listing
 from emgml.io.timing import Timing, length_without_padding, timings
 
 _SAME_RATE = 1e-4
@@ -132,11 +133,33 @@ def _report_gaps(source: Source, recording: Recording) -> None:
         )
 
 
+def _other_signals(source: Source, channels: list[Column], fs: float) -> dict[str, Signal]:
+    others = [
+        c
+        for c in source.columns
+        if c not in channels and c.role not in (Role.TIME, Role.COUNTER) and len(c.values) > 1
+    ]
+    lead, *times = timings(replace(source, doubts=[], notes=[]), [channels[0], *others])
+    signals = {}
+    for column, time in zip(others, times, strict=True):
+        if time.fs and lead.fs:
+            rate = fs if time.fs == lead.fs else time.fs
+        elif len(column.values) == len(channels[0].values):
+            rate = fs
+        else:
+            continue
+        values = column.values
+        values = values if values.dtype == object else values.astype(np.float64)
+        signals[column.name] = Signal(values, rate, column.unit)
+    return signals
+
+
 def assemble(source: Source, channels: list[Column], fs: float | None) -> Recording:
     """Return the recording that `channels` make, and add to `source` what the user should know."""
     check_columns(len(channels))
     times = timings(source, channels)
     fs, ratios = _common_rate(source, times, fs)
+    signals = _other_signals(source, channels, fs)
     n_rows = max(len(c.values) * ratio for c, ratio in zip(channels, ratios, strict=True))
     if any(ratio != 1 for ratio in ratios) and source.ragged:
         n_rows = max(len(c.values) for c in channels)
@@ -162,5 +185,8 @@ def assemble(source: Source, channels: list[Column], fs: float | None) -> Record
     if not watched:
         data = _fill_holes(source, data, breaks)
     recording = Recording(data, fs, [c.name for c in channels], [c.unit for c in channels], breaks)
+    recording.signals = signals
+    marks = [Event(float(recording.time_of(np.array(at))), 0.0, text) for at, text in source.marks]
+    recording.events = sorted(source.events + marks)
     _report_gaps(source, recording)
     return recording

@@ -59,7 +59,13 @@ def _reader(path: Path, start: bytes) -> Reader:
     return _READERS.get(suffix, read_text)
 
 
-def read_recording(path: PathLike, fs: float | None = None, channels: Channels = None) -> Recording:
+def read_recording(
+    path: PathLike,
+    fs: float | None = None,
+    channels: Channels = None,
+    *,
+    sheet: str | int | None = None,
+) -> Recording:
     """Read the EMG channels of a file, as a device or a script saved it.
 
     The file may be a table in text or xlsx, EDF, BDF, C3D, WFDB, MATLAB, WAV, ``.npy`` or
@@ -76,6 +82,8 @@ def read_recording(path: PathLike, fs: float | None = None, channels: Channels =
         The channels to take, in this order; by default, those that hold EMG. Names match in any
         letter case. An index counts from 0 over the file's signals of every kind (force too), but
         not over its time, counter and text columns. A string of digits that is no name is an index.
+    sheet : str or int, optional
+        The sheet of a workbook, by name or 0-based index.
 
     Returns
     -------
@@ -109,7 +117,12 @@ def read_recording(path: PathLike, fs: float | None = None, channels: Channels =
     fs = None if fs is None else sampling_rate(fs)
     request = as_request(channels)
     with reading(path) as start, np.errstate(all="ignore"):
-        source = _reader(path, start)(path, partial(columns_to_load, request=request))
+        reader = _reader(path, start)
+        if reader is read_workbook:
+            reader = partial(read_workbook, sheet=sheet)
+        elif sheet is not None:
+            raise EmgmlError("It is no workbook, so it has no sheets. Leave out --sheet (sheet=).")
+        source = reader(path, partial(columns_to_load, request=request))
         recording = assemble(source, select(source, request), fs)
     recording.path = path
     recording.notes = list(dict.fromkeys(source.doubts + source.notes))

@@ -15,9 +15,12 @@ from emgml.options import choose, sampling_rate
 
 
 class Signal(NamedTuple):
-    """A signal of a file that is not its EMG, such as force. It starts when the EMG does."""
+    """A signal of a file that is not its EMG, such as force. It starts when the EMG does.
 
-    values: Floats
+    `values` are floats, or the `str` objects of a column of text.
+    """
+
+    values: np.ndarray
     fs: float
     unit: str | None = None
 
@@ -106,8 +109,10 @@ class Recording:
         n_times = self.data.shape[1]
         if fs == self.fs and len(values) == n_times:
             return values
-        latest = (self.time_of(np.arange(n_times)) * fs + 1e-6).astype(np.intp)
-        return np.where(latest <= len(values), values[np.minimum(latest, len(values) - 1)], np.nan)
+        latest = (np.arange(n_times) * (fs / self.fs) + 1e-6).astype(np.intp)
+        result = values[np.minimum(latest, len(values) - 1)]
+        result[latest > len(values)] = "" if values.dtype == object else np.nan
+        return result
 
     def time_of(self, samples: np.ndarray) -> Floats:
         """Return the seconds from the first sample to each of `samples`, lost time included."""

@@ -64,12 +64,7 @@ def _loose(name: str) -> str:
 def columns_to_load(columns: list[Column], request: Request) -> list[int]:
     """Return the positions of the columns that may be needed, so that the rest cost no memory."""
     label(columns)
-    keys = {_loose(str(item)) for item in request or []}
-    spelt = [keys & {_loose(name) for name in [c.name, *c.aliases] if name} for c in columns]
-    if request and (set().union(*spelt) != keys or any(isinstance(i, int) for i in request)):
-        return list(range(len(columns)))
-    skip = {Role.OTHER, Role.TEXT} | ({Role.EMG, Role.MUSCLE} if request else set())
-    return [i for i, column in enumerate(columns) if spelt[i] or column.role not in skip]
+    return list(range(len(columns)))
 
 
 def _name_signals(signals: list[Column]) -> None:
@@ -173,6 +168,8 @@ def _choose(signals: list[Column], source: Source) -> list[Column]:
 
 
 def _is_empty(column: Column) -> bool:
+    if column.values.dtype == object:
+        return True
     return not (np.isfinite(column.values[:64]).any() or np.isfinite(column.values).any())
 
 
@@ -204,6 +201,8 @@ def select(source: Source, request: Request) -> list[Column]:
     if not signals:
         raise EmgmlError("It holds no signal, only time, counters or text. Export the EMG too.")
     _name_signals(signals)
+    for index, column in enumerate(c for c in source.columns if c.role is Role.TEXT):
+        column.name = column.name or f"text{index}"
     if request:
         taken = [column for item in request for column in _find(item, signals)]
         if len(set(taken)) < len(taken):

@@ -6,6 +6,8 @@ from enum import Enum, auto
 
 import numpy as np
 
+from emgml.io.recording import Event
+
 COUNTS = "ADC counts"
 
 
@@ -71,6 +73,8 @@ class Source:
         Rows that follow a line of text. They are breaks unless time or a counter runs on.
     holes : dict of int to int
         Rows that follow empty rows, with the number of those.
+    events, marks : list
+        What the file marks at a time, and at a row.
     ragged : bool
         Channels differ in length, so that empty cells at the end are no missing samples.
     bare : bool
@@ -85,6 +89,8 @@ class Source:
     joins: dict[float, float] = field(default_factory=dict)
     pauses: list[int] = field(default_factory=list)
     holes: dict[int, int] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
+    marks: list[tuple[int, str]] = field(default_factory=list)
     ragged: bool = False
     bare: bool = False
     uncertain: str = ""

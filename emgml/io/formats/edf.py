@@ -7,6 +7,7 @@ import numpy as np
 from emgml.errors import EmgmlError
 from emgml.io.limits import check_columns
 from emgml.io.opening import library, parsing
+from emgml.io.recording import Event
 from emgml.io.source import Column, Source, Wanted
 
 
@@ -67,9 +68,10 @@ def read_edf(path: Path, wanted: Wanted) -> Source:
                 columns[index].doubt = "its header gives no scale, so the values are uncalibrated."
                 columns[index].unit = None
         lost = np.diff(onsets) - file.data_record_duration
+        events = [Event(a.onset, a.duration or 0.0, a.text) for a in file.annotations]
     shortest = 0.5 / max((column.fs or 1.0 for column in columns), default=1.0)
     joins = {
         (int(i) + 1) / len(onsets): max(float(lost[i]), 0.0)
         for i in np.flatnonzero(np.abs(lost) > shortest)
     }
-    return Source(columns, joins=joins)
+    return Source(columns, joins=joins, events=events)

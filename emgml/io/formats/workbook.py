@@ -3,7 +3,7 @@
 import datetime
 import io
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +23,21 @@ def _text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def sheets(path: Path) -> Iterator[tuple[str, list[list[str]]]]:
-    """Yield the name and the rows of each visible sheet, with every cell as text."""
+def _title(choice: str | int, titles: list[str]) -> str:
+    for title in titles:
+        if isinstance(choice, str) and title.strip().casefold() == choice.strip().casefold():
+            return title
+    if str(choice).isdecimal() and int(choice) < len(titles):
+        return titles[int(choice)]
+    raise EmgmlError(f"It has no sheet {choice!r}. Its sheets are {_numbered(titles, titles)}.")
+
+
+def _numbered(some: Iterable[str], titles: list[str]) -> str:
+    return listing((f"{title!r} ({titles.index(title)})" for title in some), limit=40)
+
+
+def sheets(path: Path, choice: str | int | None = None) -> Iterator[tuple[str, list[list[str]]]]:
+    """Yield the name and the rows of the chosen sheet, or of each visible one, as text."""
     openpyxl = library("openpyxl", "Excel workbooks")
     with path.open("rb") as stream:
         with parsing("xlsx"):
@@ -32,9 +45,10 @@ def sheets(path: Path) -> Iterator[tuple[str, list[list[str]]]]:
                 check_unpacked(sum(i.file_size for i in archive.infolist()), MAX_WORKBOOK_BYTES)
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
         cells = 0
-        for sheet in book.worksheets:
-            if sheet.sheet_state != "visible":
-                continue
+        chosen = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        if choice is not None:
+            chosen = [book[_title(choice, [sheet.title for sheet in book.worksheets])]]
+        for sheet in chosen:
             rows, width = [], 0
             with parsing("xlsx"):
                 sheet.reset_dimensions()  # Many writers state the size wrongly.
@@ -50,11 +64,11 @@ def sheets(path: Path) -> Iterator[tuple[str, list[list[str]]]]:
             yield sheet.title, [row + [""] * (width - len(row)) for row in rows]
 
 
-def read_workbook(path: Path, wanted: Wanted) -> Source:
-    """Read the first sheet that names EMG, or else the first with a long table."""
+def read_workbook(path: Path, wanted: Wanted, sheet: str | int | None = None) -> Source:
+    """Read `sheet`, or the first sheet that names EMG, or else the first with a long table."""
     found: dict[str, Source] = {}
     errors = []
-    for title, rows in sheets(path):
+    for title, rows in sheets(path, sheet):
         lines = ("\t".join(" ".join(cell.split()) for cell in row) + "\n" for row in rows)
         try:
             found[title] = read_stream(io.BytesIO("".join(lines).encode(errors="replace")), wanted)
@@ -77,5 +91,8 @@ def read_workbook(path: Path, wanted: Wanted) -> Source:
     source = found[best]
     if others := [title for title in found if title != best]:
         said = source.doubts if any(rank(t) == rank(best) for t in others) else source.notes
-        said.append(f"Read the sheet {best!r}, and not {listing(map(repr, others))}.")
+        said.append(
+            f"Read the sheet {best!r}, and not {listing(map(repr, others), 40)}. "
+            "Choose one with --sheet (sheet=)."
+        )
     return source

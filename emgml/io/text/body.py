@@ -5,21 +5,24 @@ the damaged rows in it.
 """
 
 import math
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
 from emgml.io.limits import MAX_HEADER_LINES
-from emgml.io.text.cells import Kind, clock_seconds, kind_of, number
+from emgml.io.text.cells import Kind, clock_seconds, kind_of, number, past_midnight
 from emgml.io.text.decoding import decode
 from emgml.io.text.layout import Layout
 from emgml.io.text.regular import Parsed, parse_regular
 from emgml.io.text.store import Store
 
 _SMALL_CHUNK = 2**16
+_COMMENT = re.compile(r"#(?:\*|\d+) ")
 
 
 @dataclass
@@ -50,6 +53,10 @@ class Body:
     ----------
     holes : Counter
         The rows that follow empty ones, with the number of those.
+    comments : list of (int, str)
+        The rows that end in a comment such as ``#* Start``, with its text.
+    words : dict of int to dict
+        For each column of text, the number that stands for each text in the store.
     damaged : Faults
         Rows with too few or too many cells. They are read as missing.
     unreadable : dict of int to Faults
@@ -65,6 +72,8 @@ class Body:
         self.n_rows = 0
         self.interruptions: list[Interruption] = []
         self.holes: Counter[int] = Counter()
+        self.comments: list[tuple[int, str]] = []
+        self.words: dict[int, dict[str, int]] = {index: {} for index in layout.worded}
         self.damaged = Faults()
         self.unreadable = {index: Faults() for index in self.wanted}
 
@@ -85,7 +94,22 @@ class Body:
                 else:
                     self._add_lines(part)
 
-    def _extend(self, columns: dict[int, Floats], n_rows: int, n_lines: int) -> None:
+    def restore(self, index: int, values: Floats) -> np.ndarray:
+        """Return a stored column as it was: texts for their numbers, and time past midnight."""
+        if index not in self.words:
+            return past_midnight(values) if self.layout.kinds[index] is Kind.CLOCK else values
+        texts = list(self.words[index])
+        numbers = [number(text, self.layout.dialect.decimal) for text in texts]
+        if texts == [""]:
+            return np.empty(0)
+        table = np.array(texts, dtype=object) if None in numbers else np.array(numbers)
+        return table[values.astype(np.intp)]
+
+    def _extend(self, columns: dict[int, np.ndarray], n_rows: int, n_lines: int) -> None:
+        for index, known in self.words.items():
+            codes, texts = pd.factorize(columns.get(index, np.full(n_rows, "", object)))
+            numbers = [known.setdefault(text.strip().strip("\"'"), len(known)) for text in texts]
+            columns[index] = np.array(numbers)[codes]
         for store in self.stores:
             store.extend(columns, n_rows)
         self.n_rows += n_rows
@@ -130,6 +154,8 @@ class Body:
             if self._is_damaged(cells, split, at):
                 self.damaged.add(place, line)
                 cells = []
+            elif cells[-1].startswith("#") and (texts := _COMMENT.split(cells[-1])[1:]):
+                self.comments += [(row, text.strip()) for text in texts]
             rows.append(cells)
             places.append(place)
         columns = {
@@ -152,7 +178,9 @@ class Body:
             len(later) >= self.layout.width and any(later) for later in split[at + 1 : at + 9]
         )
 
-    def _convert(self, texts: list[str], index: int, places: list[int]) -> Floats:
+    def _convert(self, texts: list[str], index: int, places: list[int]) -> np.ndarray:
+        if index in self.words:
+            return np.array(texts, dtype=object)
         if self.layout.kinds[index] is Kind.CLOCK:
             return clock_seconds(texts)
         decimal, affixes = self.layout.dialect.decimal, self.layout.affixes[index]

@@ -33,6 +33,8 @@ class Layout:
         Whether every number in the last column has decimals.
     start : int
         The index of the first line of samples.
+    worded : frozenset of int
+        The columns whose cells are kept as text.
     """
 
     dialect: Dialect
@@ -42,6 +44,7 @@ class Layout:
     fractional: bool = False
     start: int = 0
     doubts: list[str] = field(default_factory=list)
+    worded: frozenset[int] = frozenset()
 
     def widen(self, count: int) -> None:
         """Add columns that the sampled rows did not reach."""

@@ -14,7 +14,7 @@ from emgml.io.roles import role_by_name
 from emgml.io.selection import label
 from emgml.io.source import Column, Role, Source, Wanted
 from emgml.io.text.body import Body, Interruption
-from emgml.io.text.cells import Kind, kind_of, past_midnight
+from emgml.io.text.cells import Kind, kind_of
 from emgml.io.text.decoding import chunks, decode, is_utf8
 from emgml.io.text.header import Header
 from emgml.io.text.layout import COMMENT, Layout, filled, find_layout
@@ -242,6 +242,12 @@ def read_stream(stream: IO[bytes], wanted: Wanted) -> Source:
     ):
         start -= 1  # Rows of bare separators may be missing samples.
     indices = wanted(header.columns)
+    layout.worded = frozenset(
+        i
+        for i in indices
+        if header.columns[i].role is Role.TEXT
+        or (header.columns[i].role is Role.OTHER and layout.kinds[i] is not Kind.NUMBER)
+    )
     rest = head[sum(map(len, raw[:start])) + start :]
     capacity = min(
         int(1.2 * size * len(raw) / (sum(map(len, raw)) + len(raw))), size // layout.width
@@ -261,8 +267,8 @@ def read_stream(stream: IO[bytes], wanted: Wanted) -> Source:
     source.holes = {row: count for row, count in body.holes.items() if count}
     for store in stores:
         for index, values in zip(store.keys, store.close(), strict=True):
-            is_clock = layout.kinds[index] is Kind.CLOCK
-            source.columns[index].values = past_midnight(values) if is_clock else values
+            source.columns[index].values = body.restore(index, values)
+    source.marks = body.comments
     return source
 
 

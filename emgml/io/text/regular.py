@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 from joblib import cpu_count
 
-from emgml.dsp.types import Floats, Indices
-from emgml.io.text.cells import Dialect, Kind, clock_seconds
+from emgml.dsp.types import Indices
+from emgml.io.text.cells import MISSING, Dialect, Kind, clock_seconds
 from emgml.io.text.decoding import decode
 from emgml.io.text.layout import Layout, filled
 
-Parsed = dict[int, Floats] | None
+Parsed = dict[int, np.ndarray] | None
 
 _MAX_THREADS = 4
 LARGE_BYTES = 150 * 2**20
@@ -62,6 +62,10 @@ def _parse_compiled(chunk: bytes, dialect: Dialect, n_cells: int, used: list[int
     return dict(zip(used, out, strict=True)) if is_plain else None
 
 
+def _is_missing(values: np.ndarray) -> np.ndarray:
+    return values == "" if values.dtype == object else np.isnan(values)
+
+
 def parse_regular(chunk: bytes, layout: Layout, wanted: list[int], large: bool = False) -> Parsed:
     """Return the wanted columns of whole lines, or None if any line needs a closer look."""
     dialect = layout.dialect
@@ -76,7 +80,8 @@ def parse_regular(chunk: bytes, layout: Layout, wanted: list[int], large: bool =
     if layout.kinds[0] is Kind.NUMBER and 0 not in used:
         used.insert(0, 0)  # A word there marks a line of text.
     clocks = {index for index in used if layout.kinds[index] is Kind.CLOCK}
-    compiled = large and not clocks and dialect.separator != " "
+    texts = clocks | (layout.worded & set(used))
+    compiled = large and not texts and dialect.separator != " "
     if compiled and (parsed := _parse_compiled(chunk, dialect, len(first), used)):
         return parsed
     some = len(used) < len(first)
@@ -89,24 +94,28 @@ def parse_regular(chunk: bytes, layout: Layout, wanted: list[int], large: bool =
             decimal=dialect.decimal,
             header=None,
             usecols=used if some else None,
-            dtype={i: object if i in clocks else float for i in used} if clocks else np.float64,
+            dtype={i: object if i in texts else float for i in used} if texts else np.float64,
             skipinitialspace=dialect.separator != " " and b" " in chunk,
             encoding_errors="replace",
             low_memory=False,
+            keep_default_na=not texts,
+            na_values={i: MISSING | {"", "NaN", "NA"} for i in used if i not in texts}
+            if texts
+            else None,
         )
     except (ValueError, TypeError, IndexError):
         return None
     if frame.shape != (n_lines, len(used)):
         return None
     columns = {
-        i: clock_seconds(column.fillna("").tolist()) if i in clocks else column.to_numpy()
+        i: clock_seconds(column.tolist()) if i in clocks else column.to_numpy()
         for i, (_, column) in zip(used, frame.items(), strict=True)
     }
     # A row with no value at all may be an empty row, unless columns that were not read go on.
-    blank = np.isnan(columns[used[0]])
+    blank = _is_missing(columns[used[0]])
     if blank.any():
         for values in columns.values():
-            blank &= np.isnan(values)
+            blank &= _is_missing(values)
         starts = _line_starts(chunk)
         ends = np.append(starts[1:], len(chunk))
         lines = (chunk[a:b] for a, b in zip(starts[blank], ends[blank], strict=True))

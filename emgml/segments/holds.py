@@ -1,0 +1,184 @@
+"""The zero of a force sensor, and the steady holds in its trace."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from emgml.dsp.runs import true_runs
+from emgml.dsp.types import Floats
+
+_FRAME_RATE = 20.0
+# A hold stays within this share of its level, for at least this many seconds.
+_BAND, _MIN_HOLD = 0.15, 1.0
+# A further level of the same contraction lasts longer, or it is only a pause on the way.
+_MIN_STEP = 2.0
+# A hold may leave its band for this many seconds, as when the person corrects the force.
+_MAX_SLIP = 0.5
+# Seconds taken off each end: EMG leads force, so it has changed before the force does.
+_EDGE = 0.15
+
+
+class Hold(NamedTuple):
+    """A steady part of a trace: its first and past-the-last sample, and its median force."""
+
+    start: int
+    stop: int
+    level: float
+
+
+def force_frames(force: np.ndarray, fs: float) -> tuple[Floats, int]:
+    """Return the means of 50 ms frames without spikes, and the samples in a frame.
+
+    A frame with no finite sample is NaN.
+    """
+    size = max(1, round(fs / _FRAME_RATE))
+    force = np.asarray(force, dtype=np.float64).ravel()
+    blocks = force[: len(force) // size * size].reshape(-1, size)
+    finite = np.isfinite(blocks)
+    counts = finite.sum(axis=1)
+    frames = np.where(finite, blocks, 0.0).sum(axis=1) / np.where(counts, counts, np.nan)
+    if counts.any():
+        frames[counts > 0] = median_filter(frames[counts > 0], 5, mode="mirror")
+    return frames, size
+
+
+def sensor_zero(force: np.ndarray, fs: float) -> float:
+    """Return the reading of a force sensor with no force on it, or NaN if the trace has no rest.
+
+    Rest is a flat part at the lowest or the highest reading, since force may go either way. The
+    further it lies from 0, the longer and flatter it must be, so that neither a steady hold nor
+    the foot of a ramp is taken for it. The lowest step of a staircase without rest can be.
+
+    Examples
+    --------
+    >>> sensor_zero(np.repeat([2.5, 1.0, 2.5, 2.0, 2.5], 300), fs=100)
+    2.5
+    >>> sensor_zero(np.linspace(30, 70, 1000), fs=100)
+    nan
+    """
+    frames, size = force_frames(force, fs)
+    frames, rate = frames[np.isfinite(frames)], fs / size
+    # A change of a thousandth is the sensor's last digit, and no contraction.
+    if not len(frames) or np.ptp(frames) <= 1e-3 * np.abs(frames).max():
+        return math.nan
+    near, far = (
+        _extreme(frames, level, rate) for level in sorted((frames.min(), frames.max()), key=abs)
+    )
+    # Rest is where a trace starts, ends and returns to. It is nearer 0, and quieter than a hold.
+    lead = 1 + 1.5 * (abs(near.level) <= 0.1 * np.ptp(frames)) + near.ends - far.ends
+    more = near.visits - far.visits
+    lead += np.sign(more) * min(abs(more) - 1, 3)
+    if len(near.rest) > 1 and len(far.rest) > 1:
+        ours, theirs = (np.abs(np.diff(end.rest)).mean() for end in (near, far))
+        lead += 1.5 * (int(theirs > 2 * ours) - int(ours > 2 * theirs))
+    rest = near.rest if lead >= 0 else far.rest
+    return float(np.median(rest)) if len(rest) else math.nan
+
+
+class _Extreme(NamedTuple):
+    """The lowest or highest reading: the trace's ends and visits there, and its flat frames."""
+
+    level: float
+    ends: int
+    visits: int
+    rest: Floats
+
+
+def _extreme(frames: Floats, level: float, rate: float) -> _Extreme:
+    span = np.ptp(frames)
+    distance = np.abs(frames - level) / span
+    offset = abs(level) / span
+    seconds = 0.15 if offset <= 0.1 else 0.25 if offset <= 1 else 0.75
+    flat = [np.empty(0)]
+    for start, stop in true_runs(distance <= 0.08):
+        part = frames[start:stop]
+        close = np.abs(part - np.median(part)) <= 0.02 * span
+        # A ramp spends half of this time so close to the median, and a sine 70%.
+        expected = offset <= 0.1 or (offset <= 1 and start == 0)
+        if close.sum() >= seconds * rate and close.mean() >= (0.65 if expected else 0.8):
+            flat.append(part[close])
+    there = distance <= 0.15
+    visits = sum(bool(there[a:b].any()) for a, b in true_runs(distance <= 0.25))
+    return _Extreme(level, int(there[0]) + int(there[-1]), visits, np.concatenate(flat))
+
+
+def find_holds(force: np.ndarray, fs: float, floor: float) -> list[Hold]:
+    """Find the steady holds, in order of time, in a force that is 0 at rest and rises with effort.
+
+    A hold stays above `floor`, and within 15% of its level, for a second or more. Holds need no
+    rest between them. Ramps and twitches are not holds.
+
+    Examples
+    --------
+    >>> force = np.repeat([0.0, 30.0, 0.0, 60.0, 100.0], 300)
+    >>> [hold.level for hold in find_holds(force, fs=100, floor=10)]
+    [30.0, 60.0, 100.0]
+    """
+    frames, size = force_frames(force, fs)
+    rate = fs / size
+    holds = []
+    for first, last in true_runs(frames > floor):
+        effort = frames[first:last]
+        for start, stop in _plateaus(effort, rate):
+            for a, b in _steps(effort, start, stop, rate):
+                level = np.median(effort[a:b])
+                reached = a + np.flatnonzero(effort[a:b] >= 0.9 * level)
+                edge = int(min(_EDGE * rate, (reached[-1] - reached[0]) / 4))
+                a, b = first + int(reached[0]) + edge, first + int(reached[-1]) + 1 - edge
+                holds.append(Hold(a * size, b * size, float(np.median(frames[a:b]))))
+    return sorted(holds)
+
+
+def _plateaus(effort: Floats, rate: float) -> list[tuple[int, int]]:
+    """Take the longest run near one level, then the longest on each side of it, and so on."""
+    found: list[tuple[int, int]] = []
+    pending = [(0, len(effort))]
+    while pending:
+        first, last = pending.pop()
+        part = effort[first:last]
+        least = (_MIN_STEP if found else _MIN_HOLD) * rate
+        if len(part) < least:
+            continue
+        low, high = part.min(), part.max()
+        levels = np.geomspace(low, high, 2 + int(np.log(high / low) / 0.03))
+        runs = [_run_near(part, level, rate) for level in levels]
+        start, stop = max(runs, key=lambda run: run[1] - run[0])
+        start, stop = first + start, first + stop
+        if stop - start >= least:
+            pending += [(first, start), (stop, last)]
+            found += [(start, stop)] if _is_steady(effort, start, stop) else []
+    return found
+
+
+def _run_near(values: Floats, level: float, rate: float) -> tuple[int, int]:
+    near = np.abs(values - level) <= _BAND * level
+    for start, stop in true_runs(~near):
+        inner = start > 0 and stop < len(values)
+        if inner and stop - start <= _MAX_SLIP * rate and values[start:stop].min() > level / 2:
+            near[start:stop] = True
+    return max(true_runs(near), key=lambda run: run[1] - run[0], default=(0, 0))
+
+
+def _is_steady(effort: Floats, start: int, stop: int) -> bool:
+    """Whether a run is flat, or is most of its contraction. A ramp through the band is neither."""
+    low, level, high = np.percentile(effort[start:stop], [25, 50, 75])
+    a, b = max(true_runs(effort > level / 2), key=lambda r: min(r[1], stop) - max(r[0], start))
+    return high - low <= _BAND / 2 * level or stop - start >= (b - a) / 2
+
+
+def _steps(effort: Floats, start: int, stop: int, rate: float) -> list[tuple[int, int]]:
+    """Split a run where it steps from one flat level to another, as from 80% to 90%."""
+    part, least = effort[start:stop], math.ceil(_MIN_STEP * rate)
+    if len(part) <= 2 * least:
+        return [(start, stop)]
+    before = np.arange(least, len(part) - least + 1)
+    contrast = np.cumsum(part - part.mean())[before - 1] ** 2 / (before * (len(part) - before))
+    at = start + int(before[np.argmax(contrast)])
+    sides = effort[at - least : at], effort[at : at + least]
+    step = abs(np.median(sides[0]) - np.median(sides[1]))
+    spread = max(np.median(np.abs(side - np.median(side))) for side in sides)
+    if step < 0.07 * np.median(part) or step < 12 * spread:
+        return [(start, stop)]
+    return _steps(effort, start, at, rate) + _steps(effort, at, stop, rate)

@@ -1,0 +1,1 @@
+"""From a lab's folder to the rows of a manifest."""

@@ -1,3 +1,5 @@
+from .analysis.activity import find_activity as find_activity
+from .analysis.activity import kilby_region as kilby_region
 from .analysis.fatigue import FatigueTrend as FatigueTrend
 from .analysis.fatigue import fatigue_trend as fatigue_trend
 from .analysis.quality import Finding as Finding
@@ -47,8 +49,6 @@ from .report.result_figures import plot_confusion as plot_confusion
 from .report.result_figures import plot_predictions as plot_predictions
 from .report.result_figures import plot_search as plot_search
 from .report.result_figures import plot_subjects as plot_subjects
-from .segments.activity import find_activity as find_activity
-from .segments.activity import kilby_region as kilby_region
 from .simulation.signals import simulate_emg as simulate_emg
 from .simulation.studies import simulate_study as simulate_study
 from .study.loading import load_study as load_study

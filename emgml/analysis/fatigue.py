@@ -13,7 +13,7 @@ from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
 from emgml.options import choose, positive_number
 from emgml.segments.activity import active_samples
-from emgml.segments.inputs import Span, as_recording, span_samples, without_empty_channels
+from emgml.segments.inputs import Span, as_recording, live_runs, span_samples
 
 MEASURES = {
     "mnf": "Mean frequency",
@@ -122,7 +122,11 @@ def fatigue_trend(
     {'ch0': 'fatigue'}
     """
     recording = as_recording(recording, fs)
-    live = without_empty_channels(recording)
+    kept = live_runs(recording)[0] or list(range(len(recording.data)))
+    names = [recording.channels[i] for i in kept]
+    live = Recording(
+        recording.data[kept], recording.fs, names, breaks=recording.breaks, path=recording.path
+    )
     length = round(positive_number("window", window) * live.fs)
     if length < _MIN_SAMPLES:
         raise EmgmlError(

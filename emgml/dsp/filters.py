@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import signal
 
+from emgml.dsp.iir import zero_phase
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
 from emgml.options import positive_number
@@ -41,10 +42,8 @@ def bandpass(
     band = emg_band(fs, low, high)
     # A mirror image has no step and no offset at the join, unlike SciPy's default odd extension.
     padding = min(x.shape[-1] - 1, round(3 * fs / band[0]))
-    # Taking off the first sample turns a constant into exact zeros, not into rounding noise.
-    return signal.sosfiltfilt(
-        _butterworth(order, band, fs), x - x[..., :1], padtype="even", padlen=padding
-    )
+    before, after = x[..., padding:0:-1], x[..., -2 : -padding - 2 : -1]
+    return zero_phase(_butterworth(order, band, fs), before, x, after)
 
 
 def mains_lines(fs: float, mains: Sequence[float], harmonics: int | None) -> tuple[float, ...]:
@@ -88,15 +87,12 @@ def notch(x: Floats, fs: float, lines: tuple[float, ...], width: float = _NOTCH_
     """
     if not lines:
         return x.copy()
-    n_times = x.shape[-1]
     n_ahead = round(2 * fs / width)
-    n_fit = min(n_times, max(1, round(fs / width)))
+    n_fit = min(x.shape[-1], max(1, round(fs / width)))
     fit, ahead = _hum_predictor(lines, fs, n_fit, n_ahead)
     before = x[..., :n_fit] @ fit @ ahead
-    after = (x[..., ::-1][..., :n_fit] @ fit @ ahead)[..., ::-1]
-    padded = np.concatenate([before, x, after], axis=-1)
-    filtered = signal.sosfiltfilt(_notches(lines, width, fs), padded, padlen=0)
-    return filtered[..., n_ahead : n_ahead + n_times]
+    after = (np.ascontiguousarray(x[..., : -n_fit - 1 : -1]) @ fit @ ahead)[..., ::-1]
+    return zero_phase(_notches(lines, width, fs), before, x, after)
 
 
 class ForwardFilter:

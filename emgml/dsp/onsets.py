@@ -1,120 +1,28 @@
 """Onsets and offsets of muscle activity, from short-time power."""
 
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from emgml.dsp.filters import MAINS, mains_lines
+from emgml.dsp import amplitude
+from emgml.dsp.amplitude import HOPS_PER_FRAME, THRESHOLD, frame_shape, n_frames
+from emgml.dsp.fault_spectra import is_envelope
+from emgml.dsp.faults import dropouts
+from emgml.dsp.filters import bandpass, emg_band
 from emgml.dsp.runs import true_runs
 from emgml.dsp.types import Flags, Floats
 
-# A frame holds whole cycles of both 50 and 60 Hz. Times are in seconds.
-FRAME = 0.1
-_HOPS_PER_FRAME = 4
-_SHORTEST_REST = 0.3
-_SHORTEST_PEAK = 0.25
-_SHORTEST_HOLD = 0.6
-_TRANSITION = 1.5
 # Ratios of amplitude.
-THRESHOLD = 2.5
-_FAR_FROM_REST = 6.0
 _WEAKEST = 0.03
 _FRINGE = 0.1
-
-
-class Levels(NamedTuple):
-    """Each channel's power at its quietest and strongest, and whether the quietest is rest."""
-
-    quiet: Floats
-    strong: Floats
-    rests: Flags
-
-
-def frame_shape(fs: float) -> tuple[int, int]:
-    """Return the length of a frame and the hop between frames, in samples."""
-    length = max(8, round(FRAME * fs))
-    return length, length // _HOPS_PER_FRAME
-
-
-@lru_cache(maxsize=16)
-def _hum_basis(length: int, fs: float) -> Floats:
-    """Return orthonormal columns that span the mains lines, at most half of a frame's space."""
-    lines = mains_lines(fs, MAINS, None)[: length // 4]
-    phase = np.outer(np.arange(length), lines) * (2 * np.pi / fs)
-    return np.linalg.qr(np.hstack([np.cos(phase), np.sin(phase)]))[0]
-
-
-def frame_power(x: Floats, fs: float) -> Floats:
-    """Return the power of band-passed `x` in overlapping frames: shape (n_channels, n_frames).
-
-    Hum is projected out of each frame. A notch filter would smear a strong burst over the rest
-    beside it.
-    """
-    length, hop = frame_shape(fs)
-    basis = _hum_basis(length, fs)
-    frames = sliding_window_view(x, length, axis=-1)[:, ::hop]
-    power = np.empty(frames.shape[:2])
-    per_block = max(1, 2**18 // (length * len(x)))
-    for start in range(0, frames.shape[1], per_block):
-        block = np.ascontiguousarray(frames[:, start : start + per_block])
-        hum = block @ basis
-        power[:, start : start + per_block] = np.vecdot(block, block) - np.vecdot(hum, hum)
-    return np.maximum(power, 0) / (length - basis.shape[1])
-
-
-def still_frames(x: Floats, fs: float) -> Flags:
-    """Return whether `x` keeps one value all through each frame: shape (n_channels, n_frames)."""
-    length, hop = frame_shape(fs)
-    moves = x[:, 1:] != x[:, :-1]
-    return np.asarray(~sliding_window_view(moves, length - 1, axis=-1)[:, ::hop].any(axis=-1))
-
-
-def _n_frames(seconds: float) -> int:
-    return 1 + max(0, round((seconds / FRAME - 1) * _HOPS_PER_FRAME))
-
-
-def _windows(power: Floats, seconds: float) -> Floats:
-    return sliding_window_view(power, min(power.shape[-1], _n_frames(seconds)), axis=-1)
-
-
-def strongest(power: Floats) -> Floats:
-    """Return the highest power that each channel keeps up for a quarter of a second."""
-    return _windows(power, _SHORTEST_PEAK).min(axis=-1).max(axis=-1)
-
-
-def levels(power: Floats, still: Flags, threshold: float = THRESHOLD) -> Levels:
-    """Find the levels of each channel from its frames.
-
-    The quietest 0.3 s is rest if the amplitude rises to six times its own, or steps by
-    `threshold` within 1.5 s and stays there for 0.6 s, at once or in many bursts. Anything less
-    may be one contraction, which flickers, and drifts with fatigue.
-    """
-    # A little stillness is padding or a dropout, and says nothing of the noise at rest.
-    padding = still & (still.mean(axis=-1, keepdims=True) < 0.1)
-    sustained = _windows(np.where(padding, np.inf, power), _SHORTEST_REST).mean(axis=-1)
-    peaks = _windows(power, _SHORTEST_PEAK).min(axis=-1)[:, : sustained.shape[1]]
-    strong = peaks.max(axis=-1)
-    lowest = np.minimum(sustained.min(axis=-1), strong)
-    # The lowest of many values is below their typical one.
-    quiet = np.array(
-        [
-            np.median(near) if (near := row[row <= 2 * low]).size else low
-            for row, low in zip(sustained, lowest, strict=True)
-        ]
-    )
-    nearby = ndimage.minimum_filter1d(sustained, 2 * _n_frames(_TRANSITION), axis=-1)
-    raised = peaks > threshold**2 * np.maximum(nearby, quiet[:, None])
-    steps = raised.sum(axis=-1) > _n_frames(_SHORTEST_HOLD) - _n_frames(_SHORTEST_PEAK)
-    return Levels(quiet, strong, steps | (strong > _FAR_FROM_REST**2 * quiet))
+_SILENT = 1e-4
+# Samples that are filtered at once, over all channels. This bounds the memory.
+_BLOCK_SAMPLES = 2**20
 
 
 def find_bursts(
-    parts: Sequence[Floats],
-    still: Sequence[Flags],
+    parts: Sequence[Sequence[Floats]],
     fs: float,
     *,
     threshold: float,
@@ -123,64 +31,115 @@ def find_bursts(
 ) -> list[list[tuple[int, int]]]:
     """Return the (start, stop) samples of the bursts in each part of one recording.
 
-    `parts` are band-passed, (n_channels, n_times), and at least a frame long; `still` holds
-    `still_frames` of each before filtering. They share one level of rest. A burst is where any
-    channel that has rest is above `threshold` times that amplitude, and above 3% of its strongest.
+    A part is the raw channels between two gaps, at least a frame long. The parts share one level
+    of rest. A burst is where any channel that has rest is above `threshold` times that amplitude,
+    and above 3% of its strongest.
     """
-    powers = [np.where(s, 0, frame_power(x, fs)) for x, s in zip(parts, still, strict=True)]
-    quiet, strong, rests = levels(np.hstack(powers), np.hstack(still), min(threshold, THRESHOLD))
+    envelopes = np.array([is_envelope(channel, fs) for channel in zip(*parts, strict=True)])
+    powers = [_frame_power(part, envelopes, fs) for part in parts]
+    quiet, strong, rests = _channel_levels(np.hstack(powers), threshold)
     length, hop = frame_shape(fs)
-    bar = np.maximum(threshold**2 * quiet, _WEAKEST**2 * strong)[rests, None]
+    bar = np.maximum(threshold**2 * quiet, _WEAKEST**2 * strong)
+    voices = np.flatnonzero(rests if rests.any() else strong > 0).tolist()
+    scale = bar[voices] / threshold**2
     found = []
-    for x, power in zip(parts, powers, strict=True):
+    for part, power in zip(parts, powers, strict=True):
         if rests.any():
-            score = (power[rests] / bar).max(axis=0)
+            score = (power[rests] / bar[rests, None]).max(axis=0)
             spans = [_trim(score, *span) for span in _above(score)]
         else:
             spans = true_runs(power.max(axis=0) > 0)
-        voices = rests if rests.any() else strong > 0
-        scale = np.maximum(quiet, _WEAKEST**2 * strong / threshold**2)[voices]
+        n_times, heard = len(part[0]), ([part[i] for i in voices], envelopes[voices], fs)
         bursts = []
-        for first, last in spans:
+        for first, last in spans if len(voices) else ():
             start, stop = first * hop, (last - 1) * hop + length
-            stop = x.shape[1] if last == power.shape[1] else stop
+            stop = n_times if last == power.shape[1] else stop
             middle = (start + stop) // 2
             if first > 0:
                 low, high = max(0, start - length), min(start + 2 * length, middle + hop)
-                start = low + _rise(x[voices, low:high], scale, fs)
+                start = low + _rise(_filtered(*heard, low, high), scale, fs)
             if last < power.shape[1]:
-                low, high = max(stop - 2 * length, middle - hop), min(x.shape[1], stop + length)
-                stop = high - _rise(x[voices, low:high][:, ::-1], scale, fs)
+                low, high = max(stop - 2 * length, middle - hop), min(n_times, stop + length)
+                stop = high - _rise(_filtered(*heard, low, high)[:, ::-1], scale, fs)
             bursts.append((start, stop))
         joined = _join([(a, b) for a, b in bursts if b > a], min_pause * fs)
         found.append([(a, b) for a, b in joined if b - a >= min_duration * fs])
     return found
 
 
-def build_up(burst: Floats, fs: float) -> int:
-    """Return the samples that a band-passed burst takes to stay at half its median amplitude."""
+def build_up(burst: Sequence[Floats], fs: float) -> int:
+    """Return the samples that a raw burst takes to stay at half its median amplitude."""
     length, hop = frame_shape(fs)
-    if burst.shape[1] < length:
+    if len(burst[0]) < length:
         return 0
-    power = frame_power(burst, fs)
+    power = _frame_power(burst, np.array([is_envelope([row], fs) for row in burst]), fs)
     typical = np.median(power, axis=-1, keepdims=True)
     if not typical.any():
         return 0
-    relative = (power / np.where(typical > 0, typical, np.inf)).sum(axis=0)
-    held = _windows(relative, _SHORTEST_PEAK).min(axis=-1)
-    return hop * int(np.argmax(held >= np.median(relative) / 4))
+    relative = (power / np.where(typical > 0, typical, np.inf)).sum(axis=0, keepdims=True)
+    return hop * int(np.argmax(amplitude.held_power(relative) >= np.median(relative) / 4))
+
+
+def _filtered(rows: Sequence[Floats], envelopes: Flags, fs: float, start: int, stop: int) -> Floats:
+    """Return some samples of the band-passed channels, as if each had been filtered whole.
+
+    Envelopes, which a band-pass would remove, are left as they are.
+    """
+    low, high = emg_band(fs)
+    # In this time the filter's slowest response falls to 1e-10.
+    margin = round(10 * fs / min(low, fs / 2 - high))
+    first = max(0, start - margin)
+    x = np.array([row[first : stop + margin] for row in rows])
+    for i in np.flatnonzero(~envelopes):
+        _bridge_dropouts(x[i], fs)
+    filtered = bandpass(x, fs)
+    filtered[envelopes] = x[envelopes]
+    return filtered[:, start - first : stop - first]
+
+
+def _bridge_dropouts(x: Floats, fs: float) -> None:
+    """Take out the steps into and out of each dropout, in place; they would ring like a burst."""
+    if runs := dropouts(x, fs):
+        edges = np.setdiff1d(runs, [0, len(x)])
+        steps = np.zeros(len(x))
+        steps[edges] = x[edges] - x[edges - 1]
+        x -= np.cumsum(steps)
+
+
+def _frame_power(rows: Sequence[Floats], envelopes: Flags, fs: float) -> Floats:
+    """Return the power of each frame of raw channels, a block at a time; zero where it is still."""
+    length, hop = frame_shape(fs)
+    power = np.empty((len(rows), (len(rows[0]) - length) // hop + 1))
+    per_block = max(n_frames(5), _BLOCK_SAMPLES // (hop * len(rows)))
+    for first in range(0, power.shape[1], per_block):
+        start, stop = first * hop, (first + per_block - 1) * hop + length
+        block = amplitude.frame_power(_filtered(rows, envelopes, fs, start, stop), fs)
+        still = amplitude.still_frames([row[start:stop] for row in rows], fs)
+        power[:, first : first + per_block] = np.where(still, 0, block)
+    return power
+
+
+def _channel_levels(power: Floats, threshold: float) -> amplitude.Levels:
+    """Return the levels of each channel, and turn to short bursts if none has rest otherwise."""
+    # Padding that has been filtered is not exactly still, and fades in from the signal beside it.
+    faint = (power > 0) & (power < _SILENT**2 * amplitude.strongest(power)[:, None])
+    still = (power == 0) | ndimage.maximum_filter1d(faint, 2 * n_frames(0.25) + 1, axis=-1)
+    found = amplitude.levels(power, still, min(threshold, THRESHOLD))
+    if found.rests.any():
+        return found
+    return found._replace(rests=amplitude.rests_around_short_bursts(power, still, found.quiet))
 
 
 def _above(score: Floats) -> list[tuple[int, int]]:
     """Return the runs of frames above half the bar's power that somewhere stay above the bar."""
-    over = ndimage.binary_erosion(score > 1, np.ones(_HOPS_PER_FRAME - 1), border_value=1)
+    over = ndimage.binary_erosion(score > 1, np.ones(HOPS_PER_FRAME - 1), border_value=1)
     return [(a, b) for a, b in true_runs(score > 0.5) if over[a:b].any()]
 
 
 def _trim(score: Floats, first: int, last: int) -> tuple[int, int]:
     """Drop the fringes of a burst that are far weaker than what adjoins them: filters' ringing."""
     burst = score[first:last]
-    nearby = ndimage.maximum_filter1d(burst, 2 * _n_frames(0.6))
+    nearby = ndimage.maximum_filter1d(burst, 2 * n_frames(0.6))
     kept = np.flatnonzero(burst >= _FRINGE**2 * nearby)
     return first + int(kept[0]), first + int(kept[-1]) + 1
 
@@ -190,7 +149,7 @@ def _rise(x: Floats, rest: Floats, fs: float) -> int:
     length = frame_shape(fs)[0]
     if x.shape[1] >= 2 * length:
         # Hum repeats from frame to frame, so that of the first, quiet one serves for all.
-        basis = _hum_basis(length, fs)
+        basis = amplitude.hum_basis(length, fs)
         hum = x[:, :length] @ basis @ basis.T
         hum[hum.var(axis=-1) < 2 * rest] = 0
         x = x - hum[:, np.arange(x.shape[1]) % length]

@@ -1,11 +1,36 @@
-"""Runs of true values."""
+"""Runs of true or equal values, and overlapping frames."""
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
-from emgml.dsp.types import Flags
+from emgml.dsp.types import Flags, Floats
 
 
 def true_runs(flags: Flags) -> list[tuple[int, int]]:
     """Return the (start, stop) of each run of true values in a 1-D array; stop is exclusive."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def equal_runs(x: Floats, min_length: int) -> list[tuple[int, int]]:
+    """Return the (start, stop) of each run of `min_length` or more equal values; 2 at least."""
+    # Long runs are rare, and a search of bytes skips quickly over the short ones.
+    same = (x[1:] == x[:-1]).tobytes() + b"\0"
+    wanted, runs, stop = b"\1" * (min_length - 1), [], 0
+    while (start := same.find(wanted, stop)) >= 0:
+        stop = same.find(b"\0", start) + 1
+        runs.append((start, stop))
+    return runs
+
+
+def without_runs(x: Floats, runs: list[tuple[int, int]]) -> list[Floats]:
+    """Return the parts of `x` before, between and after `runs`, which are in order."""
+    return np.split(x, [edge for run in runs for edge in run])[::2]
+
+
+def frames(x: np.ndarray, length: int, hop: int = 1) -> np.ndarray:
+    """Return a read-only view of the whole frames along the last axis: (..., n_frames, length)."""
+    shape = (*x.shape[:-1], max(0, (x.shape[-1] - length) // hop + 1), length)
+    return as_strided(
+        x, shape, (*x.strides[:-1], hop * x.strides[-1], x.strides[-1]), writeable=False
+    )

@@ -9,7 +9,7 @@ from emgml.dsp.spectral import power_spectrum
 from emgml.dsp.types import Floats
 from emgml.io.recording import Recording
 from emgml.report.drawing import some_axes
-from emgml.segments.inputs import without_empty_channels
+from emgml.segments.inputs import live_runs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -146,7 +146,7 @@ def draw_signals(ax: "Axes", recording: Recording, colour: str | None = None) ->
 
 
 def _shade_gaps(ax: "Axes", recording: Recording) -> None:
-    runs = np.array(without_empty_channels(recording).runs(), dtype=np.intp).reshape(-1, 2)
+    runs = np.array(live_runs(recording)[1], dtype=np.intp).reshape(-1, 2)
     if len(runs) > 1:
         starts = recording.time_of(runs[:-1, 1] - 1) + 1 / recording.fs
         widths = recording.time_of(runs[1:, 0]) - starts

@@ -1,13 +1,12 @@
 """What the analyses accept: a recording or an array with its rate, and a span of it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from emgml.dsp.types import Flags
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, counted
 from emgml.io.recording import Recording
 from emgml.options import positive_number, sampling_rate
 
@@ -22,6 +21,12 @@ def as_recording(source: Recording | ArrayLike, fs: float | None) -> Recording:
                 f"fs is {fs:g}, but {source.name} is at {source.fs:g} Hz. Leave it out."
             )
         data = source.data
+        if len(data) > data.shape[1] > 0:
+            raise EmgmlError(
+                f"There are {len(data)} channels of {counted(data.shape[1], 'sample')} in "
+                f"{source.name}. Give its data as (n_channels, n_times); transpose a table that "
+                "has a column for each channel: Recording(data.T, fs)."
+            )
     else:
         try:
             data = np.atleast_2d(np.ma.asarray(source, dtype=np.float64).filled(np.nan))
@@ -41,17 +46,18 @@ def as_recording(source: Recording | ArrayLike, fs: float | None) -> Recording:
     return source
 
 
-def without_empty_channels(recording: Recording) -> Recording:
-    """Drop channels that have no sample at all, which would make the whole recording a gap."""
-    kept = np.flatnonzero(np.isfinite(recording.data).any(axis=1))
-    if len(kept) in (0, len(recording.data)):
-        return recording
-    return replace(
-        recording,
-        data=recording.data[kept],
-        channels=[recording.channels[i] for i in kept],
-        units=[recording.units[i] for i in kept],
-    )
+def live_runs(recording: Recording) -> tuple[list[int], list[tuple[int, int]]]:
+    """Return the channels that have any sample, and the runs in which they all have every one.
+
+    An empty channel would make the whole recording a gap.
+    """
+    live, shared = [], np.ones(recording.data.shape[1], dtype=bool)
+    for i, row in enumerate(recording.data):
+        if (present := np.isfinite(row)).any():
+            live.append(i)
+            shared &= present
+    marks = np.where(shared & bool(live), 0.0, np.nan)
+    return live, Recording(marks, recording.fs, breaks=recording.breaks).runs()
 
 
 def span_samples(recording: Recording, span: Span | None) -> tuple[int, int]:
@@ -81,7 +87,7 @@ def in_spans(recording: Recording, spans: Sequence[Span] | None) -> Flags:
     """Return whether each sample lies in one of `spans`. None stands for the whole recording."""
     inside = np.full(recording.data.shape[1], spans is None)
     for span in () if spans is None else spans:
-        if np.ndim(span) != 1:
+        if np.isscalar(span):
             raise EmgmlError(f"spans must be a list of (start, stop) in seconds, not {spans!r}.")
         inside[slice(*span_samples(recording, span))] = True
     return inside

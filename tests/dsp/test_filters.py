@@ -4,7 +4,33 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from emgml.dsp.filters import ForwardFilter
+from emgml.dsp import iir, iir_kernels
+from emgml.dsp.filters import ForwardFilter, bandpass
+
+
+@pytest.fixture(params=[iir._run_in_scipy, iir_kernels.run_sections], ids=["scipy", "compiled"])
+def loop(request, monkeypatch):
+    monkeypatch.setattr(iir, "_choose_loop", lambda work: request.param)
+
+
+@pytest.mark.parametrize("shape", [(2,), (1, 151), (11, 1002), (3, 2, 333)])
+@pytest.mark.parametrize("order", [1, 4])
+def test_bandpass_equals_scipy(loop, rng, shape, order):
+    x = 50 + rng.normal(size=shape)
+    sos = signal.butter(order, (20, 450), "bandpass", fs=1000, output="sos")
+    expected = signal.sosfiltfilt(sos, x, padtype="even", padlen=min(shape[-1] - 1, 150))
+    np.testing.assert_allclose(bandpass(x, 1000, order=order), expected, atol=1e-11)
+    assert not bandpass(np.full(shape, 0.1), 1000, order=order).any()
+
+
+@pytest.mark.parametrize("n_sections", [1, 17, 130])
+def test_filters_that_pass_an_offset_equal_scipy(loop, rng, n_sections):
+    lines = np.linspace(50, 4000, n_sections)
+    sos = np.array([np.concatenate(signal.iirnotch(f, f / 2, fs=10_000)) for f in lines])
+    x = 50 + rng.normal(size=(9, 203))
+    expected = signal.sosfiltfilt(sos, x, padlen=0)[:, 20:-30]
+    found = iir.zero_phase(sos, x[:, :20], x[:, 20:-30], x[:, -30:])
+    np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
 @given(st.lists(st.integers(0, 600), max_size=8), st.sampled_from([None, (20, 450)]))

@@ -1,13 +1,18 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal
 
+from emgml.analysis.activity import find_activity, kilby_region
+from emgml.dsp import onsets
 from emgml.dsp.filters import MAINS, bandpass, mains_lines, notch
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, EmgmlWarning
 from emgml.io.recording import Recording
-from emgml.segments.activity import find_activity, kilby_region
+from emgml.segments.activity import active_samples
 from emgml.simulation.signals import simulate_emg
 
 
@@ -84,6 +89,56 @@ def test_silence_padding_and_short_records():
     assert_spans(find_activity(noiseless, fs=1000), [(1, 3), (4, 6)])
 
 
+@pytest.mark.parametrize("fs", [200, 2000])
+@pytest.mark.parametrize(("length", "gain"), [(0.15, 8), (0.25, 4), (0.45, 5)])
+def test_one_short_burst_is_found_in_a_long_rest(fs, length, gain):
+    spans = [(3, 3 + length, gain)]
+    data = [bursts(spans, fs=fs), bursts([], fs=fs, seed=1)]
+    assert_spans(find_activity(data, fs=fs), spans, atol=0.04)
+
+
+def test_neither_a_spike_nor_an_idle_muscles_twitch_turns_a_hold_into_rest():
+    hold = bursts([(4, 4.002, 30)])
+    assert find_activity(hold, fs=1000) == [(0, 8)]
+    assert find_activity([20 * hold, bursts([(2, 2.3, 5)], seed=1)], fs=1000) == [(0, 8)]
+
+
+@pytest.mark.parametrize("offset", [0, 512])
+@pytest.mark.parametrize("lost", [(0, 1.2), (3.5, 3.55), (3.3, 4.7), (8, 20)])
+def test_padding_and_dropouts_are_neither_rest_nor_activity(lost, offset):
+    spans = [(2, 3, 10), (5, 7, 4)]
+    x = offset + bursts(spans, duration=max(10, lost[1]))
+    x[round(1000 * lost[0]) : round(1000 * lost[1])] = 0
+    assert_spans(find_activity(x, fs=1000), spans)
+
+
+def test_padding_that_was_filtered_is_still_padding():
+    x = bandpass(np.pad(bursts([(2, 4, 10)]), (0, 3000)), 1000)
+    assert_spans(find_activity(x, fs=1000), [(2, 4)])
+
+
+@pytest.mark.parametrize(("kind", "step"), [("rectified", 1), ("envelope", 1), ("envelope", 10)])
+def test_a_processed_signal_gives_its_bursts_and_one_warning(kind, step):
+    spans, fs = [(1, 2, 10), (3, 7, 10)], 1000 / step
+    x = np.abs(bursts(spans, duration=9))
+    if kind == "envelope":
+        x = signal.sosfiltfilt(signal.butter(2, 6, fs=1000, output="sos"), x)[::step]
+    with pytest.warns(EmgmlWarning, match=kind) as caught:
+        assert_spans(find_activity([x, x], fs=fs), spans, atol=0.1)
+    assert len(caught) == 1
+    with pytest.warns(EmgmlWarning, match=kind):
+        assert kilby_region(x, fs=fs, skip=1) == pytest.approx((4, 6), abs=0.1)
+    with warnings.catch_warnings(action="error"):
+        active_samples(Recording(x, fs))
+
+
+def test_blocks_do_not_change_the_result(monkeypatch):
+    x = bursts([(t, t + 1.3, 6) for t in range(1, 28, 2)], duration=30)
+    whole = find_activity(x, fs=1000)
+    monkeypatch.setattr(onsets, "_BLOCK_SAMPLES", 1)
+    assert find_activity(x, fs=1000) == whole
+
+
 def test_any_channel_counts_and_dead_ones_do_not():
     data = [bursts([(1, 2, 10)]), 1e-3 * bursts([(4, 5, 6)], seed=1), 1e3 * bursts([], seed=2)]
     data += [np.zeros(8000), np.full(8000, np.nan)]
@@ -124,6 +179,7 @@ def test_kilby_region_waits_for_the_contraction_proper():
     [
         (np.ones(500), None, "fs"),
         (np.ones((500, 2)), 1000, "transpose"),
+        (Recording(np.ones((500, 2)), 1000), None, "500 channels of 2 samples.*transpose"),
         ("file.csv", 1000, "read_recording"),
         ([], 1000, "no samples"),
         (Recording(np.ones(500), 1000), 2000, "Leave it out"),

@@ -8,7 +8,7 @@ from emgml.dsp import amplitude, onsets
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
 from emgml.options import positive_number
-from emgml.segments.activity import active_samples, burst_times
+from emgml.segments.activity import active_samples, active_spans
 from emgml.segments.inputs import as_recording, live_runs
 
 # Other faults, such as clipping, leave the times of a burst as they are.
@@ -65,11 +65,11 @@ def find_activity(
     [(1.0, 3.0)]
     """
     recording = as_recording(recording, fs)
-    bursts = active_samples(
+    bursts = active_spans(
         recording, threshold=threshold, min_duration=min_duration, min_pause=min_pause
     )
     warn_of_faults(recording, only=_NOT_RAW)
-    return burst_times(recording, bursts)
+    return bursts
 
 
 def kilby_region(

@@ -45,3 +45,11 @@ def burst_times(recording: Recording, bursts: list[tuple[int, int]]) -> list[tup
     lost = recording.time_of(starts) - starts / recording.fs
     times = np.column_stack([starts, stops]) / recording.fs + lost[:, None]
     return [(on, off) for on, off in times.tolist()]
+
+
+def active_spans(recording: Recording, **options: float) -> list[tuple[float, float]]:
+    """Return the bursts of `active_samples` in seconds."""
+    return burst_times(recording, active_samples(recording, **options))
+
+
+find_activity = active_spans

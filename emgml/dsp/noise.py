@@ -1,14 +1,21 @@
 """Estimates of the deviation of noise in a signal."""
 
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft, signal
 
-from emgml.dsp.safe import centred, ratio
-from emgml.dsp.types import Floats
+from emgml.dsp.safe import as_rows, centred, ratio, sum_of_squares
+from emgml.dsp.types import Complexes, Floats
 
 _MAD_OF_GAUSSIAN = 0.6744897501960817
 _SEGMENT = 512
 _FEWEST_SAMPLES = 16
+_SEGMENTS_AT_ONCE = 128
+# Differences of this order pass about the top seventh of the spectrum.
+_STEEP = 16
 
 
 def mad_sigma(band: Floats) -> Floats:
@@ -20,107 +27,65 @@ def mad_sigma(band: Floats) -> Floats:
     return (ordered[..., (n - 1) // 2, None] + ordered[..., n // 2, None]) / (2 * _MAD_OF_GAUSSIAN)
 
 
-def _ramp(value: Floats, start: float, stop: float) -> Floats:
-    return np.clip((value - start) / (stop - start), 0, 1)
+@lru_cache(maxsize=8)
+def _taper(length: int) -> Floats:
+    return signal.get_window(("tukey", 0.4), length)
 
 
-class _Spectrum:
-    """A power spectrum in which white noise has its variance, and Nyquist is at 1.
+def _mean_over_segments(rows: Floats, measure: Callable[[Complexes, Floats], Floats]) -> Floats:
+    """Average a measure of each segment's DFT and power, both without the bin at 0.
 
-    Segments count in inverse proportion to their power, so rest outweighs contraction.
+    White noise has its variance as its power. Segments count in inverse proportion to their
+    power, so rest outweighs contraction.
+    """
+    n_times = rows.shape[-1]
+    length = min(n_times, _SEGMENT)
+    count = 1 + -(-2 * (n_times - length) // length)
+    starts = np.linspace(0, n_times - length, count).round().astype(int)
+    windows = np.lib.stride_tricks.sliding_window_view(rows, length, axis=-1)
+    taper = _taper(length) / np.linalg.norm(_taper(length))
+    total, weights = np.zeros((len(rows), 1)), np.zeros((len(rows), 1))
+    for at in range(0, count, _SEGMENTS_AT_ONCE):
+        segments = centred(windows[:, starts[at : at + _SEGMENTS_AT_ONCE]])
+        segments *= taper
+        dft = fft.rfft(segments)[..., 1:]
+        power = np.square(dft.real)
+        power += np.square(dft.imag)
+        weight = ratio(1.0, power.sum(axis=-1))
+        total = total + np.einsum("rs,rsk->rk", weight, measure(dft, power))
+        weights += weight.sum(axis=-1, keepdims=True)
+    return total / np.where(weights > 0, weights, 1)
+
+
+def _spikiness(rows: Floats, low: Floats) -> Floats:
+    """Return the mean square over the squared mean of the power in time, above frequency `low`.
+
+    It is 2 for steady Gaussian noise, and more where single action potentials stand out.
     """
 
-    def __init__(self, x: Floats) -> None:
-        n_times = x.shape[-1]
-        length = min(n_times, _SEGMENT)
-        count = 1 + -(-2 * (n_times - length) // length)
-        starts = np.linspace(0, n_times - length, count).round().astype(int)
-        segments = centred(x[..., starts[:, None] + np.arange(length)])
-        self.taper = signal.get_window(("tukey", 0.4), length)
-        self.dft = fft.rfft(segments * self.taper)[..., 1:]
-        power = np.abs(self.dft) ** 2 / (self.taper @ self.taper)
-        total = power.mean(axis=-1, keepdims=True)
-        weight = ratio(total.max(axis=-2, keepdims=True), total)
-        self.weight = ratio(weight, weight.sum(axis=-2, keepdims=True))
-        self.power = (power * self.weight).sum(axis=-2)
-        self.cumulative = np.cumsum(self.power, axis=-1)
-        self.n_bins = self.power.shape[-1]
-        self.n_values = n_times / 2
+    def of_segments(dft: Complexes, _: Floats) -> Floats:
+        above = np.arange(1, dft.shape[-1] + 1) > low[:, None, None] * dft.shape[-1]
+        envelope = fft.ifft(dft * above, overwrite_x=True)
+        power = np.square(envelope.real) + np.square(envelope.imag)
+        power *= ratio(1.0, power.mean(axis=-1, keepdims=True))
+        return sum_of_squares(power)[..., None] / power.shape[-1]
 
-    def _up_to(self, frequency: Floats | float) -> Floats:
-        place = np.broadcast_to(frequency * self.n_bins, (*self.power.shape[:-1], 1))
-        index = np.minimum(place.astype(int), self.n_bins - 1)
-        beyond = (index + 1 - place) * np.take_along_axis(self.power, index, -1)
-        return np.take_along_axis(self.cumulative, index, -1) - beyond
-
-    def level(self, low: Floats | float, high: Floats | float) -> Floats:
-        """Return the mean power between two frequencies."""
-        power = np.maximum(self._up_to(high) - self._up_to(low), 0)
-        return ratio(power, np.asarray(high - low) * self.n_bins)
-
-    def edge(self, share: float) -> Floats:
-        """Return the frequency below which `share` of the power lies."""
-        wanted = share * self.cumulative[..., -1:]
-        index = np.argmax(self.cumulative >= wanted, axis=-1, keepdims=True)
-        excess = np.take_along_axis(self.cumulative, index, -1) - wanted
-        return (index + 1 - ratio(excess, np.take_along_axis(self.power, index, -1))) / self.n_bins
-
-    def spikiness(self, low: Floats) -> Floats:
-        """Return the mean square over the squared mean of the power in time, above `low`.
-
-        It is 2 for steady Gaussian noise, and more where single action potentials stand out.
-        """
-        above = np.arange(1, self.n_bins + 1) > low[..., None] * self.n_bins
-        power = np.abs(fft.ifft(self.dft * above)) ** 2
-        relative = ratio(power, power.mean(axis=-1, keepdims=True))
-        of_taper = np.mean(self.taper**4) / np.mean(self.taper**2) ** 2
-        return (np.mean(relative**2, axis=-1, keepdims=True) * self.weight).sum(axis=-2) / of_taper
+    taper = _taper(min(rows.shape[-1], _SEGMENT))
+    of_taper = np.mean(taper**4) / np.mean(taper**2) ** 2
+    return _mean_over_segments(rows, of_segments)[:, 0] / of_taper
 
 
-def _floor(spectrum: _Spectrum) -> Floats:
-    """Return the lowest level at either end of the spectrum, where EMG has little power.
-
-    The least of several noisy levels is too low, so each is raised by some standard errors.
-    """
-    bands = [(0.5, 1, 1), (0.75, 1, 1), (0.9, 1, 1), (0, 0.04, 1.5), (0.012, 0.04, 1.5)]
-    levels = [
-        spectrum.level(low, high) * (1 + errors / np.sqrt((high - low) * spectrum.n_values))
-        for low, high, errors in bands
-    ]
-    return np.min(levels, axis=0)
-
-
-def _plateau(spectrum: _Spectrum) -> Floats:
-    """Return the level of white noise inside a pass band, as far as the shape shows it is noise.
-
-    The numbers were chosen on real contractions, to gain most while keeping their power.
-    """
-    edge = spectrum.edge(0.995)
-    bottom, hump, middle, top, mean = (
-        spectrum.level(low * edge, high * edge)
-        for low, high in [(0.055, 0.09), (0.1, 0.3), (0.5, 0.7), (0.7, 0.9), (0, 1)]
-    )
-    level = np.minimum(bottom, top)
-    flatness = ratio(top, middle)
-    # EMG alone keeps falling from its hump. With noise under it, the fall slows to a halt.
-    halts = _ramp(flatness, 0.33, 0.85) * _ramp(flatness * ratio(hump, middle), 1.4, 1.8)
-    # Noise also fills both ends of a broad spectrum, which takes enough samples and bins to see.
-    filled = _ramp(ratio(level, mean), 0.3, 0.45) * _ramp(flatness, 0.45, 0.57)
-    filled *= (
-        0.6 * _ramp(edge * spectrum.n_values, 250, 450) * _ramp(edge * spectrum.n_bins, 40, 80)
-    )
-    # A plateau ends at a filter's cliff or runs on to Nyquist. A slope after it is EMG's own.
-    end = ratio(spectrum.level(0.94, 1), top)
-    ends = np.maximum(1 - _ramp(end, 0.03, 0.06), _ramp(end, 0.6, 0.85))
-    gaussian = 1 - _ramp(spectrum.spikiness(edge / 2), 2.05, 3.4)
-    return level * np.maximum(halts, filled) * ends * gaussian
+def _top_level_between_jumps(rows: Floats) -> Floats:
+    """Return the level at the top of the spectrum from a median in time, which ignores jumps."""
+    return mad_sigma(np.diff(rows, _STEEP))[:, 0] ** 2 / math.comb(2 * _STEEP, _STEEP)
 
 
 def floor_sigma(x: Floats) -> Floats:
     """Return the deviation of the white noise under the spectrum of EMG: shape (..., 1).
 
     That is the lowest level of the spectrum, unless a filter has emptied its ends. Then it is
-    the plateau, if any, on which the spectrum settles before the filter's edge. Fewer than 16
+    the plateau, if any, on which the spectrum settles before the filter's edge. Under strong
+    artefact, drift or hum, no plateau can be told from EMG, and none is used. Fewer than 16
     samples show neither, and give 0.
 
     Examples
@@ -129,8 +94,18 @@ def floor_sigma(x: Floats) -> Floats:
     >>> floor_sigma(10 * np.sin(0.6 * np.arange(8000)) + noise).round(1)
     array([0.5])
     """
-    if x.shape[-1] < _FEWEST_SAMPLES:
-        return np.zeros((*x.shape[:-1], 1))
-    spectrum = _Spectrum(x)
-    floor = _floor(spectrum)
-    return np.sqrt(np.maximum(floor, _plateau(spectrum) - floor))
+    from emgml.dsp.noise_kernels import read_levels
+
+    n_times, shape = x.shape[-1], (*x.shape[:-1], 1)
+    if n_times < _FEWEST_SAMPLES:
+        return np.zeros(shape)
+    rows = as_rows(x)
+    spectrum = _mean_over_segments(rows, lambda _, power: power)
+    floor, plateau, edge, slow = read_levels(as_rows(spectrum), n_times / 2)
+    if (shown := plateau > 2 * floor).any():
+        plateau[shown] *= np.interp(_spikiness(rows[shown], edge[shown] / 2), (2.05, 3.4), (1, 0))
+    # A jump of the baseline raises the whole spectrum, but only for a moment.
+    if n_times > 4 * _STEEP and (moving := slow > 0).any():
+        between = _top_level_between_jumps(rows[moving])
+        floor[moving] = np.where(floor[moving] > 3 * between, between, floor[moving])
+    return np.sqrt(np.maximum(floor, plateau - floor)).reshape(shape)

@@ -9,8 +9,9 @@ import pywt
 from emgml.dsp import dwt, swt
 from emgml.dsp.noise import floor_sigma, mad_sigma
 from emgml.dsp.safe import centred
-from emgml.dsp.thresholds import BAND_RULES, COUNT_RULES, WIDE, shrink, wiener
+from emgml.dsp.thresholds import BAND_RULES, COUNT_RULES, shrink
 from emgml.dsp.types import Floats
+from emgml.dsp.wiener import WIDE, stationary_wiener, wiener
 
 METHODS = ("dwt", "swt")
 RULES = ("wiener", *COUNT_RULES, *BAND_RULES, "fixed")
@@ -102,10 +103,16 @@ class Shrinkage:
 
     def __call__(self, x: Floats) -> Floats:
         """Return `x` denoised along its last axis."""
-        inverse = dwt.waverec if self.method == "dwt" else swt.swtrec
-        if self.method == "dwt" or self.approximation:
-            return inverse(self.shrunk(x, self.decompose(x)), self.wavelet, x.shape[-1])
-        # The FFT would spread an offset's rounding over every band, and unsettle a flat channel.
-        offset = x[..., :1]
+        if (self.rule, self.method) == ("wiener", "swt"):
+            from_bands = isinstance(self.noise, str) and self.noise != "floor"
+            sigmas = self.sigma(x, self.decompose(x - self._offset(x)) if from_bands else [])
+            return stationary_wiener(x, sigmas, self.wavelet, self.mode, self.approximation)
+        if self.method == "dwt":
+            return dwt.waverec(self.shrunk(x, self.decompose(x)), self.wavelet, x.shape[-1])
+        offset = self._offset(x)
         x = x - offset
-        return inverse(self.shrunk(x, self.decompose(x)), self.wavelet, x.shape[-1]) + offset
+        return swt.swtrec(self.shrunk(x, self.decompose(x)), self.wavelet, x.shape[-1]) + offset
+
+    def _offset(self, x: Floats) -> Floats | float:
+        # The FFT would spread an offset's rounding over every band, and unsettle a flat channel.
+        return 0.0 if self.approximation else x[..., :1]

@@ -3,16 +3,10 @@
 import math
 
 import numpy as np
-from scipy import ndimage
 
 from emgml.dsp.types import Floats
 
 MODES = ("soft", "hard", "garrote")
-
-WIDE, _NARROW = 513, 33
-# Without it, chance swells in a band of pure noise would pass for signal half of the time.
-_OVERSUBTRACTION = 1.2
-_TINY = np.finfo(np.float64).tiny
 
 # Rules that need only the number of coefficients: thresholds for noise of unit deviation.
 COUNT_RULES = {
@@ -68,30 +62,3 @@ def shrink(band: Floats, threshold: Floats | float, mode: str) -> Floats:
         return band * kept
     ratio = np.divide(threshold, band, out=np.ones_like(band), where=kept)
     return band * (1 - ratio**2)
-
-
-def wiener(band: Floats, sigma: Floats, mode: str, *, step: int, circular: bool) -> Floats:
-    """Scale each coefficient by the share of signal in the power around it.
-
-    With P and p the mean squares over 513 and 33 samples, and `step` samples to a coefficient,
-    the signal's power is s = p max(1 - 1.2 sigma^2 / P, 0): the wide mean says steadily how much
-    is signal, and the narrow one follows bursts. With r = sigma^2 / (s + sigma^2), the gain is
-    1 - r (soft: the Wiener gain), 1 - r^2 (garrote), or 1 where r < 1/2 (hard).
-    """
-    squares, variance = band**2, sigma**2
-    wide, narrow = (
-        ndimage.uniform_filter1d(
-            squares, max(width // step, 5) | 1, mode="wrap" if circular else "reflect"
-        )
-        for width in (WIDE, _NARROW)
-    )
-    doubt = np.maximum(_OVERSUBTRACTION * variance, _TINY)
-    np.maximum(wide, doubt, out=wide)
-    # A running mean can fall below zero by rounding, after a loud stretch.
-    power = np.maximum(narrow, 0, out=narrow)
-    power *= 1 - np.divide(doubt, wide, out=wide)
-    power += np.maximum(variance, _TINY)
-    share = np.divide(variance, power, out=power)
-    if mode == "hard":
-        return band * (share < 0.5)
-    return band * (1 - (share if mode == "soft" else share**2))

@@ -25,10 +25,15 @@ def _families() -> dict[str, list[str]]:
     return families
 
 
+@cache
+def _names() -> frozenset[str]:
+    return frozenset(name for members in _families().values() for name in members)
+
+
 def _known(name: object) -> str:
     """Return the usual spelling of a wavelet's name."""
     key = name.strip().lower() if isinstance(name, str) else ""
-    if any(key in members for members in _families().values()):
+    if key in _names():
         return key
     choices = ", ".join(
         members[0] if len(members) == 1 else f"{members[0]} to {members[-1]}"
@@ -49,6 +54,10 @@ def get_wavelet(name_or_wavelet: str | pywt.Wavelet) -> pywt.Wavelet:
     Returns
     -------
     pywt.Wavelet
+
+    See Also
+    --------
+    WaveletDenoiser, WaveletFeatures, rank_wavelets
 
     Examples
     --------

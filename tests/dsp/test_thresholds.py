@@ -5,6 +5,7 @@ import pytest
 import pywt
 
 from emgml.dsp import thresholds
+from emgml.dsp.wiener import wiener
 from emgml.dsp.filters import bandpass
 from emgml.dsp.noise import floor_sigma, mad_sigma
 
@@ -51,7 +52,7 @@ def test_shrinking(rng, mode):
 @pytest.mark.parametrize(("mode", "gain"), [("soft", 2.8 / 3.8), ("garrote", 1 - 3.8**-2)])
 def test_wiener_gain_at_steady_power(mode, gain):
     band = np.resize([2.0, -2.0], 100)
-    result = thresholds.wiener(band, ONE, mode, step=1, circular=True)
+    result = wiener(band, ONE, mode, step=1, circular=True)
     np.testing.assert_allclose(result, gain * band)
 
 

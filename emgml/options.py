@@ -30,9 +30,11 @@ def positive_number(what: str, value: Any, *, allow_zero: bool = False) -> float
     raise EmgmlError(f"{what} must be a number {bound}, not {value!r}.")
 
 
-def whole_number(what: str, value: Any, *, minimum: int = 1) -> int:
-    """Return `value` as an int, if it is a whole number of at least `minimum`."""
+def whole_number(what: str, value: Any, *, minimum: int = 1, maximum: int | None = None) -> int:
+    """Return `value` as an int, if it is a whole number from `minimum` to `maximum`."""
     if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= minimum:
+        if maximum is not None and int(value) > maximum:
+            raise EmgmlError(f"{what} can be at most {maximum:,}, not {int(value):,}. Lower it.")
         return int(value)
     raise EmgmlError(f"{what} must be a whole number of at least {minimum}, not {value!r}.")
 

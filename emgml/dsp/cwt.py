@@ -1,83 +1,31 @@
 """The continuous wavelet transform, as a bank of filters applied by FFT."""
 
 import math
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sized
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 import numpy as np
-import pywt
 from scipy import fft
 
-from emgml.dsp.safe import as_signal
+from emgml.dsp.energies import EnergyBank
+from emgml.dsp.mothers import Mother, WaveletLike, mother_wavelet
+from emgml.dsp.safe import as_signal, sum_of_squares
 from emgml.dsp.types import Floats
-from emgml.dsp.wavelets import get_wavelet
 from emgml.errors import EmgmlError
 from emgml.options import positive_number, sampling_rate
 
-WaveletLike: TypeAlias = str | pywt.Wavelet
+_MOST_SCALES, _LARGEST_SCALE = 10_000, 10_000_000
+# Beyond these, an `EnergyBank` costs more to build than it saves.
+_MOST_IN_ENERGY_BANK, _LONGEST_TAIL = 64, 1500
 
 # Half an octave apart, which is about the width of a Morlet band.
 _DEFAULT_FREQUENCIES = (25.0, 35.0, 50.0, 70.0, 100.0, 140.0, 200.0, 280.0, 400.0)
 
 
-class _Mother(NamedTuple):
-    """A wavelet: `sample(t, step)` gives its values at times `step` apart, nil beyond `reach`."""
-
-    sample: Callable[[Floats, float], np.ndarray]
-    reach: float
-    centre_frequency: float
-    is_complex: bool = False
-
-
-def _mother(wavelet: WaveletLike) -> _Mother:
-    if isinstance(wavelet, pywt.Wavelet):
-        return _tabulate(wavelet)
-    return _named(str(wavelet).strip().lower())
-
-
-@lru_cache(maxsize=32)
-def _named(name: str) -> _Mother:
-    # The centre frequencies of the first two are MATLAB's and PyWavelets' conventional ones.
-    if name == "morl":
-        return _Mother(lambda t, _: np.exp(-(t**2) / 2) * np.cos(5 * t), 8.0, 0.8125)
-    if name == "mexh":
-        height = 2 / (math.sqrt(3) * math.pi**0.25)
-        return _Mother(lambda t, _: height * (1 - t**2) * np.exp(-(t**2) / 2), 8.0, 0.25)
-    if match := re.fullmatch(r"cmor(?:(\d+\.?\d*)-(\d+\.?\d*))?", name):
-        width = positive_number("The bandwidth of cmor", float(match[1] or 1.5))
-        centre = positive_number("The centre frequency of cmor", float(match[2] or 1.0))
-        return _Mother(
-            lambda t, _: np.exp(2j * np.pi * centre * t - t**2 / width) / np.sqrt(np.pi * width),
-            math.sqrt(32 * width),
-            centre,
-            is_complex=True,
-        )
-    try:
-        return _tabulate(get_wavelet(name))
-    except EmgmlError as error:
-        raise EmgmlError(
-            f"{error} The continuous wavelets are morl, mexh and cmorB-C, such as cmor1.5-1.0."
-        ) from None
-
-
-def _tabulate(wavelet: pywt.Wavelet) -> _Mother:
-    """Average a discrete wavelet over each sample: its point values would not add up to zero."""
-    _, psi, *_, grid = wavelet.wavefun(level=10)
-    spacing = grid[1] - grid[0]
-    borders = (np.arange(len(psi) + 1) - 0.5) * spacing
-    borders -= np.average(np.arange(len(psi)) * spacing, weights=psi**2)
-    integral = np.append(0.0, np.cumsum(psi)) * spacing
-
-    def sample(t: Floats, step: float) -> Floats:
-        after, before = (np.interp(t + side * step, borders, integral) for side in (0.5, -0.5))
-        return (after - before) / step
-
-    return _Mother(sample, np.abs(borders).max(), float(pywt.central_frequency(wavelet)))
-
-
 def _numbers(what: str, values: Any) -> Floats:
+    if isinstance(values, Sized) and getattr(values, "ndim", None) != 0 and len(values) > _MOST_SCALES:
+        raise EmgmlError(f"{what} has {len(values):,} values. Give at most {_MOST_SCALES:,}.")
     items = np.atleast_1d(np.asarray(values, dtype=object)).tolist()
     if not items:
         raise EmgmlError(f"{what} is empty. Give at least one.")
@@ -108,12 +56,16 @@ def pseudo_frequencies(scales: Any, *, fs: float, wavelet: WaveletLike = "morl")
     -------
     ndarray of shape (n_scales,)
 
+    See Also
+    --------
+    cwt
+
     Examples
     --------
     >>> pseudo_frequencies([8, 16, 32, 64, 128], fs=2048).tolist()
     [208.0, 104.0, 52.0, 26.0, 13.0]
     """
-    return _mother(wavelet).centre_frequency * sampling_rate(fs) / _numbers("scales", scales)
+    return mother_wavelet(wavelet).centre_frequency * sampling_rate(fs) / _numbers("scales", scales)
 
 
 class FilterBank:
@@ -123,7 +75,7 @@ class FilterBank:
         self, n_times: int, wavelet: WaveletLike, scales: Any, frequencies: Any, fs: float | None
     ) -> None:
         self._n_times = n_times
-        self._mother = _mother(wavelet)
+        self._mother = mother_wavelet(wavelet)
         self.is_complex = self._mother.is_complex
         centre = self._mother.centre_frequency
         if (scales is None) == (frequencies is None):
@@ -143,6 +95,11 @@ class FilterBank:
                     f"The band of scale {self.scales.min():g} lies above the Nyquist frequency. "
                     f"The usable range for this wavelet is scales of {2 * centre:.4g} and up."
                 )
+        if self.scales.max() > _LARGEST_SCALE:
+            raise EmgmlError(
+                f"A scale can be at most {_LARGEST_SCALE:,} samples, not {self.scales.max():g}. "
+                "Give smaller scales, or higher frequencies."
+            )
 
     def _half_width(self, scale: float) -> int:
         # A tap further out than the signal is long meets no sample, so leaving it out is exact.
@@ -170,6 +127,23 @@ class FilterBank:
         for response in self._responses:
             yield back(spectrum * response, self._n_fft, overwrite_x=True)[..., : self._n_times]
 
+    def energies(self, x: Floats) -> Floats:
+        """Return the sum of squared magnitudes in each row and scale: (n_rows, n_scales)."""
+        reach = math.ceil(self._mother.reach * self.scales.max())
+        few = len(self.scales) <= _MOST_IN_ENERGY_BANK
+        if few and self._mother.is_gaussian and reach <= min(2 * self._n_times, _LONGEST_TAIL):
+            return _energy_bank(self._mother, tuple(self.scales), self._n_times)(x)
+        return np.column_stack([sum_of_squares(w).real for w in self.apply(x)])
+
+
+@lru_cache(maxsize=8)
+def _energy_bank(mother: Mother, scales: tuple[float, ...], n_times: int) -> EnergyBank:
+    def half(scale: float) -> Floats:
+        lags = np.arange(math.ceil(mother.reach * scale) + 1)
+        return mother.sample(lags / scale, 1 / scale) / np.sqrt(scale)
+
+    return EnergyBank([half(scale) for scale in scales], n_times)
+
 
 def cwt(
     x: Any,
@@ -188,11 +162,12 @@ def cwt(
     ----------
     x : array of shape (..., n_times)
     scales : float or sequence of float
-        The scales a, in samples.
-    wavelet : str or pywt.Wavelet
+        The scales a, in samples. At most 10,000 of them.
+    wavelet : str, pywt.Wavelet or pywt.ContinuousWavelet
         "morl", exp(-t^2 / 2) cos(5 t); "mexh", the Mexican hat; "cmorB-C", the complex Morlet
-        exp(2 pi i C t - t^2 / B) / sqrt(pi B), where "cmor" is "cmor1.5-1.0"; or a discrete
-        wavelet such as "db4", which is averaged over each sample and centred on its energy.
+        exp(2 pi i C t - t^2 / B) / sqrt(pi B), where "cmor" is "cmor1.5-1.0"; PyWavelets' other
+        continuous wavelets, such as "gaus2", interpolated from its table; or a discrete wavelet
+        such as "db4", which is averaged over each sample and centred on its energy.
     frequencies : float or sequence of float
         Pseudo-frequencies in hertz, instead of `scales`.
     fs : float
@@ -202,6 +177,10 @@ def cwt(
     -------
     ndarray of shape (..., n_scales, n_times)
         In the unit of `x`; complex for a complex wavelet.
+
+    See Also
+    --------
+    scalogram, pseudo_frequencies, CWTFeatures
 
     Examples
     --------
@@ -226,12 +205,22 @@ def scalogram(
     frequencies: Any = None,
     fs: float | None = None,
 ) -> Floats:
-    """Return the squared magnitude of `cwt`, which takes the same arguments.
+    """Return the squared magnitude of `cwt`.
+
+    Parameters
+    ----------
+    x : array of shape (..., n_times)
+    scales, wavelet, frequencies, fs
+        As in `cwt`.
 
     Returns
     -------
     ndarray of shape (..., n_scales, n_times)
         In the unit of `x`, squared.
+
+    See Also
+    --------
+    cwt, plot_scalogram
 
     Examples
     --------

@@ -168,6 +168,10 @@ def hinich_test(x: Any, *, n_fft: int | None = None, smoothing: float = 0.51) ->
         With `pvalue` and `dr`, among others. If fewer than four cells are full, the linearity
         results are NaN, with a warning. A flat record has a p-value of 1, and 0 elsewhere.
 
+    See Also
+    --------
+    bicoherence, HOSFeatures
+
     References
     ----------
     Hinich (1982), Journal of Time Series Analysis 3(3), 169-176.

@@ -8,7 +8,7 @@ from scipy import fft
 from emgml.dsp.safe import as_signal, centred, ratio
 from emgml.dsp.spectral import taper_window
 from emgml.dsp.types import Complexes, Floats, Indices
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, counted
 from emgml.options import sampling_rate, whole_number
 
 SHORTEST_SEGMENT = 8
@@ -33,10 +33,7 @@ class Bifrequency(NamedTuple):
 
 def checked_n_fft(n_fft: Any) -> int:
     """Return a user's segment length, if it is usable."""
-    length = whole_number("n_fft", n_fft, minimum=SHORTEST_SEGMENT)
-    if length > LONGEST_SEGMENT:
-        raise EmgmlError(f"n_fft can be at most {LONGEST_SEGMENT}, not {length}. Lower it.")
-    return length
+    return whole_number("n_fft", n_fft, minimum=SHORTEST_SEGMENT, maximum=LONGEST_SEGMENT)
 
 
 def segment_length(n_times: int, n_fft: int | None, *, min_segments: int = 2) -> int:
@@ -48,7 +45,7 @@ def segment_length(n_times: int, n_fft: int | None, *, min_segments: int = 2) ->
     if n_times < min_segments * length:
         raise EmgmlError(
             f"A record of {n_times} samples is too short: this estimate needs at least "
-            f"{min_segments} segment(s) of n_fft={length}. Give a longer record"
+            f"{counted(min_segments, 'segment')} of n_fft={length}. Give a longer record"
             + (", or a smaller n_fft." if length > SHORTEST_SEGMENT else ".")
         )
     return length
@@ -152,6 +149,10 @@ def bispectrum(
         In the unit of `x`, cubed. Symmetric, and 0 where either frequency is 0 or their sum
         passes the Nyquist frequency.
 
+    See Also
+    --------
+    bicoherence, plot_bispectrum, HOSFeatures
+
     References
     ----------
     Hussain, Reaz, Mohd-Yasin and Ibrahimy (2009), Expert Systems 26(1), equations 8 to 11.
@@ -179,11 +180,21 @@ def bicoherence(
     compare only records with as many segments; with one, every value would be 1, which is an
     error. Bursts can take this normalisation above 1.
 
+    Parameters
+    ----------
+    x : array of shape (..., n_times)
+    fs, n_fft, taper
+        As in `bispectrum`.
+
     Returns
     -------
     frequencies : ndarray of shape (n_fft // 2 + 1,)
     values : ndarray of shape (..., n_fft // 2 + 1, n_fft // 2 + 1)
         Without unit, and laid out as in `bispectrum`. The sum of the lower triangle is "sg".
+
+    See Also
+    --------
+    bispectrum, hinich_test, plot_bicoherence, HOSFeatures
 
     References
     ----------

@@ -23,7 +23,7 @@ def as_signal(x: Any) -> Floats:
     if not np.isfinite(array).all():
         place = np.argwhere(~np.isfinite(array))[0].tolist()
         raise EmgmlError(
-            f"The signal contains NaN or infinity at index {place}. Give a stretch without gaps."
+            f"The signal contains NaN or infinity at index {place}. Give a segment without gaps."
         )
     return np.asarray(array, dtype=np.float64)
 

@@ -24,6 +24,12 @@ def hudgins(x: Floats, threshold: float = 0.0) -> Hudgins:
     return Hudgins(*temporal_kernels.hudgins(as_rows(x), float(threshold)))
 
 
+def waveform_length(x: Floats) -> Floats:
+    """Return the sum of the magnitudes of the steps."""
+    steps = x[..., 1:] - x[..., :-1]
+    return np.abs(steps, out=steps).sum(axis=-1)
+
+
 def variance(x: Floats, ddof: int = 0) -> Floats:
     """Return the variance, which is exactly 0 for a constant or an empty row."""
     if not x.shape[-1]:

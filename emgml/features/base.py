@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, counted
 from emgml.preprocessing.base import Kernel, WindowTransformer, iter_blocks
 
 
@@ -62,8 +62,8 @@ class FeatureTransformer(WindowTransformer):
             names = [given] if isinstance(given, str) else [str(name) for name in given]
         if not len(names) == len(set(names)) == self.n_channels_in_:
             raise EmgmlError(
-                f"The channel names are {names}, but X has {self.n_channels_in_} channel(s). "
-                "Give one distinct name for each."
+                f"The channel names are {names}, but X has "
+                f"{counted(self.n_channels_in_, 'channel')}. Give one distinct name for each."
             )
         return names
 

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from emgml.dsp import spectral
-from emgml.dsp.cwt import FilterBank, WaveletLike, default_frequencies
+from emgml.dsp.cwt import FilterBank, default_frequencies
+from emgml.dsp.mothers import WaveletLike
 from emgml.dsp.safe import centred, ratio, sum_of_squares
 from emgml.dsp.types import Floats
 from emgml.features.base import FeatureTransformer, Plan
@@ -15,18 +17,18 @@ from emgml.features.frequency import segment_samples
 from emgml.features.table import Choice, Family, Feature, as_list, columns_of, evaluate
 from emgml.options import sampling_rate
 
+_FROM_ENERGY = ("rms", "energy", "relative_energy")
+
 
 @dataclass
 class _Scale:
-    """The coefficients of a block of rows at one scale."""
+    """A block of rows at one scale. The coefficients `w` are left out if no feature needs them."""
 
-    w: np.ndarray
-    fs: float
-    segment: int | None
-
-    @cached_property
-    def energy(self) -> Floats:
-        return sum_of_squares(self.w).real
+    energy: Floats
+    n_times: int
+    w: Any = None
+    fs: float = 1.0
+    segment: int | None = None
 
     @cached_property
     def spectrum(self) -> spectral.Spectrum:
@@ -37,7 +39,7 @@ class _Scale:
 FAMILY: Family[_Scale] = Family(
     features=(
         Feature("rms", "Root mean square", "U", "sqrt(mean(abs(W)^2))",
-                lambda s: np.sqrt(s.energy / s.w.shape[-1]), positive=True),
+                lambda s: np.sqrt(s.energy / s.n_times), positive=True),
         Feature("mnf", "Mean frequency", "Hz", "sum(f P) / sum(P)",
                 lambda s: spectral.mean_frequency(s.spectrum), positive=True),
         Feature("mdf", "Median frequency", "Hz",
@@ -65,10 +67,10 @@ class CWTFeatures(FeatureTransformer):
     ----------
     fs : float
         Sampling rate in hertz. Not needed with `scales` and no feature in hertz.
-    wavelet : str or pywt.Wavelet
+    wavelet : str, pywt.Wavelet or pywt.ContinuousWavelet
         "morl", "mexh", a complex Morlet such as "cmor1.5-1.0", or a discrete wavelet.
     scales : sequence of float, optional
-        In samples, so their bands move with `fs`.
+        In samples, so their bands move with `fs`. At most 1,000 scales or frequencies.
     frequencies : sequence of float, optional
         Pseudo-frequencies in hertz, instead of `scales`. With neither: 25, 35, 50, 70, 100, 140,
         200, 280 and 400 Hz, up to 0.45 of `fs`.
@@ -80,6 +82,10 @@ class CWTFeatures(FeatureTransformer):
         seconds long. A shorter window is one segment.
     channel_names : sequence of str, optional
         For the column names.
+
+    See Also
+    --------
+    cwt, pseudo_frequencies, WaveletFeatures, plot_scalogram
 
     References
     ----------
@@ -122,6 +128,9 @@ class CWTFeatures(FeatureTransformer):
         fs = sampling_rate(self.fs) if needs_fs else 1.0
         segment = segment_samples(self.segment, fs) if in_hertz else None
         frequencies = self.frequencies
+        for what, given in (("scales", self.scales), ("frequencies", frequencies)):
+            if given is not None:
+                as_list(what, given)
         if self.scales is None and frequencies is None:
             frequencies = default_frequencies(fs)
         bank = FilterBank(n_times, self.wavelet, self.scales, frequencies, fs)
@@ -130,11 +139,20 @@ class CWTFeatures(FeatureTransformer):
         else:
             prefixes = [f"scale{scale:g}_" for scale in bank.scales]
         shares = [feature.shared_out for feature in features]
+        from_energy = all(feature.name in _FROM_ENERGY for feature in features)
 
         def compute(x: Floats) -> Floats:
-            scales = (_Scale(w, fs, segment) for w in bank.apply(centred(x)))
-            values = np.stack([evaluate(features, scale) for scale in scales], axis=1)
-            values[..., shares] = ratio(values, values.sum(axis=1, keepdims=True))[..., shares]
+            x = centred(x)
+            if from_energy:
+                values = evaluate(features, _Scale(bank.energies(x).ravel(), n_times))
+                values = values.reshape(len(x), -1, len(features))
+            else:
+                scales = (
+                    _Scale(sum_of_squares(w).real, n_times, w, fs, segment) for w in bank.apply(x)
+                )
+                values = np.stack([evaluate(features, scale) for scale in scales], axis=1)
+            if any(shares):
+                values[..., shares] = ratio(values, values.sum(axis=1, keepdims=True))[..., shares]
             return values.reshape(len(x), -1)
 
         return Plan(columns_of(features, prefixes=prefixes), compute)

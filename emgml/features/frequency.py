@@ -1,5 +1,6 @@
 """Features of the power spectrum."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -51,10 +52,10 @@ FAMILY: Family[_Spectra] = Family(
         Feature("mnp", "Mean power", "U^2", "mean(P)",
                 lambda s: s.spectrum.power.mean(axis=-1), positive=True),
         Feature("band_power", "Power in each of bands", "U^2", "sum(P) over the band",
-                _band_powers, positive=True, suffixes=_band_names),
+                _band_powers, positive=True, suffixes=_band_names, words="band power"),
         Feature("relative_band_power", "Share of each of bands", "1", "band_power / ttp",
                 lambda s: ratio(_band_powers(s), spectral.moment(s.spectrum, 0)[:, None]),
-                positive=True, suffixes=_band_names),
+                positive=True, suffixes=_band_names, words="relative band power"),
         Feature("fr", "Frequency ratio", "1", "sum(P) below split / sum(P) above split",
                 lambda s: ratio(spectral.band_power(s.spectrum, 0, s.split),
                                 spectral.band_power(s.spectrum, s.split, np.inf)), positive=True),
@@ -66,13 +67,14 @@ FAMILY: Family[_Spectra] = Family(
                 lambda s: spectral.moment(s.spectrum, 3), positive=True),
         Feature("bandwidth", "Spread about the mean frequency", "Hz",
                 "sqrt(sum((f - mnf)^2 P) / sum(P))",
-                lambda s: spectral.bandwidth(s.spectrum), positive=True),
+                lambda s: spectral.bandwidth(s.spectrum), positive=True, words="bandwidth"),
         Feature("spectral_entropy", "Spectral entropy, from 0 to 1", "1",
                 "-sum(p ln(p)) / ln(bins), p = P / sum(P)",
-                lambda s: entropy(s.spectrum.power), positive=False),
+                lambda s: entropy(s.spectrum.power), positive=False, words="spectral entropy"),
         Feature("dimitrov", "Dimitrov's fatigue index", "Hz^-6",
                 "sum(P / f) / sum(f^5 P), from 8 to 500 Hz",
-                lambda s: spectral.dimitrov_index(s.spectrum), positive=True),
+                lambda s: spectral.dimitrov_index(s.spectrum), positive=True,
+                words="Dimitrov's fatigue index"),
     ),
     sets={"fatigue": ("mnf", "mdf", "dimitrov"), "moments": ("ttp", "sm1", "sm2", "sm3")},
     arguments=lambda s: ((s.spectrum.frequencies, power) for power in s.spectrum.power),
@@ -111,6 +113,10 @@ class FrequencyFeatures(FeatureTransformer):
         method). By default the window is one segment.
     channel_names : sequence of str, optional
         For the column names.
+
+    See Also
+    --------
+    TimeFeatures, CWTFeatures, fatigue_trend
 
     Examples
     --------
@@ -179,7 +185,7 @@ class FrequencyFeatures(FeatureTransformer):
 
 def segment_samples(seconds: Any, fs: float) -> int:
     """Return the `segment` argument in samples."""
-    samples = round(positive_number("segment", seconds) * fs)
+    samples = round(min(positive_number("segment", seconds) * fs, sys.maxsize))
     if samples < 4:
         raise EmgmlError(
             f"A segment of {seconds} s has under 4 samples at {fs:g} Hz. Give a longer one."

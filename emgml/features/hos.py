@@ -94,23 +94,28 @@ FAMILY: Family[HigherOrder] = Family(
         Feature("skewness", "Skewness", "1", "mean(z^3), z = x scaled to mean 0 and variance 1",
                 lambda h: standardised_moment(h.x, 3), positive=False),
         Feature("kurtosis", "Kurtosis, 3 for Gaussian noise", "1", "mean(z^4)",
-                lambda h: standardised_moment(h.x, 4), positive=True),
+                lambda h: standardised_moment(h.x, 4), positive=True, words="kurtosis"),
         Feature("sg", "Hussain's measure of non-Gaussianity", "1", "sum(b)",
-                lambda h: h.bicoherence.sum(axis=-1), positive=True, check=_segment),
+                lambda h: h.bicoherence.sum(axis=-1), positive=True, check=_segment,
+                words="Hussain's measure of non-Gaussianity"),
         Feature("mean_bicoherence", "Mean bicoherence", "1", "mean(b)",
                 lambda h: h.bicoherence.mean(axis=-1), positive=True, check=_segment),
         Feature("peak_bicoherence", "Peak bicoherence", "1", "max(b)",
                 lambda h: h.bicoherence.max(axis=-1), positive=True, check=_segment),
         Feature("bispectral_entropy", "Bispectral entropy, from 0 to 1", "1",
                 "-sum(p ln(p)) / ln(points), p = abs(B) / sum(abs(B))",
-                lambda h: entropy(h.bispectrum), positive=False, check=_segment),
+                lambda h: entropy(h.bispectrum), positive=False, check=_segment,
+                words="bispectral entropy"),
         Feature("hinich", "Hinich's Gaussianity statistic", "1", "sum(Z)",
-                lambda h: h.z.sum(axis=-1), positive=True, check=_tiling),
+                lambda h: h.z.sum(axis=-1), positive=True, check=_tiling,
+                words="Hinich's Gaussianity statistic"),
         Feature("hinich_pvalue", "Its p-value", "1", "P(chi-square(2 cells) > sum(Z))",
-                lambda h: hinich.gaussianity_pvalue(h.z), positive=False, check=_tiling),
+                lambda h: hinich.gaussianity_pvalue(h.z), positive=False, check=_tiling,
+                words="Hinich's Gaussianity p-value"),
         Feature("dr", "Hinich's linearity measure", "1",
                 "IQR(Z) - IQR(non-central chi-square(2, max(mean(Z) - 2, 0))), over full cells",
-                _dr, positive=False, check=HigherOrderSettings.check_linearity),
+                _dr, positive=False, check=HigherOrderSettings.check_linearity,
+                words="Hinich's linearity measure"),
     ),
     sets={"hussain": ("sg", "dr"), "moments": ("skewness", "kurtosis")},
     arguments=lambda h: zip(h.x),
@@ -142,6 +147,10 @@ class HOSFeatures(FeatureTransformer):
         As in `hinich_test`.
     channel_names : sequence of str, optional
         For the column names.
+
+    See Also
+    --------
+    bispectrum, bicoherence, hinich_test, WaveletFeatures
 
     Examples
     --------

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from numbers import Real
 from typing import Any, Generic, TypeVar
 
@@ -15,6 +16,9 @@ from emgml.options import choose
 Source = TypeVar("Source")
 Choice = str | Callable[..., float] | Sequence[str | Callable[..., float]]
 
+# The most features, scales or bands, and the highest order. Each is a column for every channel.
+MOST_ITEMS = 1000
+
 
 @dataclass(frozen=True)
 class Feature(Generic[Source]):
@@ -25,7 +29,8 @@ class Feature(Generic[Source]):
     its `suffixes` names them from the family's settings; `check` raises if those settings rule
     the feature out. In `unit`, U is the signal's unit. `positive` is as in `Column`. With
     `shared_out`, the value is then divided by its sum over the scales, which are computed one at
-    a time.
+    a time. `words` is the name in running text, where that is not `meaning` in lower case, and
+    `title` a shorter one for figures.
     """
 
     name: str
@@ -37,6 +42,13 @@ class Feature(Generic[Source]):
     suffixes: Callable[[Any], Iterable[object]] | None = None
     check: Callable[[Any], object] | None = None
     shared_out: bool = False
+    words: str = ""
+    title: str = ""
+
+    @property
+    def in_words(self) -> str:
+        """The feature's name in running text."""
+        return self.words or self.meaning.lower()
 
 
 @dataclass(frozen=True)
@@ -60,7 +72,8 @@ class Family(Generic[Source]):
                 name = _unused(_function_name(item), {*table, *chosen})
                 chosen[name] = self._own(name, item)
             else:
-                key = choose("feature", item, [*table, *sets])
+                known = isinstance(item, str) and item in table
+                key = item if known else choose("feature", item, [*table, *sets])
                 chosen.update((name, table[name]) for name in sets.get(key, [key]))
         return list(chosen.values())
 
@@ -89,9 +102,11 @@ def as_list(what: str, value: Any) -> list[Any]:
     single = isinstance(value, str | Real) or not isinstance(value, Iterable)
     if not single and iter(value) is value:
         raise EmgmlError(f"{what} is an iterator, which can be read only once. Give a list.")
-    items = [value] if single else list(value)
+    items = [value] if single else list(islice(value, MOST_ITEMS + 1))
     if not items:
         raise EmgmlError(f"{what} is empty. Give at least one.")
+    if len(items) > MOST_ITEMS:
+        raise EmgmlError(f"{what} has too many values. Give at most {MOST_ITEMS:,}.")
     return items
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from emgml.dsp import temporal
 from emgml.dsp.safe import log_or_zero, ratio, sum_of_squares
 from emgml.dsp.types import Floats
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, counted
 from emgml.features.base import FeatureTransformer, Plan
-from emgml.features.table import Choice, Family, Feature, columns_of, evaluate
+from emgml.features.table import MOST_ITEMS, Choice, Family, Feature, columns_of, evaluate
 from emgml.options import positive_number, whole_number
 
 
@@ -32,10 +32,20 @@ class _Rows:
 
     x: Floats
     settings: _Settings
+    counts: bool
 
     @cached_property
     def hudgins(self) -> temporal.Hudgins:
         return temporal.hudgins(self.x, self.settings.threshold)
+
+    # The compiled pass gives these two for free, but is not worth loading for them alone.
+    @cached_property
+    def area(self) -> Floats:
+        return self.hudgins.area if self.counts else np.abs(self.x).sum(axis=-1)
+
+    @cached_property
+    def length(self) -> Floats:
+        return self.hudgins.waveform_length if self.counts else temporal.waveform_length(self.x)
 
     @cached_property
     def dx(self) -> Floats:
@@ -71,7 +81,7 @@ def _slopes(settings: _Settings) -> Sequence[object]:
 def _check_segments(settings: _Settings) -> None:
     if settings.mavs_segments > settings.n_times:
         raise EmgmlError(
-            f"mavs cannot cut {settings.n_times} sample(s) into {settings.mavs_segments} "
+            f"mavs cannot cut {counted(settings.n_times, 'sample')} into {settings.mavs_segments} "
             "segments. Lower mavs_segments, or use longer windows."
         )
 
@@ -80,19 +90,19 @@ def _check_segments(settings: _Settings) -> None:
 FAMILY: Family[_Rows] = Family(
     features=(
         Feature("rms", "Root mean square", "U", "sqrt(mean(x^2))",
-                lambda w: temporal.rms(w.x), positive=True),
+                lambda w: temporal.rms(w.x), positive=True, title="RMS"),
         Feature("mav", "Mean absolute value", "U", "mean(abs(x))",
-                lambda w: w.hudgins.area / w.settings.n_times, positive=True),
+                lambda w: w.area / w.settings.n_times, positive=True),
         Feature("iemg", "Integrated EMG", "U", "sum(abs(x))",
-                lambda w: w.hudgins.area, positive=True),
+                lambda w: w.area, positive=True, words="integrated EMG"),
         Feature("energy", "Energy, or simple square integral", "U^2", "sum(x^2)",
-                lambda w: sum_of_squares(w.x), positive=True),
+                lambda w: sum_of_squares(w.x), positive=True, words="energy"),
         Feature("var", "Variance", "U^2", "sum((x - mean(x))^2) / (N - 1)",
                 lambda w: w.variance, positive=True),
         Feature("std", "Standard deviation", "U", "sqrt(var)",
                 lambda w: np.sqrt(w.variance), positive=True),
         Feature("wl", "Waveform length", "U", "sum(abs(dx))",
-                lambda w: w.hudgins.waveform_length, positive=True),
+                lambda w: w.length, positive=True),
         Feature("zc", "Zero crossings", "count",
                 "changes of sign of x, by a step of at least threshold",
                 lambda w: w.hudgins.zero_crossings, positive=False),
@@ -100,7 +110,7 @@ FAMILY: Family[_Rows] = Family(
                 "changes of sign of dx, with either slope at least threshold",
                 lambda w: w.hudgins.slope_changes, positive=False),
         Feature("wamp", "Willison amplitude", "count", "sum(abs(dx) > wamp_threshold)",
-                _willison, positive=False),
+                _willison, positive=False, words="Willison amplitude"),
         Feature("dasdv", "Difference absolute standard deviation", "U", "sqrt(mean(dx^2))",
                 lambda w: temporal.rms(w.dx), positive=True),
         Feature("ld", "Log detector", "U", "exp(mean(ln(max(abs(x), mav / 1000))))",
@@ -108,40 +118,45 @@ FAMILY: Family[_Rows] = Family(
         Feature("mfl", "Maximum fractal length", "log U", "log10(sqrt(sum(dx^2)))",
                 lambda w: log_or_zero(sum_of_squares(w.dx)) / np.log(100), positive=False),
         Feature("ls", "L-scale", "U", "mean(abs(x[i] - x[j])) / 2 over i < j",
-                lambda w: temporal.l_scale(w.x), positive=True),
+                lambda w: temporal.l_scale(w.x), positive=True, words="L-scale"),
         Feature("msr", "Mean square root", "U^0.5", "mean(sqrt(abs(x)))",
                 lambda w: np.sqrt(np.abs(w.x)).mean(axis=-1), positive=True),
         Feature("mavs", "MAV slope", "U", "mav of each segment - mav of the one before",
                 lambda w: temporal.mav_slopes(w.x, w.settings.mavs_segments),
-                positive=False, suffixes=_slopes, check=_check_segments),
+                positive=False, suffixes=_slopes, check=_check_segments, words="MAV slope"),
         Feature("activity", "Hjorth activity", "U^2", "mean((x - mean(x))^2)",
-                lambda w: temporal.variance(w.x), positive=True),
+                lambda w: temporal.variance(w.x), positive=True, words="Hjorth activity"),
         Feature("mobility", "Hjorth mobility", "rad/sample", "sqrt(activity(dx) / activity(x))",
-                lambda w: temporal.mobility(w.x), positive=True),
+                lambda w: temporal.mobility(w.x), positive=True, words="Hjorth mobility"),
         Feature("complexity", "Hjorth complexity", "1", "mobility(dx) / mobility(x)",
-                lambda w: ratio(temporal.mobility(w.dx), temporal.mobility(w.x)), positive=True),
+                lambda w: ratio(temporal.mobility(w.dx), temporal.mobility(w.x)), positive=True,
+                words="Hjorth complexity"),
         Feature("ar", "Autoregressive coefficients (Burg, mean removed)", "1",
                 "a[k] in x[n] = sum(a[k] x[n - k]) + error, k = 1..order",
-                lambda w: w.ar, positive=False, suffixes=_orders),
+                lambda w: w.ar, positive=False, suffixes=_orders,
+                words="autoregressive coefficients"),
         Feature("cc", "Cepstral coefficients", "1",
                 "c[n] = a[n] + sum(k c[k] a[n - k]) / n, k = 1..n-1",
                 lambda w: temporal.cepstrum(w.ar), positive=False, suffixes=_orders),
         Feature("m0", "TD-PSD: amplitude", "log U", "ln(M0), M0 = 10 sum(x^2)^0.05",
-                lambda w: log_or_zero(w.m[0]), positive=False),
+                lambda w: log_or_zero(w.m[0]), positive=False, words="TD-PSD amplitude"),
         Feature("m2", "TD-PSD: second moment", "log U",
                 "ln(abs(M0 - M2)), M2 = 10 (sum(dx^2) / (N - 1))^0.05",
-                lambda w: log_or_zero(w.m[0] - w.m[2]), positive=False),
+                lambda w: log_or_zero(w.m[0] - w.m[2]), positive=False,
+                words="TD-PSD second moment"),
         Feature("m4", "TD-PSD: fourth moment", "log U",
                 "ln(abs(M0 - M4)), M4 = 10 (sum(ddx^2) / (N - 1))^0.05",
-                lambda w: log_or_zero(w.m[0] - w.m[4]), positive=False),
+                lambda w: log_or_zero(w.m[0] - w.m[4]), positive=False,
+                words="TD-PSD fourth moment"),
         Feature("sparseness", "TD-PSD: sparseness", "1", "ln(M0 / sqrt(abs((M0 - M2) (M0 - M4))))",
                 lambda w: log_or_zero(ratio(w.m[0] ** 2, (w.m[0] - w.m[2]) * (w.m[0] - w.m[4])))
-                / 2, positive=False),
+                / 2, positive=False, words="TD-PSD sparseness"),
         Feature("irf", "TD-PSD: irregularity factor", "1", "ln(M2 / sqrt(M0 M4))",
-                lambda w: log_or_zero(ratio(w.m[2], np.sqrt(w.m[0] * w.m[4]))), positive=False),
+                lambda w: log_or_zero(ratio(w.m[2], np.sqrt(w.m[0] * w.m[4]))), positive=False,
+                words="TD-PSD irregularity factor"),
         Feature("wlr", "TD-PSD: waveform length ratio", "1", "ln(sum(abs(dx)) / sum(abs(ddx)))",
                 lambda w: log_or_zero(ratio(np.abs(w.dx).sum(-1), np.abs(np.diff(w.dx)).sum(-1))),
-                positive=False),
+                positive=False, words="TD-PSD waveform length ratio"),
         Feature("sampen", "Sample entropy", "nat",
                 "ln(B / A); B and A count the pairs among N - m templates that lie within r at "
                 "lengths m and m + 1",
@@ -184,7 +199,7 @@ class TimeFeatures(FeatureTransformer):
         The step that "wamp" must exceed, in the signal's unit. By default a tenth of the
         window's standard deviation, which makes the count independent of amplitude.
     order : int
-        The number of "ar" and "cc" coefficients.
+        The number of "ar" and "cc" coefficients. This and the next two can be at most 1,000.
     mavs_segments : int
         The number of segments that "mavs" compares.
     entropy_length : int
@@ -193,6 +208,10 @@ class TimeFeatures(FeatureTransformer):
         Their tolerance r, in standard deviations of the window.
     channel_names : sequence of str, optional
         For the column names.
+
+    See Also
+    --------
+    FrequencyFeatures, CWTFeatures, WaveletFeatures, HOSFeatures, ReferenceCalibrator
 
     Examples
     --------
@@ -234,11 +253,12 @@ class TimeFeatures(FeatureTransformer):
             n_times,
             positive_number("threshold", self.threshold, allow_zero=True),
             None if wamp is None else positive_number("wamp_threshold", wamp, allow_zero=True),
-            whole_number("order", self.order),
-            whole_number("mavs_segments", self.mavs_segments, minimum=2),
-            whole_number("entropy_length", self.entropy_length),
+            whole_number("order", self.order, maximum=MOST_ITEMS),
+            whole_number("mavs_segments", self.mavs_segments, minimum=2, maximum=MOST_ITEMS),
+            whole_number("entropy_length", self.entropy_length, maximum=MOST_ITEMS),
             positive_number("entropy_tolerance", self.entropy_tolerance),
         )
+        counts = any(feature.name in ("zc", "ssc") for feature in features)
         return Plan(
-            columns_of(features, settings), lambda x: evaluate(features, _Rows(x, settings))
+            columns_of(features, settings), lambda x: evaluate(features, _Rows(x, settings, counts))
         )

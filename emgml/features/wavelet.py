@@ -15,7 +15,7 @@ from emgml.dsp.safe import centred, entropy, ratio, sum_of_squares
 from emgml.dsp.temporal import rms
 from emgml.dsp.types import Floats
 from emgml.dsp.wavelets import get_wavelet
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, counted
 from emgml.features import hos
 from emgml.features.base import Column, FeatureTransformer, Plan
 from emgml.features.table import Choice, Family, Feature, as_list, columns_of, evaluate
@@ -50,7 +50,7 @@ FAMILY: Family[Any] = Family(
                 lambda b: np.abs(b.x).mean(axis=-1), positive=True),
         Feature("entropy", "Entropy of the energy within the band, from 0 to 1", "1",
                 "-sum(p ln(p)) / ln(coefficients), p = x^2 / sum(x^2)",
-                lambda b: entropy(b.x**2), positive=False),
+                lambda b: entropy(b.x**2), positive=False, words="entropy"),
         Feature("mnf", "Mean frequency", "Hz", "sum(f P) / sum(P)",
                 lambda b: spectral.mean_frequency(b.spectrum), positive=True),
         Feature("mdf", "Median frequency", "Hz",
@@ -81,8 +81,9 @@ class WaveletFeatures(FeatureTransformer):
         Any that `get_wavelet` knows.
     level : int, optional
         By default the level whose lowest band ends near 30 Hz, or 4 without `fs`, but no deeper
-        than the window supports.
+        than the window supports. At most 32, or 12 for packets.
     method : {"dwt", "packet"}
+        Octave bands, or packets of equal width.
     bands : str or sequence of str, optional
         Such as ("d2", "d3"), "a4" or "p3"; "approximation" is the lowest band and "details" the
         rest, at any level. By default all, from low to high.
@@ -99,6 +100,10 @@ class WaveletFeatures(FeatureTransformer):
         As in `HOSFeatures`, counted in coefficients. Each level halves their number.
     channel_names : sequence of str, optional
         For the column names.
+
+    See Also
+    --------
+    CWTFeatures, HOSFeatures, WaveletDenoiser, get_wavelet
 
     References
     ----------
@@ -175,12 +180,12 @@ class WaveletFeatures(FeatureTransformer):
         if self.level is None:
             wanted = 4 if self.fs is None else round(math.log2(self.fs / 62.5))
             return max(1, min(wanted, pywt.dwt_max_level(n_times, wavelet.dec_len)))
-        level = whole_number("level", self.level)
-        deepest = max(n_times.bit_length() - 1, 1) if packets else 32
-        if level > deepest:
+        level = whole_number("level", self.level, maximum=32)
+        deepest = min(max(n_times.bit_length() - 1, 1), 12)
+        if packets and level > deepest:
             raise EmgmlError(
-                f"level={level} gives more bands than {n_times} sample(s) can fill. Use at most "
-                f"{max(n_times.bit_length() - 1, 1)}."
+                f"level={level} gives too many packets for {counted(n_times, 'sample')}. Use "
+                f"at most {deepest}."
             )
         warn_if_too_deep(n_times, wavelet, level)
         return level
@@ -188,7 +193,9 @@ class WaveletFeatures(FeatureTransformer):
     def _selection(self, names: list[str]) -> list[int]:
         groups = {name: [index] for index, name in enumerate(names)}
         groups |= {"approximation": [0], "details": list(range(1, len(names)))}
-        given = names if self.bands is None else as_list("bands", self.bands)
+        if self.bands is None:
+            return list(range(len(names)))
+        given = as_list("bands", self.bands)
         return [index for name in given for index in groups[choose("band", name, groups)]]
 
 

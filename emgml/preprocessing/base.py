@@ -1,6 +1,7 @@
 """The one gate through which every transformer takes its input, and the shells built on it."""
 
 from collections.abc import Callable, Iterator
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -10,9 +11,46 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from emgml.dsp.types import Floats
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, counted, warn
+from emgml.preprocessing.layout import check_time_is_last
 
 Kernel = Callable[[Floats], Floats]
+
+
+def as_windows(X: Any) -> Any:
+    """Return MNE `Epochs`, or a list of trials, as one array. Anything else is returned as it is.
+
+    Cross-validation hands `Epochs` on as a list of single ones, which is taken too.
+    """
+    if parts := _epochs_in(X):
+        if any(part.ch_names != parts[0].ch_names for part in parts):
+            raise EmgmlError("The Epochs differ in their channels. Pick the same ones in each.")
+        if "stim" in parts[0].get_channel_types():
+            warn("The Epochs hold a trigger channel, which can give the label away. Pick the EMG.")
+        # MNE's Raw has no axis of epochs, and is one window.
+        X = [trial for part in parts for trial in np.array(part.get_data(), ndmin=3, copy=None)]
+        if not X:
+            raise EmgmlError("There are no epochs left in X. Check which were dropped.")
+    is_column_of_objects = getattr(X, "ndim", None) == 1 and getattr(X, "dtype", None) == "O"
+    if not (isinstance(X, list | tuple) or is_column_of_objects):
+        return X
+    try:
+        shapes = {np.shape(trial) for trial in X}
+    except ValueError:
+        raise EmgmlError("The channels of a trial differ in length. Cut them alike.") from None
+    if len(shapes) > 1:
+        raise EmgmlError(
+            f"The trials in X differ in length or channels, from shape {min(shapes)} to "
+            f"{max(shapes)}. Many features depend on the length, so cut each trial into windows "
+            "of one length with cut_windows, and keep a trial's windows in one fold."
+        )
+    return np.array(list(X)) if shapes and min(shapes) else X
+
+
+def _epochs_in(X: Any) -> list[Any]:
+    """Return the MNE objects that `X` is or lists, without importing MNE."""
+    parts = X if isinstance(X, list | tuple) else [X]
+    return list(parts) if all(hasattr(part, "get_channel_types") for part in parts) else []
 
 
 def iter_blocks(windows: np.ndarray, block_samples: int) -> Iterator[tuple[slice, Floats]]:
@@ -82,6 +120,10 @@ class WindowTransformer(TransformerMixin, BaseEstimator):
 
     def _validate(self, X: Any, *, reset: bool) -> np.ndarray:
         """Return `X` as a 2-D or 3-D array of real numbers, without copying an array."""
+        epochs = _epochs_in(X)
+        if epochs:
+            self._check_rate(epochs[0].info["sfreq"])
+        X = as_windows(X)
         if isinstance(X, np.ma.MaskedArray):
             X = np.ma.filled(X.astype(np.float64), np.nan)
         if isinstance(X, np.ndarray) and X.dtype.kind in "fiu" and X.ndim > 1 and X.size:
@@ -89,7 +131,7 @@ class WindowTransformer(TransformerMixin, BaseEstimator):
         elif getattr(X, "ndim", None) == 1:
             raise EmgmlError(
                 "X is 1-D. Reshape your data to (n_windows, n_channels, n_times); "
-                "for one window of one channel, pass X[None]."
+                "for one window of one channel, pass X[None], and to cut many, use cut_windows."
             )
         else:
             array = check_array(X, allow_nd=True, ensure_all_finite=False, estimator=self)
@@ -99,19 +141,36 @@ class WindowTransformer(TransformerMixin, BaseEstimator):
                 "(n_windows, n_times) for one channel."
             )
         n_channels = array.shape[1] if array.ndim == 3 else 1
+        if reset or not hasattr(self, "n_channels_in_"):
+            check_time_is_last(array)
         if reset:
+            self._epoch_channels = list(epochs[0].ch_names) if epochs else None
             self.n_channels_in_, self.n_times_in_ = n_channels, array.shape[-1]
             self._fitted_ndim = array.ndim
         elif not hasattr(self, "n_channels_in_"):
             return array
         elif n_channels != self.n_channels_in_:
+            last = array.shape[-1] == self.n_channels_in_
             raise EmgmlError(
-                f"X has {n_channels} channel(s), but {type(self).__name__} was fitted on "
+                f"X has {counted(n_channels, 'channel')}, but {type(self).__name__} was fitted on "
                 f"{self.n_channels_in_}. Give the same channels, or fit again."
+                + last
+                * " If the channels are last, reshape X to (n_windows, n_channels, n_times)."
             )
-        if array.ndim == self._fitted_ndim:
+        elif epochs and getattr(self, "_epoch_channels", None) not in (None, epochs[0].ch_names):
+            raise EmgmlError(
+                f"X has the channels {epochs[0].ch_names}, but {type(self).__name__} was fitted "
+                f"on {self._epoch_channels}. Pick the same ones, in the same order."
+            )
+        # Three axes have no column names, and their channels were counted above.
+        if array.ndim == self._fitted_ndim and (reset or array.ndim == 2):
             validate_data(self, X, reset=reset, skip_check_array=True)
         return array
+
+    def _check_rate(self, rate: float) -> None:
+        fs = getattr(self, "fs", None)
+        if isinstance(fs, Real) and abs(float(fs) - rate) > 0.01 * rate:
+            raise EmgmlError(f"fs is {fs}, but the Epochs are at {rate:g} Hz. Give fs={rate:g}.")
 
     def _input_names(self, input_features: Any) -> list[str]:
         """Name axis 1 of the input: its channels, or for 2-D input its samples."""
@@ -121,7 +180,9 @@ class WindowTransformer(TransformerMixin, BaseEstimator):
         if input_features is None:
             prefix = "ch" if self._fitted_ndim == 3 else "x"
             default = [f"{prefix}{i}" for i in range(self.n_features_in_)]
-            return default if seen is None else list(seen)
+            return getattr(self, "_epoch_channels", None) or (
+                default if seen is None else list(seen)
+            )
         if seen is not None and not np.array_equal(seen, input_features):
             raise EmgmlError("input_features is not equal to feature_names_in_")
         if len(input_features) != self.n_features_in_:
@@ -172,6 +233,9 @@ class _KeepsThreeAxes:
 
 
 def _is_3d(X: Any) -> bool:
+    if _epochs_in(X):
+        return True
+    X = as_windows(X)
     return len(X.shape if hasattr(X, "shape") else np.asarray(X).shape) == 3
 
 

@@ -34,6 +34,10 @@ class CornerFilter(SignalTransformer):
     method : {"swt", "dwt"}
         Stationary or decimated. The decimated transform leaves more, and aliases near the corner.
 
+    See Also
+    --------
+    BandpassFilter, WaveletDenoiser
+
     Examples
     --------
     >>> sway = np.cos(2 * np.pi * 5 * (np.arange(1000) + 0.5) / 1000)

@@ -13,13 +13,14 @@ from emgml.dsp.shrinkage import ESTIMATES, METHODS, RULES, Shrinkage
 from emgml.dsp.thresholds import MODES
 from emgml.dsp.types import Floats
 from emgml.dsp.wavelets import get_wavelet
-from emgml.errors import EmgmlError, warn_once
+from emgml.errors import EmgmlError, counted, warn, warn_once
 from emgml.options import choose, positive_number, whole_number
 from emgml.preprocessing.base import Kernel, SignalTransformer, iter_blocks
 
 _LEARNT = ("rest", "quietest")
 _QUIET_SHARE = 0.1
 _DEEPEST = 16
+_SHORTEST_RECORDING = 100
 _MATLAB_RULES = {"sqtwolog": "universal", "rigrsure": "sure", "minimaxi": "minimax"}
 _PAPERS: dict[str, dict[str, Any]] = {
     "hussain2009": {
@@ -40,6 +41,7 @@ class WaveletDenoiser(SignalTransformer):
     read from the floor of the spectrum. Naming any other `rule` gives that rule in its textbook
     form (decimated, four levels, noise from the finest level) unless you say otherwise. A steady
     contraction looks like noise to most of those, and they can remove most of its power.
+    Drift, movement artefact and mains hum are not noise to it, and pass through with the EMG.
 
     Parameters
     ----------
@@ -47,6 +49,7 @@ class WaveletDenoiser(SignalTransformer):
         Any wavelet of `get_wavelet`.
     level : int, optional
         Depth of the transform. By default 4; for "wiener", up to 7 as the window's length allows.
+        At most 16.
     method : {"auto", "dwt", "swt"}
         Decimated or stationary. "auto" is "swt" for "wiener", else "dwt".
     rule : str
@@ -73,6 +76,12 @@ class WaveletDenoiser(SignalTransformer):
     ----------
     noise_ : ndarray of shape (n_channels, level + 1)
         The learnt deviation of the noise in [a_L, d_L, ..., d_1].
+
+    See Also
+    --------
+    denoise_recording : Denoises a whole recording, with filters and warnings.
+    rank_wavelets : Compares wavelets on a recording.
+    BandpassFilter, NotchFilter : Remove drift, artefact and hum.
 
     Examples
     --------
@@ -111,6 +120,16 @@ class WaveletDenoiser(SignalTransformer):
         use db2 and a hard threshold of s sqrt(ln N), on the approximation too. Sharma and Veer
         (doi 10.3109/03091902.2016.1139200) use db4 and a soft universal one, level by level.
 
+        Parameters
+        ----------
+        name : {"hussain2009", "sharma2016"}
+        **changes
+            Any arguments of `WaveletDenoiser`.
+
+        Returns
+        -------
+        WaveletDenoiser
+
         Examples
         --------
         >>> WaveletDenoiser.from_paper("sharma2016", wavelet="db6").noise
@@ -144,8 +163,10 @@ class WaveletDenoiser(SignalTransformer):
         for _, block in iter_blocks(windows, self._block_samples):
             sigmas.append(plan.band_sigmas(block))
             spreads.append(centred(block).std(axis=-1))
-        share = _QUIET_SHARE if self._learnt_from() == "quietest" else 1.0
-        self.noise_ = _typical_of_quietest(np.concatenate(sigmas), np.concatenate(spreads), share)
+        quietest, spread = self._learnt_from() == "quietest", np.concatenate(spreads)
+        _warn_if_not_windows(spread, windows.shape[-1], quietest, flat=self._fitted_ndim == 2)
+        share = _QUIET_SHARE if quietest else 1.0
+        self.noise_ = _typical_of_quietest(np.concatenate(sigmas), spread, share)
 
     def _unfitted_plan(self, n_times: int, level: int | None = None) -> Shrinkage:
         """Check the arguments, and settle those left to be chosen."""
@@ -154,9 +175,9 @@ class WaveletDenoiser(SignalTransformer):
         method, noise, depth = "dwt", "finest", 4
         if rule == "wiener":
             method, noise, depth = "swt", "floor", min(max((n_times // 7).bit_length() - 1, 1), 7)
-        level = level or (depth if self.level is None else whole_number("level", self.level))
-        if level > _DEEPEST:
-            raise EmgmlError(f"level must be at most {_DEEPEST}, not {level}. Try 3 to 7.")
+        if self.level is not None:
+            depth = whole_number("level", self.level, maximum=_DEEPEST)
+        level = level or depth
         if (chosen := choose("method", self.method, ["auto", *METHODS])) != "auto":
             method = chosen
         if isinstance(self.noise, str):
@@ -201,8 +222,8 @@ class WaveletDenoiser(SignalTransformer):
         sigmas = [positive_number("noise", value, allow_zero=True) for value in given]
         if len(sigmas) not in (1, n_channels):
             raise EmgmlError(
-                f"noise has {len(sigmas)} values for {n_channels} channel(s). Give one number, "
-                "or one for each channel."
+                f"noise has {len(sigmas)} values for {counted(n_channels, 'channel')}. Give one "
+                "number, or one for each channel."
             )
         return replace(plan, noise=np.outer(np.resize(sigmas, n_channels), plan.white_gains))
 
@@ -218,6 +239,44 @@ class WaveletDenoiser(SignalTransformer):
             return out
 
         return denoise
+
+
+def learnt_from(denoiser: WaveletDenoiser) -> str | None:
+    """Return "rest" or "quietest" for a denoiser that learns its noise, else None."""
+    return denoiser._learnt_from()
+
+
+def check_arguments(denoiser: WaveletDenoiser, n_channels: int) -> None:
+    """Raise if the arguments are wrong for so many channels, with no need of a signal."""
+    if denoiser._learns():
+        denoiser._unfitted_plan(1)
+    else:
+        # The default depth follows the length, but does not bear on any check.
+        denoiser._plan(n_channels, 1)
+
+
+def shrinkage_of(denoiser: WaveletDenoiser, n_times: int) -> Shrinkage:
+    """Return the mathematics that a denoiser applies to windows of this length."""
+    return denoiser._plan(np.size(denoiser.noise), n_times)
+
+
+def _warn_if_not_windows(spreads: Floats, n_times: int, quietest: bool, *, flat: bool) -> None:
+    """Point out a whole recording that was given, to learn from, in place of its windows."""
+    n_windows, alive = len(spreads), spreads[spreads > 0]
+    if n_times < _SHORTEST_RECORDING or not alive.size:
+        return
+    if quietest and n_times > _SHORTEST_RECORDING * n_windows and (flat or n_windows == 1):
+        warn(
+            f"noise='quietest' takes the quietest of the windows as noise, and X has only "
+            f"{n_windows}, of {n_times} samples. If X is (n_channels, n_times), reshape it to "
+            "(n_windows, n_channels, n_times) with cut_windows."
+        )
+    elif flat and not quietest and n_windows < n_times and alive.max() > 2 * alive.min():
+        warn(
+            f"The {n_windows} rows of X are read as windows of one channel and get one noise "
+            f"level, but their sizes differ {alive.max() / alive.min():.0f}-fold. If they are "
+            "channels, reshape X to (1, n_channels, n_times) with X[None], in transform too."
+        )
 
 
 def _typical_of_quietest(sigmas: Floats, spreads: Floats, share: float) -> Floats:

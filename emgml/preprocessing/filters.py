@@ -11,6 +11,10 @@ from emgml.errors import EmgmlError
 from emgml.options import choose, positive_number, sampling_rate, whole_number
 from emgml.preprocessing.base import Kernel, SignalTransformer, iter_blocks
 
+_HIGHEST_ORDER = 32
+_MOST_LINES = 500
+_SHARPEST = 500_000
+
 
 class BandpassFilter(SignalTransformer):
     """Zero-phase Butterworth band-pass.
@@ -26,7 +30,12 @@ class BandpassFilter(SignalTransformer):
         Edges in hertz, each 6 dB down. By default 20 and 450 Hz, lowered to 0.1 and 0.45 of `fs`
         where the rate is too low for them.
     order : int
-        Order of each edge, in each of the two passes.
+        Order of each edge, in each of the two passes. At most 32.
+
+    See Also
+    --------
+    NotchFilter : Removes mains hum.
+    CornerFilter : Removes drift with wavelets.
 
     Examples
     --------
@@ -50,7 +59,7 @@ class BandpassFilter(SignalTransformer):
     def _kernel(self, n_times: int) -> Kernel:
         fs = sampling_rate(self.fs)
         low, high = filters.emg_band(fs, self.low, self.high)
-        order = whole_number("order", self.order)
+        order = whole_number("order", self.order, maximum=_HIGHEST_ORDER)
         return partial(filters.bandpass, fs=fs, low=low, high=high, order=order)
 
 
@@ -66,7 +75,7 @@ class NotchFilter(SignalTransformer):
         (50, 60) removes both, and learns nothing.
     harmonics : int, optional
         How many multiples to remove, counting the fundamental. By default all up to 500 Hz.
-        Those above half the sampling rate are left out.
+        Those above half the sampling rate are left out, and at most 500 may remain.
     width : float
         Width of each notch in hertz, between the points that are 6 dB down.
 
@@ -74,6 +83,10 @@ class NotchFilter(SignalTransformer):
     ----------
     mains_ : float
         The frequency that "auto" found.
+
+    See Also
+    --------
+    BandpassFilter, check_quality
 
     Examples
     --------
@@ -95,12 +108,19 @@ class NotchFilter(SignalTransformer):
         self.harmonics = harmonics
         self.width = width
 
+    def _width(self, fs: float) -> float:
+        width = positive_number("width", self.width)
+        if fs / max(width, 0.1) > _SHARPEST:
+            raise EmgmlError(f"fs can be at most {_SHARPEST:,} times width. Check fs, in hertz.")
+        return width
+
     def _learns(self) -> bool:
         return isinstance(self.mains, str)
 
     def _fit(self, windows: np.ndarray) -> None:
         if self._learns():
             fs = sampling_rate(self.fs)
+            self._width(fs)
             choose("mains (besides a number)", self.mains, ["auto"])
             blocks = iter_blocks(windows, min(self._block_samples, 256 * windows.shape[2]))
             found = filters.likely_mains((block for _, block in blocks), fs)
@@ -124,10 +144,14 @@ class NotchFilter(SignalTransformer):
                 "fs, or leave the notch out."
             )
         harmonics = None if self.harmonics is None else whole_number("harmonics", self.harmonics)
-        width = positive_number("width", self.width)
+        width = self._width(fs)
         if not 0.1 <= width < min(mains):
             raise EmgmlError(
                 f"width must be from 0.1 Hz to below the mains frequency, not {width}."
             )
-        lines = filters.mains_lines(fs, mains, harmonics)
+        # More multiples than this lie above half the sampling rate.
+        harmonics = harmonics and min(harmonics, int(fs / 2 / min(mains)))
+        too_many = len(mains) > _MOST_LINES or (harmonics or 0) > _MOST_LINES
+        if too_many or len(lines := filters.mains_lines(fs, mains, harmonics)) > _MOST_LINES:
+            raise EmgmlError(f"There can be at most {_MOST_LINES} notches. Lower harmonics.")
         return partial(filters.notch, fs=fs, lines=lines, width=width)

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from emgml.dsp import hos
-from emgml.dsp.cwt import WaveletLike, pseudo_frequencies, scalogram
+from emgml.dsp.cwt import pseudo_frequencies, scalogram
+from emgml.dsp.mothers import WaveletLike
 from emgml.dsp.safe import as_signal, centred
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError

@@ -24,7 +24,11 @@ _DEFAULT_FREQUENCIES = (25.0, 35.0, 50.0, 70.0, 100.0, 140.0, 200.0, 280.0, 400.
 
 
 def _numbers(what: str, values: Any) -> Floats:
-    if isinstance(values, Sized) and getattr(values, "ndim", None) != 0 and len(values) > _MOST_SCALES:
+    if (
+        isinstance(values, Sized)
+        and getattr(values, "ndim", None) != 0
+        and len(values) > _MOST_SCALES
+    ):
         raise EmgmlError(f"{what} has {len(values):,} values. Give at most {_MOST_SCALES:,}.")
     items = np.atleast_1d(np.asarray(values, dtype=object)).tolist()
     if not items:

@@ -5,9 +5,9 @@ import pytest
 import pywt
 
 from emgml.dsp import thresholds
-from emgml.dsp.wiener import wiener
 from emgml.dsp.filters import bandpass
 from emgml.dsp.noise import floor_sigma, mad_sigma
+from emgml.dsp.wiener import wiener
 
 ONE = np.ones(1)
 

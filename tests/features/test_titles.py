@@ -22,7 +22,9 @@ def test_every_column_has_its_own_title_and_amplitudes_follow_the_signal(transfo
     titles = [feature_title(name, channel=False) for name in names]
     assert len(set(titles)) == len(titles)
     assert not any("_" in title for title in titles)
-    follows = np.isclose(triple, 3 * single, atol=0) & (single > 0) & ["mavs" not in n for n in names]
+    follows = (
+        np.isclose(triple, 3 * single, atol=0) & (single > 0) & ["mavs" not in n for n in names]
+    )
     assert [is_amplitude(name) for name in names] == follows.tolist()
 
 

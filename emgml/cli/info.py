@@ -1,73 +1,109 @@
 """emgml info."""
 
+from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import emgml
 from emgml.cli import common
-from emgml.cli.common import Channels, Fs, Json, split_list
+from emgml.cli.batch import Item, run_each
+from emgml.cli.common import Channels, Fs, Json, Sheet, split_list
 from emgml.cli.study_options import say_notes
-from emgml.errors import refuse
+from emgml.errors import EmgmlError, counted, refuse
+
+if TYPE_CHECKING:
+    from emgml.analysis.quality import Finding
+    from emgml.io.recording import Recording
+
+_KINDS_OF_EVENT = 20
 
 
 def info(
-    path: Annotated[
-        Path, typer.Argument(metavar="FILE|STUDY", help="A recording, a study, or its manifest.")
+    paths: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...|STUDY", help="Recordings, a study, or its manifest."),
     ],
     fs: Fs = None,
     channels: Channels = None,
+    sheet: Sheet = None,
     out: Annotated[
         Path | None, typer.Option(help="Folder for a picture of a file, or a study's tables.")
     ] = None,
     json: Json = False,
 ) -> None:
-    """Show channels, units, rate and duration, and check the signal's quality."""
+    """Show every column with its role, the rate, the events and the signal's quality."""
     from emgml.study.manifest import is_study
 
-    if is_study(path):
-        _study_info(path, fs, channels, out, json)
+    if len(paths) == 1 and is_study(paths[0]):
+        if sheet is not None:
+            raise EmgmlError("--sheet is for a file. In a study, name the sheet in the manifest.")
+        _study_info(paths[0], fs, channels, out, json)
         return
-    recording = common.open_recording(path, fs, channels)
-    findings = emgml.check_quality(recording)
-    n_times = recording.data.shape[1]
-    if json:
-        facts = {name: getattr(recording, name) for name in ["fs", "duration", "channels", "units"]}
-        quality = [asdict(finding) for finding in findings]
-        common.print_json(
-            {
-                "file": path,
-                **facts,
-                "n_samples": n_times,
-                "notes": recording.notes,
-                "quality": quality,
-            }
-        )
-    else:
-        typer.echo(
-            f"{path}: {len(recording.channels)} channel(s) at {recording.fs:g} Hz, "
-            f"{recording.duration:g} s ({n_times} samples)\n"
-        )
-        rows = [
-            (
-                name,
-                unit or "unknown",
-                ", ".join(f.kind for f in findings if f.channel == name) or "ok",
-            )
-            for name, unit in zip(recording.channels, recording.units, strict=True)
-        ]
-        common.print_table(["channel", "unit", "checks"], rows)
-        alike: dict[str, list[str]] = {}
-        for finding in findings:
-            text = f"{'SERIOUS. ' if finding.serious else ''}{finding.message}"
-            alike.setdefault(text, []).append(finding.channel)
-        for text, names in alike.items():
-            typer.echo(f"\n{', '.join(names)}: {text}")
-    if out is not None:
-        picture = out if out.suffix.lower() == ".png" else out / f"{path.stem}_info.png"
-        common.save_figure(emgml.plot_recording(recording), picture, inputs=[path])
+
+    def work(item: Item) -> dict[str, Any]:
+        recording = common.open_recording(item.path, fs, channels, sheet)
+        findings = emgml.check_quality(recording)
+        if not json:
+            _print_columns(recording, findings, alone=item.alone)
+            _print_events(recording)
+            _print_findings(findings)
+        if out is not None:
+            picture = out if out.suffix.lower() == ".png" else out / f"{item.stem}_info.png"
+            common.save_figure(emgml.plot_recording(recording), picture, inputs=item.inputs)
+        return {
+            "file": item.path,
+            **{name: getattr(recording, name) for name in ["fs", "duration", "channels", "units"]},
+            "n_samples": recording.data.shape[1],
+            "columns": [column._asdict() for column in recording.columns],
+            "signals": list(recording.signals),
+            "events": [event._asdict() for event in recording.events],
+            "notes": recording.notes,
+            "quality": [asdict(finding) for finding in findings],
+        }
+
+    run_each(paths, work, out=out, json=json)
+
+
+def _print_columns(recording: "Recording", findings: list["Finding"], *, alone: bool) -> None:
+    typer.echo(
+        ("" if alone else "\n")
+        + f"{recording.path}: {counted(len(recording.channels), 'channel')} at {recording.fs:g} "
+        f"Hz, {recording.duration:g} s ({recording.data.shape[1]} samples)\n"
+    )
+    rows = []
+    for name, index, unit, role, reason in recording.columns:
+        checks = ""
+        if role == "emg":
+            checks = ", ".join(f.kind for f in findings if f.channel == name) or "ok"
+            role, unit = "EMG", unit or "unknown"
+        rows.append(("" if index is None else index, name, unit or "", role, checks, reason))
+    common.print_table(["index", "column", "unit", "role", "checks", "reason"], rows)
+    if recording.signals:
+        typer.echo(f"\nOther signals: {', '.join(recording.signals)}")
+
+
+def _print_events(recording: "Recording") -> None:
+    counts = Counter(event.label for event in recording.events)
+    if not counts:
+        return
+    firsts = {event.label: f"{event.start:g}" for event in reversed(recording.events)}
+    typer.echo(f"\n{counted(len(recording.events), 'event')}:\n")
+    rows = [(label, count, firsts[label]) for label, count in counts.items()]
+    common.print_table(["label", "count", "first at (s)"], rows[:_KINDS_OF_EVENT])
+    if rest := rows[_KINDS_OF_EVENT:]:
+        typer.echo(f"and {counted(len(rest), 'more label')}; --json lists every event.")
+
+
+def _print_findings(findings: list["Finding"]) -> None:
+    alike: dict[str, list[str]] = {}
+    for finding in findings:
+        text = f"{'SERIOUS. ' if finding.serious else ''}{finding.message}"
+        alike.setdefault(text, []).append(finding.channel)
+    for text, names in alike.items():
+        typer.echo(f"\n{', '.join(names)}: {text}")
 
 
 def _study_info(

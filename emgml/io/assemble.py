@@ -1,13 +1,15 @@
 """From the chosen columns of a file to one recording: one rate, one length, and its breaks."""
 
-from dataclasses import replace
+from collections.abc import Callable, Mapping
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
-from emgml.dsp.types import Floats
-from emgml.errors import EmgmlError
-from emgml.io.limits import MAX_RATE_RATIO, check_columns, check_unpacked
+from emgml.dsp.types import Floats, Indices
+from emgml.errors import EmgmlError, counted
+from emgml.io.limits import MAX_RATE, MAX_RATE_RATIO, USUAL_RATES, check_columns, check_unpacked
+from emgml.io.other_signals import Signals, as_signal
 from emgml.io.recording import Event, Recording, Signal
 from emgml.io.source import Column, Role, Source, listing
 from emgml.io.timing import Timing, length_without_padding, timings
@@ -68,27 +70,48 @@ def _common_rate(
     return fs or top, [top / rate if top / rate > 1 + _SAME_RATE else 1.0 for rate in rates]
 
 
-def _shared_array(channels: list[Column]) -> Floats | None:
-    """Return the array whose rows are exactly the channels, if there is one."""
+def _question_rate(source: Source, fs: float) -> None:
+    remedy = "Give the rate in hertz with --fs (fs=)."
+    if fs > MAX_RATE:
+        raise EmgmlError(f"A rate of {fs:.6g} Hz is beyond any recording of EMG. {remedy}")
+    if not USUAL_RATES[0] <= fs <= USUAL_RATES[1]:
+        source.doubts.append(
+            f"A rate of {fs:.6g} Hz is too {'low' if fs < USUAL_RATES[0] else 'high'} for raw "
+            f"EMG, which is usually sampled at 200 to 10,000 Hz. Is it right? {remedy}"
+        )
+
+
+def _gather_in_place(source: Source, channels: list[Column]) -> Floats | None:
+    """If the channels are most of the rows of one array, bring them together there."""
     base = channels[0].values.base
-    if not isinstance(base, np.ndarray) or base.ndim != 2 or len(base) != len(channels):
+    if not isinstance(base, np.ndarray) or base.ndim != 2 or base.dtype != np.float64:
         return None
-    rows = zip(base, channels, strict=True)
-    same = all(row.__array_interface__ == c.values.__array_interface__ for row, c in rows)
-    usable = base.dtype == np.float64 and base.flags.c_contiguous and base.flags.writeable
-    return base if same and usable else None
+    rows = [c for c in source.columns if c.values.base is base]
+    whole = all(c.values.shape == base.shape[1:] and c.values.flags.carray for c in rows)
+    if not (whole and len(rows) == len(base) <= 2 * len(channels) and set(channels) <= set(rows)):
+        return None
+    if not base.flags.carray or any(channel.scale for channel in channels):
+        return None
+    first = min(rows.index(channels[0]), len(rows) - len(channels))
+    for at, channel in enumerate(channels, first):
+        if (other := rows[at]) is not channel:
+            held = other.values.copy()
+            other.values[:], channel.values[:] = channel.values, held
+            other.values, channel.values = channel.values, other.values
+            rows[rows.index(channel)], rows[at] = other, channel
+    return base[first : first + len(channels)]
 
 
 def _stack(source: Source, channels: list[Column], ratios: list[float], fs: float) -> Floats:
     """Move the channels into one array, freeing each as it goes."""
     length = max(len(c.values) for c, ratio in zip(channels, ratios, strict=True) if ratio == 1)
-    if any(ratio != 1 for ratio in ratios):
+    if max(ratios) > 1:
         check_unpacked(8 * length * len(channels))
-    if max(ratios) == 1 and (whole := _shared_array(channels)) is not None:
+    elif (whole := _gather_in_place(source, channels)) is not None:
         return whole
     data = np.empty((len(channels), length))
     for row, channel, ratio in zip(data, channels, ratios, strict=True):
-        values, channel.values = channel.values, np.empty(0)
+        values, channel.values = channel.floats(), np.empty(0)
         if ratio != 1 and np.isfinite(values).any():
             if len(values) * ratio > length + max(fs / 100, 2 * ratio):
                 source.notes.append(f"Cut {channel.name} to the length of the fastest channel.")
@@ -99,72 +122,62 @@ def _stack(source: Source, channels: list[Column], ratios: list[float], fs: floa
     return data
 
 
-def _fill_holes(source: Source, data: Floats, breaks: dict[int, float]) -> Floats:
-    """Without time stamps, take a long run of empty rows for missing samples."""
-    holes = {at: n for at, n in source.holes.items() if at < data.shape[1]}
+def _missing_rows(source: Source, n_times: int) -> Indices:
+    """Without time stamps, a long run of empty rows is missing samples: return where each goes."""
+    holes = {at: n for at, n in source.holes.items() if at < n_times}
     long = {at: n for at, n in holes.items() if n >= _SHORTEST_HOLE}
     if skipped := sum(n for at, n in holes.items() if at and at not in long):
-        source.notes.append(f"Skipped {skipped:,} empty rows between samples.")
-    if not long:
-        return data
-    places = np.repeat(list(long), list(long.values()))
-    moved = {at + int(np.searchsorted(places, at, "right")): lost for at, lost in breaks.items()}
-    breaks.clear()
-    breaks.update(moved)
-    source.notes.append(f"Took {len(places):,} empty rows for missing samples.")
-    return np.insert(data, places, np.nan, axis=1)
+        source.notes.append(f"Skipped {counted(skipped, 'empty row')} between samples.")
+    if long:
+        source.notes.append(f"Took {sum(long.values()):,} empty rows for missing samples.")
+    return np.array([at for at, n in long.items() for _ in range(n)], dtype=np.intp)
 
 
 def _report_gaps(source: Source, recording: Recording) -> None:
-    present = np.ones(recording.data.shape[1], dtype=bool)
-    for row in recording.data:
-        present &= np.isfinite(row)
-    if missing := len(present) - np.count_nonzero(present):
+    n_times = recording.data.shape[1]
+    if missing := n_times - sum(stop - start for start, stop in recording.runs()):
+        for row in recording.data:
+            row[np.isinf(row)] = np.nan
         source.notes.append(
-            f"{missing:,} of {len(present):,} samples ({missing / recording.fs:.3g} s) are missing "
+            f"{missing:,} of {n_times:,} samples ({missing / recording.fs:.3g} s) are missing "
             "in at least one channel."
         )
     if breaks := recording.breaks:
         lost = sum(breaks.values())
         source.notes.append(
-            f"It has {len(breaks):,} break{'s' * (len(breaks) > 1)} (joins between blocks or jumps "
-            f"in time), the first at {min(breaks) / recording.fs:.6g} s"
+            f"It has {counted(len(breaks), 'break')} (joins between blocks or jumps in time), the "
+            f"first at {min(breaks) / recording.fs:.6g} s"
             + (f"; {lost:.4g} s are known to be lost." if lost else ".")
         )
 
 
-def _other_signals(source: Source, channels: list[Column], fs: float) -> dict[str, Signal]:
-    others = [
-        c
-        for c in source.columns
-        if c not in channels and c.role not in (Role.TIME, Role.COUNTER) and len(c.values) > 1
-    ]
-    lead, *times = timings(replace(source, doubts=[], notes=[]), [channels[0], *others])
-    signals = {}
-    for column, time in zip(others, times, strict=True):
-        if time.fs and lead.fs:
-            rate = fs if time.fs == lead.fs else time.fs
-        elif len(column.values) == len(channels[0].values):
-            rate = fs
-        else:
-            continue
-        values = column.values
-        values = values if values.dtype == object else values.astype(np.float64)
-        signals[column.name] = Signal(values, rate, column.unit)
-    return signals
+def assemble(
+    source: Source,
+    channels: list[Column],
+    fs: float | None,
+    unread: Mapping[Column, Callable[[], Column]],
+) -> Recording:
+    """Return the recording that `channels` make, and add to `source` what the user should know.
 
-
-def assemble(source: Source, channels: list[Column], fs: float | None) -> Recording:
-    """Return the recording that `channels` make, and add to `source` what the user should know."""
+    `unread` has a function that loads each of the columns that were not loaded.
+    """
     check_columns(len(channels))
-    times = timings(source, channels)
+    rest = (c for c in source.columns if c.role not in (Role.TIME, Role.COUNTER))
+    others = [c for c in rest if c not in channels and (len(c.values) > 1 or c in unread)]
+    times = timings(source, channels + others, fs)
+    times, other_times = times[: len(channels)], times[len(channels) :]
+    for time in times:
+        source.doubts += time.doubts
+        source.notes += time.notes
     fs, ratios = _common_rate(source, times, fs)
-    signals = _other_signals(source, channels, fs)
-    n_rows = max(len(c.values) * ratio for c, ratio in zip(channels, ratios, strict=True))
-    if any(ratio != 1 for ratio in ratios) and source.ragged:
-        n_rows = max(len(c.values) for c in channels)
+    _question_rate(source, fs)
+    # A rate that the user corrects changes the time of everything in the file.
+    stated = max(time.fs or 0 for time in times) or fs
+    correction = fs / stated
+    sizes = [len(channel.values) for channel in channels]
+    n_rows = max(sizes) if source.ragged else np.multiply(sizes, ratios).max()
     for channel, time in zip(channels, times, strict=True):
-        if source.ragged or time.length is not None:
+        if source.ragged or time.length is not None or channel.clock:
             stamped = 0 if source.ragged else time.length or 0
             channel.values = channel.values[: max(length_without_padding(channel.values), stamped)]
     starts = [time.start for time in times if time.start is not None]
@@ -174,19 +187,33 @@ def assemble(source: Source, channels: list[Column], fs: float | None) -> Record
             "apart, but were lined up by their first samples."
         )
     data = _stack(source, channels, ratios, fs)
-    for row in data:
-        row[np.isinf(row)] = np.nan
     watched = all(time.watched for time in times)
-    breaks = {} if watched else dict.fromkeys(source.pauses, 0.0)
+    breaks = {} if watched else dict(source.pauses)
     breaks |= {round(share * n_rows): lost for share, lost in source.joins.items()}
     for time, ratio in zip(times, ratios, strict=True):
         breaks |= {round(at * ratio): lost * ratio / fs for at, lost in time.jumps.items()}
-    breaks = {at: float(lost) for at, lost in sorted(breaks.items()) if 0 < at < data.shape[1]}
-    if not watched:
-        data = _fill_holes(source, data, breaks)
+    missing = _missing_rows(source, 0 if watched else data.shape[1])
+    breaks = {
+        at + int(np.searchsorted(missing, at, "right")): float(lost)
+        for at, lost in sorted(breaks.items())
+        if 0 < at < data.shape[1]
+    }
+    data = np.insert(data, missing, np.nan, axis=1) if len(missing) else data
     recording = Recording(data, fs, [c.name for c in channels], [c.unit for c in channels], breaks)
-    recording.signals = signals
-    marks = [Event(float(recording.time_of(np.array(at))), 0.0, text) for at, text in source.marks]
-    recording.events = sorted(source.events + marks)
+    signals: dict[str, Signal | Callable[[], Signal]] = {}
+    for column, time in zip(others, other_times, strict=True):
+        own_rate = time.fs and time.fs != stated
+        # At the EMG's rate, a signal of another length cannot have been recorded with it.
+        fits = source.ragged or column in unread or abs(len(column.values) / max(sizes) - 1) < 0.02
+        if (own_rate or fits) and not column.problem:
+            rate = (time.fs or 0) * correction if own_rate else fs
+            load = partial(as_signal, unread.get(column, column), rate, missing)
+            signals.setdefault(column.name, load)
+    recording.signals = Signals(signals)
+    events = [Event(at / correction, span / correction, text) for at, span, text in source.events]
+    for row, text in source.marks:
+        sample = np.array(row + np.searchsorted(missing, row, "right"))
+        events.append(Event(float(recording.time_of(sample)), 0.0, text))
+    recording.events = sorted(events)
     _report_gaps(source, recording)
     return recording

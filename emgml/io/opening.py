@@ -1,7 +1,9 @@
 """What reading any file involves: finding it, its library, and errors that name it."""
 
+import gzip
 import importlib
 import stat
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +11,7 @@ from pathlib import Path
 from types import ModuleType
 
 from emgml.errors import EmgmlError
+from emgml.io.limits import check_unpacked
 
 
 @contextmanager
@@ -33,6 +36,18 @@ def reading(path: Path) -> Iterator[bytes]:
         raise EmgmlError(f"{path}: Cannot read it: {error.strerror or error}.") from error
 
 
+@contextmanager
+def unzipped(path: Path) -> Iterator[Path]:
+    """Yield a temporary copy of the file inside a gzip file, named without the .gz."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        inner = Path(folder, path.stem if path.suffix.lower() == ".gz" else path.name)
+        with parsing("gzip"), gzip.open(path) as packed, inner.open("wb") as copy:
+            while block := packed.read(2**22):
+                check_unpacked(copy.tell() + len(block))
+                copy.write(block)
+        yield inner
+
+
 def library(name: str, what: str) -> ModuleType:
     """Import an optional library, or say how to install it."""
     try:
@@ -40,6 +55,7 @@ def library(name: str, what: str) -> ModuleType:
             warnings.simplefilter("ignore")  # Its own deprecations are no matter for our users.
             return importlib.import_module(name)
     except ImportError as error:
+        name = name.partition(".")[0]
         raise EmgmlError(
             f"Reading {what} needs the library {name}. Install it with `pip install {name}`, or "
             'all optional formats with `pip install ".[formats]"` in a clone of emgml.'
@@ -53,8 +69,13 @@ def parsing(what: str) -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             yield
-    except EmgmlError:
+    except (EmgmlError, MemoryError):
         raise
+    except FileNotFoundError as error:
+        raise EmgmlError(
+            f"Its file {Path(error.filename or str(error)).name} is missing. "
+            f"Keep the files of a {what} recording in one folder, under their first names."
+        ) from None
     except Exception as error:
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise EmgmlError(

@@ -1,6 +1,5 @@
 """One entry point for every format."""
 
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -9,54 +8,51 @@ import numpy as np
 from emgml.errors import EmgmlError, warn
 from emgml.files import PathLike
 from emgml.io.assemble import assemble
-from emgml.io.formats.arrays import read_npy, read_npz
-from emgml.io.formats.edf import read_edf
-from emgml.io.formats.matlab import read_mat
-from emgml.io.formats.signals import read_c3d, read_wav, read_wfdb
+from emgml.io.formats.catalogue import READERS, reader_for
 from emgml.io.formats.workbook import read_workbook
-from emgml.io.opening import reading
+from emgml.io.names import label
+from emgml.io.opening import reading, unzipped
 from emgml.io.recording import Recording
-from emgml.io.selection import Channels, as_request, columns_to_load, select
-from emgml.io.source import Source, Wanted
-from emgml.io.text.reader import read_text
+from emgml.io.selection import Channels, as_request, needed_columns, select
+from emgml.io.source import Column, Source, Wanted
 from emgml.options import sampling_rate
 
-Reader = Callable[[Path, Wanted], Source]
+RECORDING_SUFFIXES = frozenset(READERS) - {".json"} | {".gz"}
+"""The suffixes, in lower case, that mark a file in a folder as a recording.
 
-_READERS: dict[str, Reader] = {
-    **dict.fromkeys((".csv", ".tsv", ".txt", ".lvm", ".asc", ".log"), read_text),
-    **dict.fromkeys((".xlsx", ".xlsm"), read_workbook),
-    **dict.fromkeys((".edf", ".bdf"), read_edf),
-    ".c3d": read_c3d,
-    ".hea": read_wfdb,
-    ".mat": read_mat,
-    ".wav": read_wav,
-    ".npy": read_npy,
-    ".npz": read_npz,
-}
-_SIGNATURES: dict[bytes, Reader] = {
-    b"\x93NUMPY": read_npy,
-    b"MATLAB 5.0 MAT": read_mat,
-    b"MATLAB 7.3 MAT": read_mat,
-    b"RIFF": read_wav,
-    b"\xffBIOSEMI": read_edf,
-}
+A JSON file beside recordings is more often a description of them.
+"""
 
-RECORDING_SUFFIXES = frozenset(_READERS)
-"""The suffixes, in lower case, that mark a file in a folder as a recording."""
+LARGE_BYTES = 32 * 2**20
+"""From this size of a file on, the signals that cannot be its EMG are read on first use."""
 
 
-def _reader(path: Path, start: bytes) -> Reader:
-    """Choose by the first bytes where they tell, and else by the suffix."""
-    for signature, reader in _SIGNATURES.items():
-        if start.startswith(signature):
-            return reader
-    suffix = path.suffix.lower()
-    if start.startswith(b"PK\3\4") and suffix in {".xls", ".csv"}:
-        return read_workbook
-    if suffix == ".dat" and path.with_suffix(".hea").is_file():
-        return read_wfdb
-    return _READERS.get(suffix, read_text)
+def _source(path: Path, start: bytes, wanted: Wanted, sheet: str | int | None) -> Source:
+    if start.startswith(b"\x1f\x8b"):
+        with unzipped(path) as inner:
+            with inner.open("rb") as stream:
+                start = stream.read(256)
+            return _plain_source(inner, start, wanted, sheet)
+    return _plain_source(path, start, wanted, sheet)
+
+
+def _plain_source(path: Path, start: bytes, wanted: Wanted, sheet: str | int | None) -> Source:
+    reader = reader_for(path, start)
+    if reader is read_workbook:
+        return read_workbook(path, _positions, sheet)
+    if sheet is not None:
+        raise EmgmlError("It is no workbook, so it has no sheets. Leave out --sheet (sheet=).")
+    return reader(path, wanted)
+
+
+def _positions(columns: list[Column], only: int | None = None) -> list[int]:
+    label(columns)
+    return list(range(len(columns))) if only is None else [only]
+
+
+def _read_column(path: Path, position: int) -> Column:
+    with reading(path) as start, np.errstate(all="ignore"):
+        return _source(path, start, partial(_positions, only=position), None).columns[position]
 
 
 def read_recording(
@@ -68,8 +64,9 @@ def read_recording(
 ) -> Recording:
     """Read the EMG channels of a file, as a device or a script saved it.
 
-    The file may be a table in text or xlsx, EDF, BDF, C3D, WFDB, MATLAB, WAV, ``.npy`` or
-    ``.npz``. A ``.npy`` array is ``(n_times, n_channels)``, like a table.
+    The file may be a table in text, xlsx or Parquet, or EDF, BDF, C3D, WFDB, BIOPAC, Spike2,
+    BrainVision, FIF, MATLAB, JSON, WAV, ``.npy`` or ``.npz``, and it may be gzipped. A ``.npy``
+    array is ``(n_times, n_channels)``, like a table.
 
     Parameters
     ----------
@@ -89,7 +86,8 @@ def read_recording(
     -------
     Recording
         With `data` of shape (n_channels, n_times) in the file's own units, NaN where samples are
-        missing. Its `notes` hold what the reader decided.
+        missing. Its `columns` say why each column was taken or left, and `signals` and `events`
+        hold the rest of the file.
 
     Raises
     ------
@@ -100,6 +98,10 @@ def read_recording(
     -----
     EmgmlWarning
         For each decision that could make a result wrong.
+
+    See Also
+    --------
+    check_quality : Find clipping, hum and other faults in the recording.
 
     Examples
     --------
@@ -116,15 +118,20 @@ def read_recording(
     path = Path(path)
     fs = None if fs is None else sampling_rate(fs)
     request = as_request(channels)
+    skipped: set[int] = set()
+
+    def wanted(columns: list[Column]) -> list[int]:
+        positions = _positions(columns)
+        if path.stat().st_size >= LARGE_BYTES:
+            skipped.update(set(positions) - set(needed_columns(columns, request)))
+        return [position for position in positions if position not in skipped]
+
     with reading(path) as start, np.errstate(all="ignore"):
-        reader = _reader(path, start)
-        if reader is read_workbook:
-            reader = partial(read_workbook, sheet=sheet)
-        elif sheet is not None:
-            raise EmgmlError("It is no workbook, so it has no sheets. Leave out --sheet (sheet=).")
-        source = reader(path, partial(columns_to_load, request=request))
-        recording = assemble(source, select(source, request), fs)
-    recording.path = path
+        source = _source(path, start, wanted, sheet)
+        taken, roles = select(source, request, fs)
+        unread = {source.columns[i]: partial(_read_column, path.absolute(), i) for i in skipped}
+        recording = assemble(source, taken, fs, unread)
+    recording.path, recording.columns = path, roles
     recording.notes = list(dict.fromkeys(source.doubts + source.notes))
     for doubt in dict.fromkeys(source.doubts):
         warn(f"{path}: {doubt}")

@@ -1,6 +1,6 @@
 """One recording in memory."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
@@ -33,6 +33,19 @@ class Event(NamedTuple):
     label: str
 
 
+class ColumnRole(NamedTuple):
+    """What the reader made of one column of a file.
+
+    `role` is "emg", "other", "time", "counter" or "text". `position` is its index for `channels`.
+    """
+
+    name: str
+    position: int | None
+    unit: str | None
+    role: str
+    reason: str
+
+
 @dataclass(eq=False)
 class Recording:
     """The EMG channels of one file.
@@ -51,14 +64,16 @@ class Recording:
         Each sample that does not follow on from the one before it (a join between blocks, or a
         jump in time), with the seconds known to be lost there.
     notes : list of str
-        What the reader decided and the user should know, such as which columns it took.
+        What the reader decided and the user should know, such as a gap.
     path : Path or None
         The file it came from.
-    signals : dict of str to Signal
+    signals : mapping of str to Signal
         The file's other signals, such as force or a label column, each with `values`, `fs` and
-        `unit`. `signal` gives one on the EMG's samples.
+        `unit`. `signal` gives one on the EMG's samples. A large file's are read on first use.
     events : list of Event
         The file's marks, each with `start`, `duration` and `label`.
+    columns : list of ColumnRole
+        Every column of the file, with its `name`, `position`, `unit`, `role` and the `reason`.
 
     Examples
     --------
@@ -73,8 +88,9 @@ class Recording:
     breaks: dict[int, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     path: Path | None = None
-    signals: dict[str, Signal] = field(default_factory=dict)
+    signals: Mapping[str, Signal] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
+    columns: list[ColumnRole] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.data = np.atleast_2d(np.asarray(self.data, dtype=np.float64))
@@ -130,8 +146,14 @@ class Recording:
 
     def runs(self) -> list[tuple[int, int]]:
         """Return the (start, stop) samples of each part with no break and no missing sample."""
-        present = np.asarray(np.isfinite(self.data).all(axis=0))
-        edges = sorted({0, *self.breaks, len(present)})
+        edges = sorted({0, *self.breaks, self.data.shape[1]})
+        with np.errstate(all="ignore"):
+            gappy = np.flatnonzero(~np.isfinite(self.data.sum(axis=1)))
+        if not len(gappy):
+            return list(pairwise(edges))
+        present = np.ones(self.data.shape[1], dtype=bool)
+        for channel in gappy:
+            present &= np.isfinite(self.data[channel])
         return [
             (first + start, first + stop)
             for first, last in pairwise(edges)

@@ -1,7 +1,6 @@
 """Which columns of a file become the channels of the recording."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from numbers import Integral
@@ -9,21 +8,21 @@ from numbers import Integral
 import numpy as np
 
 from emgml.errors import EmgmlError
-from emgml.io.roles import (
-    is_marker,
-    role_by_name,
-    role_by_values,
-    role_despite_name,
-    roughness,
-    words,
-)
+from emgml.io.choice import Choice
+from emgml.io.names import label, loose, says_emg, words
+from emgml.io.recording import ColumnRole
+from emgml.io.shapes import Behaviour, Shape, behaviour, sample
 from emgml.io.source import Column, Role, Source, listing
-from emgml.io.units import split_unit, tidy_unit, volts_per_unit
+from emgml.io.units import seconds_per_unit
 
 Channels = str | int | Sequence[str | int] | None
 Request = list[str | int] | None
 
 _NO_SIGNAL = (Role.TIME, Role.COUNTER, Role.TEXT)
+_NAMED = (Role.EMG, Role.MUSCLE)
+_COUNTER_NAME = re.compile(
+    r"(?:samples?|count|n|nr|no|num|number|i|id|ticks?|points?)(?: (?:no|nr|num|number|id|count))?"
+)
 
 
 def as_request(channels: Channels) -> Request:
@@ -41,30 +40,14 @@ def as_request(channels: Channels) -> Request:
     return [item.strip() if isinstance(item, str) else int(str(item)) for item in items]
 
 
-def label(columns: list[Column]) -> None:
-    """Tidy the names and units of columns, and give each the role that they state."""
-    has_axes = any(column.name.lower() == "z" for column in columns)
-    for column in columns:
-        if column.name.lower() in ("x", "y") and not (has_axes or column.unit or column.group):
-            column.role = column.role or Role.UNKNOWN
-        original = " ".join(
-            unicodedata.normalize("NFC", column.name[:300]).replace("\0", " ").split()
-        )
-        column.name, unit = split_unit(original)
-        if column.name != original:
-            column.aliases.append(original)
-        column.unit = tidy_unit(column.unit) or unit
-        column.role = column.role or role_by_name(column)
-
-
-def _loose(name: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).casefold())
-
-
-def columns_to_load(columns: list[Column], request: Request) -> list[int]:
-    """Return the positions of the columns that may be needed, so that the rest cost no memory."""
-    label(columns)
-    return list(range(len(columns)))
+def needed_columns(columns: list[Column], request: Request) -> list[int]:
+    """Return the positions of the columns that may be the EMG or its clock."""
+    keys = {loose(str(item)) for item in request or []}
+    spelt = [keys & {loose(name) for name in [c.name, *c.aliases] if name} for c in columns]
+    if request and (set().union(*spelt) != keys or any(isinstance(i, int) for i in request)):
+        return list(range(len(columns)))
+    skip = {Role.OTHER, Role.TEXT} | set(_NAMED if request else ())
+    return [i for i, column in enumerate(columns) if spelt[i] or column.role not in skip]
 
 
 def _name_signals(signals: list[Column]) -> None:
@@ -86,11 +69,11 @@ def _name_signals(signals: list[Column]) -> None:
 def _find(item: str | int, signals: list[Column]) -> list[Column]:
     """Return the signal with a name or index, or all those of a sensor or variable."""
     if isinstance(item, str):
-        key = _loose(item)
+        key = loose(item)
         found = (
             [c for c in signals if c.name == item]
             or [c for c in signals if c.name.casefold() == item.casefold()]
-            or [c for c in signals if key and key in map(_loose, [c.name, *c.aliases])]
+            or [c for c in signals if key and key in map(loose, [c.name, *c.aliases])]
         )
         if re.fullmatch(r"-\d+", item):
             found = [c for c in found if c.name == item]
@@ -99,7 +82,7 @@ def _find(item: str | int, signals: list[Column]) -> list[Column]:
                 f"{item!r} fits several channels: {listing(c.name for c in found)}. "
                 "Give the whole name or the index of one."
             )
-        if found := found or [c for c in signals if key and key == _loose(c.group)]:
+        if found := found or [c for c in signals if key and key == loose(c.group)]:
             return found
     if re.fullmatch("[0-9]{1,9}", str(item)) and int(item) < len(signals):
         return [signals[int(item)]]
@@ -107,138 +90,110 @@ def _find(item: str | int, signals: list[Column]) -> list[Column]:
     raise EmgmlError(f"It has no channel {item!r}. Its channels, with their indices, are: {names}.")
 
 
-def _without_copies(columns: list[Column]) -> list[Column]:
-    """Of two versions of one signal, keep the calibrated one, and the unfiltered one."""
-    for keep, drop in ((r"\bcal\b", r"\b(?:uncal|raw)\b"), (r"\braw\b", r"\bfilt(?:ered)?\b")):
-        if any(re.search(keep, words(c.name)) for c in columns):
-            columns = [c for c in columns if not re.search(drop, words(c.name))] or columns
-    stems = {_loose(c.name) for c in columns}
-    unfiltered = (re.subn(r"filt(?:ered)?", "", _loose(c.name)) for c in columns)
-    return [
-        c for c, (stem, n) in zip(columns, unfiltered, strict=True) if not n or stem not in stems
-    ]
+def _role_despite_name(column: Column) -> Role | None:
+    """Return the role of a signal that is only named like time or a counter, as an index finger."""
+    steps = np.diff(sample(column.values[:2000]))
+    if len(steps) < 20 or np.mean(steps < 0) < 0.25:
+        return None
+    if column.role is Role.COUNTER:
+        is_finger = re.match(r"(?:[lr] |left |right )?index", words(column.name))
+        return Role.UNKNOWN if is_finger else None
+    return Role.EMG if says_emg(column.name) and not seconds_per_unit(column.unit) else None
 
 
-def _by_values(pool: list[Column], source: Source) -> list[Column]:
-    """Leave out the columns that say nothing of themselves and behave like markers or force."""
-    unknown = [c for c in pool if c.role is Role.UNKNOWN]
-    out = [c for c in unknown if is_marker(c.values)]
-    if not source.bare and len(unknown) == len(pool) > 1:
-        rough = [roughness(c.values) for c in pool]
-        if any(value > 0.2 for value in rough):
-            out += [
-                c for c, value in zip(pool, rough, strict=True) if value < 0.02 and c not in out
-            ]
-    if not 0 < len(out) < len(pool):
-        return pool
-    source.doubts.append(
-        f"Left out {listing(c.name for c in out)}: the values change like a marker, a force or an "
-        "envelope, not like EMG. Choose with channels if that is wrong."
-    )
-    return [c for c in pool if c not in out]
+def _is_no_clock(column: Column) -> bool:
+    """Return whether a column that rises also falls back, and does not rise at its stated rate."""
+    steps = np.diff(sample(column.values))
+    power = np.log10(np.mean(steps[steps > 0][:500]) * (column.fs or 1))
+    return bool(column.fs and steps.min() < 0 and abs(power - 3 * round(power / 3)) > 0.05)
 
 
-def _choose(signals: list[Column], source: Source) -> list[Column]:
-    def having(*roles: Role) -> list[Column]:
-        return [c for c in signals if c.role in roles]
-
-    if having(Role.EMG):
-        taken = having(Role.EMG, Role.MUSCLE)
-        units = {c.unit for c in taken if (volts_per_unit(c.unit) or 1) < 1}
-        if alike := [c.name for c in having(Role.UNKNOWN) if c.unit in units]:
-            source.doubts.append(
-                f"Left out {listing(alike)}: the unit is that of the EMG, but the name does not "
-                "say EMG. Choose with channels if that is wrong."
-            )
-        return _without_copies(taken)
-    if pool := having(Role.MUSCLE, Role.UNKNOWN):
-        if any(volts_per_unit(c.unit) for c in pool):
-            pool = [c for c in pool if volts_per_unit(c.unit) or c.role is Role.MUSCLE]
-        return _by_values(_without_copies(pool), source)
-    if pool := having(Role.NO_VOLTAGE):
-        source.doubts.append(
-            "No column is named as EMG or is a voltage. Took "
-            f"{listing(f'{c.name} ({c.unit})' for c in pool)}, which may not be EMG at all."
-        )
-        return pool
-    raise EmgmlError(
-        f"No column holds raw EMG, to judge by the names: {listing(c.name for c in signals)}. "
-        "To read one anyway, name it in channels."
-    )
-
-
-def _is_empty(column: Column) -> bool:
-    if column.values.dtype == object:
-        return True
-    return not (np.isfinite(column.values[:64]).any() or np.isfinite(column.values).any())
-
-
-def _settle_roles(source: Source, request: Request) -> None:
-    """Let the values decide where the names did not."""
-    label(source.columns)
-    asked = {_loose(item) for item in request or [] if isinstance(item, str)}
-    rising = []
+def _find_clocks(source: Source, request: Request, fs: float | None) -> dict[Column, Behaviour]:
+    """Let the values show which columns are time or counters, and return how the others behave."""
+    asked = {loose(item) for item in request or [] if isinstance(item, str)}
+    seen, rising = {}, []
     for column in source.columns:
-        if column.role in (Role.TIME, Role.COUNTER):
-            column.role = role_despite_name(column) or column.role
-        elif column.role is Role.UNKNOWN and not (column.name and _loose(column.name) in asked):
-            column.role = role_by_values(column)
-            if column.role is not Role.UNKNOWN:
-                rising.append(column)
-            elif _is_empty(column) and not column.problem:
-                column.role = Role.OTHER if column.name else Role.TEXT
-    if rising and all(column.role in _NO_SIGNAL for column in source.columns):
+        if column.values.dtype == object:
+            is_label = column.role in (Role.OTHER, Role.UNLIKELY)
+            column.role = Role.OTHER if is_label else Role.TEXT
+        elif column.role in (Role.TIME, Role.COUNTER):
+            column.role = _role_despite_name(column) or column.role
+        if column.role in (*_NO_SIGNAL, Role.OTHER) or (
+            request and column.role is not Role.UNKNOWN
+        ):
+            continue
+        counts = bool(column.name and _COUNTER_NAME.fullmatch(words(column.name)))
+        seen[column] = behaviour(column.values, column.fs or fs, named=counts)
+        shape = seen[column].shape
+        if column.role is not Role.UNKNOWN or (column.name and loose(column.name) in asked):
+            continue
+        if shape in (Shape.COUNTS, Shape.RISES):
+            rising.append(column)
+            column.role = Role.COUNTER if shape is Shape.COUNTS else Role.TIME
+            column.reason = shape.value
+            if source.clockless or (shape is Shape.RISES and _is_no_clock(column)):
+                column.role = Role.OTHER
+        elif shape is Shape.EMPTY and not (column.name or column.problem):
+            column.role = Role.TEXT
+    if rising and all(c.role in _NO_SIGNAL or c in rising for c in source.columns):
         for column in rising:
-            column.role = Role.UNKNOWN
+            column.role, column.reason = Role.UNKNOWN, ""
         said = source.notes if source.bare else source.doubts
         said.append("Its only values rise steadily, like time or a counter rather than EMG.")
+    return seen
 
 
-def select(source: Source, request: Request) -> list[Column]:
-    """Return the columns that were asked for, or else those that hold EMG."""
-    _settle_roles(source, request)
+def _check_usable(source: Source, taken: list[Column]) -> None:
+    for column in taken:
+        if column.problem:
+            raise EmgmlError(f"Channel {column.name}: {column.problem}")
+        values = column.values
+        if values.dtype == object or not (np.isfinite(values[:1]).any() or len(sample(values))):
+            raise EmgmlError(
+                f"There are no samples in {column.name}. "
+                "Choose other channels, or export the file again."
+            )
+    source.doubts += [f"Channel {c.name}: {c.doubt}" for c in taken if c.doubt][:5]
+
+
+def select(
+    source: Source, request: Request, fs: float | None
+) -> tuple[list[Column], list[ColumnRole]]:
+    """Return the columns that were asked for, or else those that hold EMG; and each one's role."""
+    label(source.columns)
+    seen = _find_clocks(source, request, fs)
     signals = [column for column in source.columns if column.role not in _NO_SIGNAL]
     if not signals:
         raise EmgmlError("It holds no signal, only time, counters or text. Export the EMG too.")
+    families = {column: re.sub(r"\d+", "0", loose(column.name)) for column in signals}
     _name_signals(signals)
-    for index, column in enumerate(c for c in source.columns if c.role is Role.TEXT):
-        column.name = column.name or f"text{index}"
+    weak = []
     if request:
         taken = [column for item in request for column in _find(item, signals)]
         if len(set(taken)) < len(taken):
             raise EmgmlError(f"channels={request!r} names a channel twice. Give each once.")
         if any(str(item).isdecimal() for item in request):
             source.notes.append(f"channels={request!r} gave {listing(c.name for c in taken)}.")
-    elif source.unclear:
-        raise EmgmlError(source.unclear)
     else:
-        taken = _choose(signals, source)
-        source.doubts += [source.uncertain] if source.uncertain else []
-    for column in taken:
-        if column.problem:
-            raise EmgmlError(f"Channel {column.name}: {column.problem}")
-    empty = [column for column in taken if _is_empty(column)]
-    if empty and (request or len(empty) == len(taken)):
-        raise EmgmlError(
-            f"There are no samples in {listing(c.name for c in empty)}. "
-            "Choose other channels, or export the file again."
-        )
-    if empty:
-        source.doubts.append(f"Left out {listing(c.name for c in empty)}: no samples.")
-        taken = [column for column in taken if column not in empty]
-    source.doubts += [f"Channel {c.name}: {c.doubt}" for c in taken if c.doubt][:5]
-    left = [c for c in signals if c not in taken]
-    if not request and (
-        any(c.role is not Role.EMG for c in taken)
-        or any(c.role is not Role.OTHER or volts_per_unit(c.unit) for c in left)
-    ):
-        rest = [c.name or "a column of time or counts" for c in source.columns if _left(c, left)]
-        source.notes.append(
-            f"Took {listing(c.name for c in taken)} as EMG"
-            + (f", and left out {listing(rest)}." if rest else ".")
-        )
-    return taken
-
-
-def _left(column: Column, left: list[Column]) -> bool:
-    return column in left or (not column.name and column.role in (Role.TIME, Role.COUNTER))
+        # A channel whose cells cannot be read must give an error, not drop out as empty.
+        _check_usable(source, [c for c in signals if c.role in _NAMED and c.problem])
+        choice = Choice(source, families, seen)
+        choice.report()
+        taken, weak = choice.taken, choice.weak
+    _check_usable(source, taken)
+    texts = [column for column in source.columns if column.role is Role.TEXT]
+    for index, column in enumerate(texts):
+        column.name = column.name or f"text{index}"
+    indices, chosen = {column: index for index, column in enumerate(signals)}, set(taken)
+    roles = []
+    for column in source.columns:
+        assert column.role
+        reason = column.problem or column.reason or column.role.value
+        if request and column in indices:
+            reason = "asked for" if column in chosen else "not asked for"
+        elif column in seen and column in indices and not column.reason:
+            reason += f"; {seen[column].shape.value}" + " (not certain)" * (column in weak)
+        role = "other" if column in indices else column.role.name.lower()
+        role = "emg" if column in chosen else role
+        roles.append(ColumnRole(column.name, indices.get(column), column.unit, role, reason))
+    return taken, roles

@@ -2,26 +2,28 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from enum import Enum, auto
+from enum import Enum
 
 import numpy as np
 
+from emgml.dsp.types import Floats
 from emgml.io.recording import Event
 
 COUNTS = "ADC counts"
 
 
 class Role(Enum):
-    """What a column holds."""
+    """What the words of a file say of a column."""
 
-    EMG = auto()
-    MUSCLE = auto()  # Named after a muscle.
-    UNKNOWN = auto()
-    NO_VOLTAGE = auto()  # The name tells nothing, and the unit is not one of EMG.
-    OTHER = auto()  # Force, motion, markers, envelopes and the like.
-    TIME = auto()
-    COUNTER = auto()
-    TEXT = auto()
+    EMG = "the file calls it EMG"
+    MUSCLE = "named after a muscle"
+    UNKNOWN = "no name says what it is"
+    UNLIKELY = "its name suggests a slow signal or a label"
+    NO_VOLTAGE = "its unit is no voltage"
+    OTHER = "the file calls it another kind of signal"
+    TIME = "the file calls it time"
+    COUNTER = "the file calls it a counter"
+    TEXT = "it holds no numbers"
 
 
 @dataclass(eq=False)
@@ -33,17 +35,19 @@ class Column:
     name : str
         Empty where the file has no names.
     values : ndarray of shape (n_times,)
-        Empty if the column was not loaded.
+        Numbers, or `str` objects. Empty if the column was not loaded.
     unit, fs, role
         None where the file does not say.
-    group : str
-        The heading above the name, such as a sensor, or the variable that holds the column.
-    description : str
-        Other words of the file on this column.
+    group, description : str
+        The heading above the name, such as a sensor or a variable; and other words on the column.
     aliases : list of str
         Other names that select it.
     clock : Column or None
         Its time stamps, where their place in a table does not show them.
+    scale : (float, float) or None
+        The offset to add to the values, and then the gain, that bring them to `unit`.
+    reason : str
+        Why it was taken or left, where `role` does not say it all.
     doubt, problem : str
         A warning and an error that apply if the column is used.
     """
@@ -57,8 +61,15 @@ class Column:
     description: str = ""
     aliases: list[str] = field(default_factory=list)
     clock: "Column | None" = None
+    scale: tuple[float, float] | None = None
+    reason: str = ""
     doubt: str = ""
     problem: str = ""
+
+    def floats(self) -> Floats:
+        """Return the values in their unit."""
+        values = np.asarray(self.values, dtype=np.float64)
+        return (values + self.scale[0]) * self.scale[1] if self.scale else values
 
 
 @dataclass
@@ -69,8 +80,8 @@ class Source:
     ----------
     joins : dict of float to float
         Where a new block starts, as a share of the samples, with the seconds lost there.
-    pauses : list of int
-        Rows that follow a line of text. They are breaks unless time or a counter runs on.
+    pauses : dict of int to float
+        Rows that follow text, with the seconds lost: breaks, unless time or a counter runs on.
     holes : dict of int to int
         Rows that follow empty rows, with the number of those.
     events, marks : list
@@ -79,22 +90,24 @@ class Source:
         Channels differ in length, so that empty cells at the end are no missing samples.
     bare : bool
         A plain array, whose columns are channels even if they are slow.
-    uncertain, unclear : str
-        A warning and an error that apply unless the user chooses the channels.
+    clockless : bool
+        The format states the rate itself, so that no column is its clock.
+    check_together : callable
+        Returns a doubt, or raises, if the columns chosen for the user may be separate recordings.
     notes, doubts : list of str
         What the user should know; doubts may make a result wrong.
     """
 
     columns: list[Column]
     joins: dict[float, float] = field(default_factory=dict)
-    pauses: list[int] = field(default_factory=list)
+    pauses: dict[int, float] = field(default_factory=dict)
     holes: dict[int, int] = field(default_factory=dict)
     events: list[Event] = field(default_factory=list)
     marks: list[tuple[int, str]] = field(default_factory=list)
     ragged: bool = False
     bare: bool = False
-    uncertain: str = ""
-    unclear: str = ""
+    clockless: bool = False
+    check_together: Callable[[list[Column]], str] | None = None
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 

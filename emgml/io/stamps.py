@@ -76,6 +76,16 @@ def _jittery_jumps(times: Floats, steps: Floats) -> Indices:
     return np.array(sorted(jumps), dtype=np.intp)
 
 
+def _lasting_delays(times: Floats, step: float, jumps: Indices) -> Floats:
+    """Return how much later the most punctual stamps come after each jump than before it."""
+    delays = []
+    edges = [0, *(jumps + 1), len(times)]
+    for first, cut, last in zip(edges, edges[1:], edges[2:], strict=False):
+        before, after = np.arange(max(first, cut - 500), cut), np.arange(cut, min(last, cut + 500))
+        delays.append(np.min(times[after] - step * after) - np.min(times[before] - step * before))
+    return np.array(delays)
+
+
 def _fit(times: Floats, rows: Indices, cuts: Indices) -> tuple[float, float, float]:
     """Fit parallel lines to the parts between `cuts`; return slope, RMS error and longest part."""
     starts = np.unique(np.searchsorted(rows, [0, *cuts]))
@@ -118,7 +128,7 @@ def read_stamps(values: np.ndarray) -> Stamps | None:
     step, error, span = _fit(times, rows, jumps + 1)
     if not 0 < step < np.inf:
         return None
-    lost = np.maximum(steps[jumps] - step, 0.0)
+    lost = np.maximum(steps[jumps] - step if even else _lasting_delays(times, step, jumps), 0.0)
     return Stamps(
         step,
         dict(zip((jumps + first + 1).tolist(), lost.tolist(), strict=True)),
@@ -128,18 +138,26 @@ def read_stamps(values: np.ndarray) -> Stamps | None:
     )
 
 
+def burst_step(values: np.ndarray, stamps: Stamps) -> float:
+    """Return the interval between samples if the jumps are only waits between bursts of rows."""
+    starts = np.array([0, *stamps.jumps])
+    steps = np.diff(values[starts]) / np.diff(starts)
+    return float(np.median(np.nan_to_num(steps)))
+
+
 def counter_jumps(values: np.ndarray) -> dict[int, int] | None:
     """Return each sample at which a counter skips, with the number lost; None if it is no guide."""
     counts = np.asarray(values, dtype=np.float64)
     steps = np.diff(counts)
-    if not np.any(steps == 1):
+    step = 2 if np.count_nonzero(steps == 2) > 0.9 * len(steps) else 1
+    if not np.any(steps == step):
         return None
     low, high = np.nanmin(counts), np.nanmax(counts)
     wraps = np.count_nonzero(steps == low - high)
-    period = high - low + 1
+    period = high - low + step
     if wraps > 2 or (wraps and period in (16, 128, 256, 65536)):
         steps %= period
-    odd = np.flatnonzero(np.isfinite(steps) & (steps != 1))
+    odd = np.flatnonzero(np.isfinite(steps) & (steps != step))
     if len(odd) > len(steps) / 10 + 1:
         return None
-    return {int(at) + 1: max(int(steps[at]) - 1, 0) for at in odd}
+    return {int(at) + 1: max(int(steps[at] / step) - 1, 0) for at in odd}

@@ -1,15 +1,16 @@
 """The rate of a channel and its breaks, from the header, a time column and a counter."""
 
 from dataclasses import dataclass, field
-from functools import cache
 
 import numpy as np
 
-from emgml.io.roles import time_unit
+from emgml.io.limits import MAX_RATE
+from emgml.io.names import time_unit
 from emgml.io.source import Column, Role, Source
-from emgml.io.stamps import Stamps, counter_jumps, read_stamps
+from emgml.io.stamps import Stamps, burst_step, counter_jumps, read_stamps
 
 _UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
+_LONGEST_WAIT = 1.0  # Seconds for which a sample may wait in a buffer.
 
 
 @dataclass
@@ -26,6 +27,8 @@ class Timing:
         The samples up to the last time stamp.
     watched : bool
         Whether a time column or a counter would show a jump.
+    notes, doubts : list of str
+        What the user should know if the channel is used.
     guess : str
         How the rate may be wrong; it does not matter once the user gives the rate.
     why_not : str
@@ -37,6 +40,8 @@ class Timing:
     length: int | None = None
     start: float | None = None
     watched: bool = False
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
     guess: str = ""
     why_not: str = ""
 
@@ -78,16 +83,15 @@ def _rate(stamps: Stamps, unit: float) -> float:
 def _candidates(source: Source, channel: Column, role: Role) -> list[Column]:
     """Return the time or counter columns that may belong to a channel."""
     if role is Role.TIME and channel.clock:
-        return [channel.clock]
+        return [channel.clock] if len(channel.clock.values) else []
     columns = source.columns
-    places = [
-        i for i, c in enumerate(columns) if c.role is role and len(c.values) == len(channel.values)
-    ]
+    size = len(channel.values)  # 0 if it was not loaded.
+    places = [i for i, c in enumerate(columns) if c.role is role and size in (0, len(c.values))]
     if len(places) < 2:
         return [columns[i] for i in places]
     # Where each signal has a column of its own, that is the one beside it.
     between = columns[places[0] : places[-1]]
-    if any(c.role in (Role.EMG, Role.MUSCLE, Role.UNKNOWN, Role.OTHER) for c in between):
+    if any(c.role not in (Role.TIME, Role.COUNTER, Role.TEXT) for c in between):
         here = columns.index(channel)
         if here > places[0] and places[-1] < len(columns) - 1:
             return [columns[max(i for i in places if i < here)]]
@@ -105,66 +109,97 @@ def _blank_zero_padding(channels: list[Column], clocks: list[list[Column]]) -> N
     }
     for channel, own in zip(channels, clocks, strict=True):
         end = ends.get(own[0]) if own else None
-        if end and not channel.values[end:].any():
+        if end and channel.values.dtype != object and not channel.values[end:].any():
             for column in (channel, own[0]):
                 column.values = np.where(np.arange(len(column.values)) < end, column.values, np.nan)
 
 
-def timings(source: Source, channels: list[Column]) -> list[Timing]:
-    """Return the timing of each channel, and add what is doubtful to `source`."""
-
-    @cache
-    def stamps_of(clock: Column) -> Stamps | None:
-        return None if clock.problem else read_stamps(clock.values)
-
-    @cache
-    def timing(fs: float | None, clocks: tuple[Column, ...], *counters: Column) -> Timing:
-        result = Timing(fs)
-        usable = [(clock, stamps) for clock in clocks if (stamps := stamps_of(clock))]
-        even = False
-        if usable:
-            clock, stamps = max(usable, key=lambda pair: (_unit(*pair)[1], pair[1].even))
-            _apply_clock(result, clock, stamps, source)
-            even = stamps.even
-        elif clocks:
-            result.why_not = f"Its time column cannot be used: {clocks[0].problem}".rstrip(": ")
-            if not clocks[0].problem:
-                result.why_not += ": it does not advance steadily."
-        for counter in () if even else counters:
-            if (jumps := counter_jumps(counter.values)) is not None:
-                result.jumps = {**jumps, **result.jumps}
-                result.watched = True
-                break
-        return result
-
-    clocks = [_candidates(source, channel, Role.TIME) for channel in channels]
-    _blank_zero_padding(channels, clocks)
-    return [
-        timing(channel.fs, tuple(own), *_candidates(source, channel, Role.COUNTER))
-        for channel, own in zip(channels, clocks, strict=True)
-    ]
+def _stamps(clock: Column, fs: float | None) -> Stamps | None:
+    """Read a time column. Rows that were stamped on arrival, in bursts, share their first stamp."""
+    stamps = None if clock.problem else read_stamps(clock.values)
+    if not stamps or len(stamps.jumps) < 3 or not (unit := _unit(clock, stamps)[0]):
+        return stamps
+    step = burst_step(clock.values, stamps)
+    if fs:
+        on_arrival = fs * unit * np.sqrt(step * stamps.step) < 1  # Which step is nearer the rate's?
+    else:
+        brief = np.median(list(stamps.jumps.values())) * unit < _LONGEST_WAIT
+        on_arrival = brief and (not stamps.even or stamps.step * unit < 4e-5)
+    if not (step > 2 * stamps.step and on_arrival):
+        return stamps
+    starts = np.flatnonzero(~(np.abs(np.diff(clock.values, prepend=-np.inf)) < step))
+    bursts = np.repeat(clock.values[starts], np.diff(starts, append=len(clock.values)))
+    return read_stamps(bursts) or stamps
 
 
-def _apply_clock(result: Timing, clock: Column, stamps: Stamps, source: Source) -> None:
+def _timing(
+    stated: float | None, fs: float | None, clocks: list[Column], counters: list[Column]
+) -> Timing:
+    """Weigh a header's rate against time columns and counters. `fs` is the user's rate."""
+    result = Timing(stated)
+    usable = [(clock, found) for clock in clocks if (found := _stamps(clock, stated or fs))]
+    stamps = None
+    if usable:
+        clock, stamps = max(usable, key=lambda pair: (_unit(*pair)[1], pair[1].even))
+        _apply_clock(result, clock, stamps, stated or fs)
+    elif clocks:
+        cause = clocks[0].problem or "it does not advance steadily."
+        result.why_not = f"Its time column cannot be used: {cause}"
+    counted = None
+    if not (stamps and stamps.even):  # Even stamps are the device's own, and as good as a counter.
+        counted = next((j for c in counters if (j := counter_jumps(c.values)) is not None), None)
+    if counted is not None:
+        # The counter outranks the stamps, but it cannot show a pause, or a loss of whole turns.
+        wait = _LONGEST_WAIT * (result.fs or fs or np.inf)
+        late, result.jumps, result.watched = result.jumps, dict(counted), True
+        for at, lost in late.items():
+            near = [row for row in counted if abs(row - at) < wait]
+            if (unseen := lost - sum(counted[row] for row in near)) > wait:
+                row = min(near, key=lambda row: abs(row - at), default=at)
+                result.jumps[row] = result.jumps.get(row, 0) + unseen
+    if stamps and not stamps.steady and not (counted is not None and (stated or fs)):
+        result.doubts.append(
+            "The time column does not keep one rate, but its samples were taken as evenly spaced. "
+            "Frequencies and times may be wrong."
+        )
+    return result
+
+
+def timings(source: Source, columns: list[Column], fs: float | None) -> list[Timing]:
+    """Return the timing of each of some columns. `fs` is the rate that the user gave."""
+    timed = any(c.clock or c.role in (Role.TIME, Role.COUNTER) for c in source.columns)
+    if source.clockless or not timed:
+        return [Timing(column.fs) for column in columns]
+    clocks = [_candidates(source, column, Role.TIME) for column in columns]
+    _blank_zero_padding(columns, clocks)
+    known: dict[tuple, Timing] = {}
+    result = []
+    for column, own in zip(columns, clocks, strict=True):
+        counters = _candidates(source, column, Role.COUNTER)
+        if (key := (column.fs, *own, *counters)) not in known:
+            known[key] = _timing(column.fs, fs, own, counters)
+        result.append(known[key])
+    return result
+
+
+def _apply_clock(result: Timing, clock: Column, stamps: Stamps, fs: float | None) -> None:
     what = f"time column {clock.name}" if clock.name else "unnamed time column"
     unit, sure = _unit(clock, stamps)
     result.watched = True
-    result.jumps = {at: lost / stamps.step for at, lost in stamps.jumps.items()}
+    rate = _rate(stamps, unit) if unit else 0.0
+    is_rate = 1 < rate <= MAX_RATE
+    step = 1 / fs / unit if fs and unit and sure and is_rate and not stamps.even else stamps.step
+    result.jumps = {at: lost / step for at, lost in stamps.jumps.items()}
     result.length = length_without_padding(clock.values)
     if clock.doubt:
-        source.doubts.append(f"The {what}: {clock.doubt}")
-    if not stamps.steady:
-        source.doubts.append(
-            f"The {what} does not keep one rate, but its samples were taken as evenly spaced. "
-            "Frequencies and times may be wrong."
-        )
-    if unit is None:
+        result.doubts.append(f"The {what}: {clock.doubt}")
+    if unit is None or not is_rate:
+        why = "which gives no rate of EMG" if unit else "and states no unit"
         result.why_not = (
-            f"Its {what} rises by {stamps.step:.6g} a row and states no unit, so it may count "
-            "samples, seconds or milliseconds; a name such as time_ms would tell."
+            f"Its {what} rises by {stamps.step:.6g} a row, {why}: it may count samples, seconds "
+            "or milliseconds."
         )
         return
-    rate = _rate(stamps, unit)
     result.start = float(clock.values[0]) * unit
     if result.fs is None:
         result.fs = rate
@@ -174,7 +209,7 @@ def _apply_clock(result: Timing, clock: Column, stamps: Stamps, source: Source) 
                 f"{rate:.6g} Hz, so that was taken. Give fs if it is wrong."
             )
         elif not stamps.even or not clock.name:
-            source.notes.append(f"The rate, {rate:.6g} Hz, is the mean rate of the {what}.")
+            result.notes.append(f"The rate, {rate:.6g} Hz, is the mean rate of the {what}.")
     elif sure and abs(rate / result.fs - 1) > 0.02 + 3 * stamps.slack / stamps.step:
         result.guess = (
             f"The header says {result.fs:.6g} Hz, but the {what} gives {rate:.6g} Hz. "

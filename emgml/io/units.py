@@ -26,12 +26,13 @@ _PLAIN = re.compile(
     r"a\.? ?u\.?|(adc|raw)?[ _]?(counts?|units?)|adc|adu|lsb|bits?|no[ _]?units?|none|n/a|-+"
     r"|samples?|ticks|frames?|#"
 )
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,24})[)\]]")
+_OPEN, _CLOSE = r"(\[\uff08\uff3b\u3010", r")\]\uff09\uff3d\u3011"  # With the full-width forms.
+_BRACKETS = re.compile(f"[{_OPEN}]([^{_OPEN}{_CLOSE}]{{1,24}})[{_CLOSE}]")
 _SUFFIX = re.compile(r"(?i)[_,/ ]([mu] v|[^\W\d_]{1,12})$")
 
 
 def _key(unit: str | None) -> str:
-    return unicodedata.normalize("NFKC", unit or "").lower().strip("[]()* \t")
+    return unicodedata.normalize("NFKC", unit or "").lower().strip("[]()\u3010\u3011* \t")
 
 
 def volts_per_unit(unit: str | None) -> float | None:

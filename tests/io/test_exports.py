@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -51,3 +52,27 @@ def test_grip_recordings_share_one_rate_and_leave_the_force_out(shared):
     paths = sorted((shared / "studies" / "grip").glob("*/*.csv"))
     readings = {(r.fs, *r.channels, *r.units, len(r.breaks)) for r in map(read_recording, paths)}
     assert readings == {(993.0, "emg_mV", "mV", 0)}
+
+
+WEAK = {"test_NO.vhdr", "chinese_headers.xlsx"}
+REFUSED = {"matlab_object.mat": "MATLAB objects", "trials_in_rows.mat": "separate trials"}
+
+
+def test_public_files_give_their_expected_reading(shared):
+    folder = shared / "cases" / "files"
+    for name, expected in json.loads((folder / "expected.json").read_text("utf-8")).items():
+        print(name)
+        if expected["fs"] is None:
+            with pytest.raises(EmgmlError, match=REFUSED.get(name, "Give fs")):
+                read_recording(folder / name)
+        if name in REFUSED:
+            continue
+        sheet = 0 if name.endswith(".xlsx") else None
+        with pytest.warns(EmgmlWarning, match="not certain") if name in WEAK else nullcontext():
+            recording = read_recording(folder / name, None if expected["fs"] else 500, sheet=sheet)
+        assert recording.fs == pytest.approx(expected["fs"] or 500)
+        assert recording.data.shape == (expected["n_channels"], expected["n_samples"])
+        np.testing.assert_allclose(recording.data[0, :3], expected["first3"], rtol=1e-6)
+        assert recording.data[0].std() == pytest.approx(expected["std"], rel=1e-6)
+        if name.endswith(".acq"):
+            assert list(recording.breaks) == [round(1000 * e.start) for e in recording.events[1:]]

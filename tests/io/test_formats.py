@@ -1,5 +1,8 @@
 """Binary formats, written by their own libraries."""
 
+import gzip
+import json
+import struct
 import sys
 import warnings
 import wave
@@ -7,8 +10,10 @@ import wave
 import c3d
 import edfio
 import h5py
+import mne
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from scipy.io import savemat, wavfile
 
@@ -16,6 +21,7 @@ from emgml.errors import EmgmlError, EmgmlWarning
 from emgml.io import limits
 from emgml.io.opening import library
 from emgml.io.read import RECORDING_SUFFIXES, read_recording
+from emgml.io.recording import Event
 
 
 def save_edf(path, emg, kind=edfio.Edf, signal=edfio.EdfSignal, **options):
@@ -56,17 +62,48 @@ def save_xlsx(path, emg):
     book.save(path)
 
 
-def save_v73(path, emg):
+def save_v73(path, emg, variables=None):
     with h5py.File(path, "w", userblock_size=512) as file:
         group = file.create_group("trial")
         group.attrs["MATLAB_class"] = np.bytes_("struct")
-        for name, values in {"emg": emg, "Fs": [[1000.0]]}.items():
+        for name, values in ((variables or {"emg": emg}) | {"Fs": [[1000.0]]}).items():
             group.create_dataset(name, data=values).attrs["MATLAB_class"] = np.bytes_("double")
     with path.open("r+b") as stream:
         stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
 
+def save_fif(path, emg):
+    info = mne.create_info(["C3", "left", "right", "STI"], 1000, ["eeg", "emg", "emg", "stim"])
+    raw = mne.io.RawArray(np.vstack([emg[1], emg, np.zeros(300)]), info, 500, verbose="error")
+    raw.set_annotations(mne.Annotations(0.1, 0.05, "go")).save(path, verbose="error")
+
+
+def save_brainvision(path, emg):
+    common = "[Common Infos]\nCodepage=UTF-8\nDataFile=a.eeg\n"
+    path.write_text(
+        f"Brain Vision Data Exchange Header File Version 1.0\n{common}MarkerFile=a.vmrk\n"
+        "DataFormat=BINARY\nDataOrientation=MULTIPLEXED\nNumberOfChannels=2\n"
+        "SamplingInterval=1000\n[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n[Channel Infos]\n"
+        "Ch1=EMG1,,0.5,mV\nCh2=EMG2,,0.5\n"
+    )
+    path.with_suffix(".vmrk").write_text(
+        f"Brain Vision Data Exchange Marker File, Version 1.0\n{common}[Marker Infos]\n"
+        "Mk1=New Segment,,1,1,0\nMk2=Comment,go,101,50,0\n"
+    )
+    (2 * emg.T).astype("<f4").tofile(path.with_suffix(".eeg"))
+
+
+def frame(emg):
+    times = pd.Timestamp("2024-05-06") + pd.to_timedelta(np.arange(300), "ms")
+    return pd.DataFrame({"when": times, "emg1": emg[0], "emg2": emg[1], "task": "rest"})
+
+
 WRITERS = {
+    "a.fif": save_fif,
+    "a.vhdr": save_brainvision,
+    "a.parquet": lambda path, emg: frame(emg).set_index("when").to_parquet(path),
+    "a.csv.gz": lambda path, emg: frame(emg).to_csv(path),
+    "f.npy": lambda path, emg: np.save(path, np.vstack([np.arange(300) / 1000, emg]).T.copy()),
     "a.edf": save_edf,
     "a.bdf": lambda path, emg: save_edf(path, emg, edfio.Bdf, edfio.BdfSignal),
     "a.c3d": save_c3d,
@@ -100,9 +137,9 @@ def test_round_trip(saved, emg):
 
 @pytest.mark.parametrize("share", [0.01, 0.7])
 def test_truncated_files_are_refused(saved, share):
-    victim = saved.with_suffix(".dat") if saved.suffix == ".hea" else saved
+    victim = saved.with_suffix({".hea": ".dat", ".vhdr": ".eeg"}.get(saved.suffix, saved.suffix))
     content = victim.read_bytes()
-    victim.write_bytes(content[: int(share * len(content))])
+    victim.write_bytes(content[: int(share * len(content)) | 1])
     with pytest.raises(EmgmlError, match="truncated"):
         read_recording(saved)
 
@@ -117,14 +154,18 @@ def test_garbage_is_refused(saved, rng):
     ("name", "module"),
     [
         ("edf", "edfio"),
-        ("c3d", "c3d"),
+        ("acq", "bioread"),
+        ("smr", "neo"),
+        ("vhdr", "mne"),
+        ("fif", "mne"),
+        ("parquet", "pyarrow"),
         ("hea", "wfdb"),
         ("mat", "pymatreader"),
         ("xlsx", "openpyxl"),
     ],
 )
 def test_a_missing_library_is_named(name, module, write, monkeypatch):
-    monkeypatch.setitem(sys.modules, module, None)
+    monkeypatch.setitem(sys.modules, "neo.rawio" if module == "neo" else module, None)
     with pytest.raises(EmgmlError, match=f"pip install {module}"):
         read_recording(write("x", f"a.{name}"))
 
@@ -260,3 +301,119 @@ def test_nesting_is_limited(mat, emg):
         variables = {"inner": variables}
     with pytest.raises(EmgmlError, match="32 deep"):
         mat(variables, fs=1000)
+
+
+@pytest.mark.parametrize("saved", ["a.fif", "a.vhdr"], indirect=True)
+def test_annotations_are_events(saved):
+    recording = read_recording(saved)
+    ((start, duration, label),) = recording.events
+    assert (start, duration, label[-2:]) == (pytest.approx(0.1), pytest.approx(0.05), "go")
+    assert recording.units == (["V", "V"] if saved.suffix == ".fif" else ["mV", "µV"])
+
+
+def test_edf_has_events_and_slower_signals_but_no_clock(tmp_path, emg):
+    crank = np.arange(150) % 120.0
+    signals = [edfio.EdfSignal(emg[0], 1000, label="EMG"), edfio.EdfSignal(crank, 500, label="C")]
+    marks = [edfio.EdfAnnotation(0.1, 0.2, "low")]
+    edfio.Edf(signals, data_record_duration=0.1, annotations=marks).write(tmp_path / "a.edf")
+    recording = read_recording(tmp_path / "a.edf")
+    assert (recording.events, recording.breaks) == ([Event(0.1, 0.2, "low")], {})
+    np.testing.assert_allclose(recording.signal("C"), np.repeat(crank, 2), atol=0.01)
+    with pytest.warns(EmgmlWarning, match="contradicts"):
+        faster = read_recording(tmp_path / "a.edf", fs=2000)
+    assert (faster.events, faster.signals["C"].fs) == ([Event(0.05, 0.1, "low")], 1000)
+
+
+@pytest.mark.parametrize("layout", ["records", "lines", "columns", "split", "nested", "gzip"])
+def test_json_layouts(layout, write, emg):
+    table = frame(emg).rename(columns={"when": "time"})
+    nested = json.dumps({"emg": {"rate": 1000, "data": emg.T.tolist()}, "task": ["rest"] * 300})
+    if layout == "split":
+        text = table[["emg1", "emg2"]].assign(time=np.arange(300) / 1000).to_json(orient="split")
+    elif layout in ("nested", "gzip"):
+        text = nested
+    else:
+        orient = layout.replace("lines", "records")
+        text = table.to_json(orient=orient, lines=layout == "lines", date_format="iso")
+    packed = layout == "gzip"
+    path = write(gzip.compress(text.encode()) if packed else text, "a.json" + ".gz" * packed)
+    recording = read_recording(path)
+    assert recording.fs == 1000
+    np.testing.assert_array_equal(recording.data, emg)
+    assert layout == "split" or set(recording.signal("task")) == {"rest"}
+
+
+@pytest.mark.parametrize(("name", "said"), [("a.adicht", "LabChart"), ("a.TDMS", "LabVIEW TDMS")])
+def test_a_known_format_that_is_not_read_is_named(name, said, write, rng):
+    with pytest.raises(EmgmlError, match=f"{said} file, and emgml does not read"):
+        read_recording(write(rng.bytes(3000), name))
+
+
+def test_sheets(tmp_path, emg):
+    path, force = tmp_path / "a.xlsx", np.sin(np.arange(300) / 50)
+    with pd.ExcelWriter(path) as book:
+        for title, values in {"load": force, "first": emg[0], "7": emg[1]}.items():
+            pd.Series(values).to_excel(book, sheet_name=title, header=False, index=False)
+    with pytest.warns(EmgmlWarning, match="sheet 'first', and not 'load', '7'.*--sheet"):
+        read_recording(path, fs=1000)
+    for sheet, values in {0: force, "FIRST": emg[0], "1": emg[0], "7": emg[1]}.items():
+        np.testing.assert_allclose(read_recording(path, fs=1000, sheet=sheet).data[0], values)
+    with pytest.raises(EmgmlError, match=r"no sheet 7.*'first' \(1\)"):
+        read_recording(path, fs=1000, sheet=7)
+
+
+@pytest.mark.parametrize(
+    ("gain", "unit", "factor"),
+    [("50/µV", "µV", 0.02), ("50(0)", "mV", 0.02), ("0/uV", None, 0.005)],
+)
+def test_wfdb_units_rates_and_segments(gain, unit, factor, write, emg):
+    counts = (1000 * emg[0]).astype("<i2")
+    write(counts.tobytes(), "s.dat")
+    single = read_recording(write(f"s 1 2e3 300\ns.dat 16 {gain} 16 0 0 0 0 Wade ü\n", "s.hea"))
+    assert (single.fs, single.units, single.channels) == (2000, [unit], ["Wade ü"])
+    np.testing.assert_allclose(single.data[0], counts * factor)
+    joined = read_recording(write("m/3 1 2000 640\ns 300\n~ 40\ns 300\n", "m.hea"))
+    assert (joined.runs(), joined.units) == ([(0, 300), (340, 640)], [unit])
+
+
+def test_rf64_is_refused_only_if_truncated(write):
+    data = np.array([5, -3, 9, 0], "<i2").tobytes()
+    head = b"RF64\xff\xff\xff\xffWAVEds64" + struct.pack("<IQQQI", 28, 80, 8, 4, 0)
+    head += b"fmt " + struct.pack("<IHHIIHH", 16, 1, 1, 800, 1600, 2, 16) + b"data\xff\xff\xff\xff"
+    assert read_recording(write(head + data, "a.wav")).data.tolist() == [[5, -3, 9, 0]]
+    with pytest.raises(EmgmlError, match="truncated"):
+        read_recording(write(head + data[:4], "a.wav"))
+
+
+def test_hdf5_variables_come_in_the_order_of_their_names(tmp_path, emg):
+    names = [f"emg{i}" for i in range(1, 12)]
+    save_v73(tmp_path / "a.mat", emg, dict.fromkeys(names, emg[:1]))
+    assert read_recording(tmp_path / "a.mat").channels == names
+
+
+def test_matrices_of_trials_are_refused(mat, rng):
+    variables = {name: rng.normal(size=(6, 300)) for name in ("hook_1", "hook_2", "tip_1")}
+    with pytest.raises(EmgmlError, match="separate trials, not 18 channels"):
+        mat(variables, fs=500)
+
+
+def test_an_array_of_structs_with_a_name_rate_and_unit_in_each(mat, emg):
+    fields = [(name, "O") for name in ("name", "data", "fs", "units")]
+    items = [
+        ("EMG a", emg[0], 1e3, "mV"),
+        ("EMG b", emg[1], 1e3, "uV"),
+        ("F", emg[0, :30], 1e2, "N"),
+    ]
+    recording = mat({"channel": np.array(items, dtype=fields)})
+    assert (recording.channels, recording.units) == (["EMG a", "EMG b"], ["mV", "uV"])
+    assert (recording.fs, recording.signals["F"].fs) == (1000, 100)
+
+
+def test_labchart_counts_and_comments(mat, emg):
+    counts = (1000 * emg[0]).astype(np.int16)
+    variables = {"data": counts, "datastart": [[1, 101]], "dataend": [[100, 300]], "titles": "EMG"}
+    variables |= {"samplerate": [[500, 500]], "tickrate": [500, 500], "unittext": "V"}
+    variables |= {"unittextmap": [[1, 1]], "scaleunits": [[2.0, 3.0]], "scaleoffset": [[1.0, 0.0]]}
+    recording = mat(variables | {"com": [[-1, 2, 25, 1, 2]], "comtext": ["stop", "go  "]})
+    np.testing.assert_array_equal(recording.data[0], [*2 * (counts[:100] + 1), *3 * counts[100:]])
+    assert recording.events == [Event(0.25, 0, "go")]

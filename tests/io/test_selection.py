@@ -71,10 +71,10 @@ def test_a_file_of_force_alone_is_refused_unless_asked_for(write, rows):
 
 def test_nameless_columns_are_judged_by_their_values(write, emg):
     lines = [f"{i},{i / 500},{a},{np.sin(i / 40):.4f},{i // 100}" for i, a in enumerate(emg[0])]
-    with pytest.warns(EmgmlWarning, match="Left out ch2, ch1"):
+    with pytest.warns(EmgmlWarning, match='Took ch0, and left out ch1, ch2.*--channels "ch0"'):
         recording = read_recording(write(lines))
     assert (recording.fs, recording.channels) == (500, ["ch0"])
-    assert "Took ch0 as EMG" in " ".join(recording.notes)
+    assert [c.role for c in recording.columns] == ["counter", "time", "emg", "other", "other"]
 
 
 @pytest.mark.parametrize("name", ["RECT.FEM. RT", "Rect Abd", "TEMP L (uV)", "Index", "E1", "y"])

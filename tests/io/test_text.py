@@ -118,7 +118,7 @@ def test_without_time_a_run_of_empty_rows_is_missing_samples(write, rows, emg):
     emg[:, 100:110] = np.nan
     recording = read_recording(write(["emg1,emg2", *lines[:50], ",", *lines[50:]]), fs=1000)
     np.testing.assert_array_equal(recording.data, emg)
-    assert "Skipped 1 empty rows between samples." in recording.notes
+    assert "Skipped 1 empty row between samples." in recording.notes
 
 
 @pytest.mark.parametrize("line", ["0.5", "0.5,0.10.7,0.2", "0.5,0.1,0.7,0.2", "0.x5,0..2"])
@@ -137,7 +137,9 @@ def test_a_short_and_a_long_row_do_not_cancel_out(names, pair, write, rows):
     lines = rows("{a},{b},{a}")
     lines[40:42] = pair
     with pytest.warns(EmgmlWarning, match="missing: 2"):
-        recording = read_recording(write([names, *(x.replace(",", names[4]) for x in lines)]), fs=9)
+        recording = read_recording(
+            write([names, *(x.replace(",", names[4]) for x in lines)]), fs=99
+        )
     assert recording.runs() == [(0, 40), (42, 300)]
 
 
@@ -163,7 +165,7 @@ def test_text_between_samples_is_a_break_unless_time_runs_on(write, rows):
         (b"time,emg\n", "No table"),
         (b"\0" * 999, "not text"),
         (np.random.default_rng(0).bytes(5000), "not text"),
-        (b"\x1f\x8b\x08 and so on", "Unpack it"),
+        (b"BZh9 and so on", "Unpack it"),
         (b"\xd0\xcf\x11\xe0 and so on", "old .xls"),
         (b"1" * 9_000_000, "line of more than 4 MiB"),
         ((b"1," * 5000 + b"\n") * 3, "limit is 4,096"),

@@ -103,3 +103,47 @@ def test_a_counter_that_wraps_shows_lost_samples_but_no_rate(timed):
     assert timed(counts, "Sample Index", "{}", fs=250).breaks == {510: 5 / 250}
     with pytest.raises(EmgmlError, match="Give fs"):
         timed(counts, "Sample Index", "{}")
+
+
+@pytest.mark.parametrize("burst", [10, 120])
+@pytest.mark.parametrize("jitter", [0, 1])
+@pytest.mark.parametrize("above", [[], ["Sample rate: 250 Hz"]])
+def test_rows_stamped_on_arrival_in_bursts(burst, jitter, above, timed, rng):
+    rows = np.arange(6000)
+    waits = jitter * rng.uniform(0, 0.005, 600)[rows // burst]
+    times = 1.7e9 + (rows // burst) * burst / 250 + waits + rows % burst * 3e-6
+    times += jitter * rng.uniform(0, 2e-6, 6000)
+    recording = timed(times, "Timestamp", above=above)
+    assert (recording.fs, recording.breaks) == (pytest.approx(250, rel=1e-3), {})
+    times[3600:] += 40
+    assert timed(times, "Timestamp", above=above).breaks == {3600: pytest.approx(40, abs=0.02)}
+
+
+def test_short_trials_with_exact_stamps_are_no_bursts(timed):
+    recording = timed(np.arange(2000) / 1000 + np.arange(2000) // 200 * 0.7)
+    assert recording.fs == 1000
+    assert recording.breaks == pytest.approx(dict.fromkeys(range(200, 2000, 200), 0.7))
+
+
+@pytest.mark.parametrize("step", [1, 2])
+def test_a_counter_outranks_uneven_stamps_but_not_a_long_pause(step, write, rng):
+    kept = np.delete(np.arange(6000), [*range(1000, 1004), *range(4000, 4512)])
+    times = (kept // 8 + 1) * 0.032 + 0.3 * (kept > 2000)
+    lines = [
+        f"{step * i % 256},{rng.normal():.3f},{t:.4f}" for i, t in zip(kept, times, strict=True)
+    ]
+    recording = read_recording(write(["fs = 250", "Sample Index,EMG,Time (s)", *lines]))
+    assert recording.breaks == {1000: 4 / 250, 3996: pytest.approx(512 / 250, abs=0.04)}
+
+
+def test_a_rate_that_cannot_be_that_of_emg_is_questioned(timed):
+    with pytest.raises(EmgmlError, match=r"no rate of EMG.*Give fs"):
+        timed(np.arange(100))
+    assert timed(np.arange(100), fs=1000).notes == []
+    for source in [{"fs": 1}, {"above": ["Sampling rate: 1 Hz"]}]:
+        with pytest.warns(EmgmlWarning, match="1 Hz is too low"):
+            timed(np.arange(100), **source)
+    with pytest.warns(EmgmlWarning, match="2 Hz is too low"):
+        timed(np.arange(100) / 2)
+    with pytest.raises(EmgmlError, match="beyond any recording"):
+        timed(np.arange(100), fs=1e12)

@@ -146,6 +146,24 @@ LAYOUTS = {
         ["RF", "Recto Femoral"],
         "mV",
     ),
+    "delsys api": (
+        "(1)Avanti Sensor,,\nEMG 1 (1000.0),ACC X (148.148),EMG 2 (1000.0)",
+        "{a},,{b}",
+        ["EMG 1 (1000.0)", "EMG 2 (1000.0)"],
+        None,
+    ),
+    "bts": (
+        "BTS ASCII format\n\nMeasure unit: \tmV\nFrequency: \t1000 Hz\n\n Frame\t Time\ta~1\tb~2\t",
+        " {i}\t {t}\t {a}\t {b}\t",
+        ["a~1", "b~2"],
+        "mV",
+    ),
+    "motion analysis": (
+        "BitDepth:\t16\n\nName\tF1X\tSOL\tMH\t\nRate\t1000\t1000\t1000\t\nRange\t50\t25\t25\t",
+        "{t}\t{b}\t{a}\t{b}\t",
+        ["SOL", "MH"],
+        None,
+    ),
     "shimmer": (
         '"sep=\t"\nS_1_TimestampSync_Unix_CAL\tS_1_Accel_LN_X_CAL\tS_1_ECG_EMG_Status1_CAL\t'
         "S_1_EMG_CH1_24BIT_CAL\tS_1_EMG_CH2_24BIT_CAL\tS_1_Battery_CAL\t\n"
@@ -243,6 +261,7 @@ def test_labchart_blocks_and_comments(template, write, rows, emg):
     lines[50] += "\t#1 squeeze, hard"
     recording = read_recording(write([LABCHART, *lines[:100], LABCHART, *lines[100:]]))
     assert recording.breaks == {100: 0.0}
+    assert recording.events == [(0, 0, "start 1"), (0.05, 0, "squeeze, hard")]
     np.testing.assert_array_equal(recording.data, emg)
 
 
@@ -253,13 +272,27 @@ def test_labchart_blocks_that_differ_are_refused(change, write, rows):
         read_recording(write([LABCHART, *lines, LABCHART.replace(*change), *lines]))
 
 
-@pytest.mark.parametrize(("second", "breaks"), [(0.15, {}), (0, {150: 0.0})])
+@pytest.mark.parametrize(("second", "breaks"), [(0.15, {}), (0, {150: 0.0}), (8.15, {150: 8.0})])
 def test_labview_segments_break_unless_they_follow_on(second, breaks, write, rows, emg):
     lines = rows("\t{a}\t{b}")
-    text = [LVM + SEGMENT.format(0), *lines[:150], "\t", SEGMENT.format(second), *lines[150:]]
+    text = [LVM + SEGMENT.format(0), *lines[:150], "\t", SEGMENT.format(second), *lines[150:250]]
+    text += ["\t", SEGMENT.format(second + 0.1), *lines[250:]]
     recording = read_recording(write(text, "a.lvm"))
-    assert recording.breaks == breaks
+    assert recording.breaks == pytest.approx(breaks)
     np.testing.assert_array_equal(recording.data, emg)
+
+
+def test_labview_channels_keep_their_own_interval(write, rows, emg):
+    head = LVM + SEGMENT.format(0).replace("0.001000\t\n", "0.002000\t\n")
+    path = write([head, *rows("{t}\t{a}\t{b}", stop=150), *rows("{t}\t{a}\t", start=150)])
+    recording = read_recording(path, channels="Dev1/ai1")
+    assert (recording.fs, recording.signals["Dev1/ai0"].fs) == (500, 1000)
+    np.testing.assert_array_equal(recording.data, emg[1:, :150])
+
+
+def test_a_last_row_is_whole_without_its_trailing_separator(write, rows, emg):
+    text = "\n".join(["t\temg\t", *rows("{t}\t{a:.4f}\t")]).rstrip()
+    np.testing.assert_array_equal(read_recording(write(text)).data, emg[:1])
 
 
 def test_a_goniometer_that_runs_on_adds_no_samples(write, rows, emg):

@@ -13,42 +13,60 @@ from emgml.io.limits import check_columns, check_orientation, check_unpacked
 from emgml.io.opening import parsing
 from emgml.io.source import Column, Source, Wanted
 
+_BLOCK_BYTES = 2**20
 
-def _load(stream: IO[bytes], size: int) -> np.ndarray | None:
-    """Return the array in a stream of `size` bytes; None if it holds pickled objects."""
+
+def _header(stream: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """Return the shape, Fortran order and type of the array in a stream of `size` bytes."""
     npy = np.lib.format
     first = npy.read_magic(stream) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)
-    if dtype.hasobject:
-        return None
-    if math.prod(shape) * max(dtype.itemsize, 1) > size:
+    shape, fortran, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(
+        stream
+    )
+    if not dtype.hasobject and math.prod(shape) * max(dtype.itemsize, 1) > size - stream.tell():
         raise EmgmlError(
             f"It is truncated: too short for an array of shape {shape}. Save it again."
         )
+    return shape, fortran, dtype
+
+
+def _load(stream: IO[bytes], size: int) -> np.ndarray | None:
+    """Return the array in a stream of `size` bytes; None if it holds pickled objects."""
+    if _header(stream, size)[2].hasobject:
+        return None
     stream.seek(0)
-    return npy.read_array(stream, allow_pickle=False)
+    return np.lib.format.read_array(stream, allow_pickle=False)
 
 
 def read_npy(path: Path, wanted: Wanted) -> Source:
     """Read an array of shape (n_times, n_channels) or (n_times,), or one with named fields."""
     with parsing(".npy"), path.open("rb") as stream:
-        array = _load(stream, path.stat().st_size)
-    if array is None:
-        raise EmgmlError(
-            "It holds pickled Python objects, which are never loaded because they can run code. "
-            "Save a plain array of numbers."
-        )
-    if array.dtype.names:
-        return from_variables({name: array[name] for name in array.dtype.names})
-    if array.dtype.kind not in "iuf" or array.ndim not in (1, 2) or not array.size:
-        raise EmgmlError(
-            f"It holds an array of shape {array.shape} and type {array.dtype}. "
-            "Save real numbers as (n_times, n_channels)."
-        )
-    array = array.reshape(len(array), -1)
-    check_orientation(*array.shape)
-    check_columns(array.shape[1])
-    return Source([Column(values=values) for values in array.T], bare=True)
+        shape, fortran, dtype = _header(stream, path.stat().st_size)
+        if dtype.hasobject:
+            raise EmgmlError(
+                "It holds pickled Python objects, which are never loaded because they can run "
+                "code. Save a plain array of numbers."
+            )
+        if dtype.names:
+            array = np.load(path, allow_pickle=False)
+            return from_variables({name: array[name] for name in dtype.names})
+        if dtype.kind not in "iuf" or len(shape) not in (1, 2) or not all(shape):
+            raise EmgmlError(
+                f"It holds an array of shape {shape} and type {dtype}. "
+                "Save real numbers as (n_times, n_channels)."
+            )
+        n_times, count = (*shape, 1)[:2]
+        check_orientation(n_times, count)
+        check_columns(count)
+        # Filled a block at a time, this array becomes the recording without a second copy.
+        rows = np.empty((count, n_times))
+        stored = rows.reshape(-1, 1) if fortran else rows.T
+        step = 1 + _BLOCK_BYTES // (8 * stored.shape[1])
+        for start in range(0, len(stored), step):
+            block = stored[start : start + step]
+            raw = stream.read(block.size * dtype.itemsize)
+            block[:] = np.frombuffer(raw, dtype).reshape(block.shape)
+    return Source([Column(values=values) for values in rows], bare=True)
 
 
 def read_npz(path: Path, wanted: Wanted) -> Source:
@@ -61,10 +79,7 @@ def read_npz(path: Path, wanted: Wanted) -> Source:
             with archive.open(info) as stream:
                 arrays[info.filename.removesuffix(".npy")] = _load(stream, info.file_size)
     pickled = ", ".join(name for name, array in arrays.items() if array is None)
-    remark = f"Pickled objects ({pickled}) are never loaded, because they can run code."
-    try:
-        source = from_variables(arrays)
-    except EmgmlError as error:
-        raise EmgmlError(f"{error} {remark}" if pickled else str(error)) from None
-    source.doubts += [remark] if pickled else []
+    why = f"Pickled objects ({pickled}) are never loaded, because they can run code."
+    source = from_variables(arrays, why * bool(pickled))
+    source.doubts += [why] if pickled else []
     return source

@@ -59,19 +59,23 @@ def read_edf(path: Path, wanted: Wanted) -> Source:
             for signal in signals
         ]
         for index in wanted(columns):
-            signal = signals[index]
-            columns[index].values = signal.data
-            if (
-                signal.digital_min == signal.digital_max
-                or signal.physical_min == signal.physical_max
-            ):
-                columns[index].doubt = "its header gives no scale, so the values are uncalibrated."
-                columns[index].unit = None
+            signal, column = signals[index], columns[index]
+            column.values = signal.digital
+            steps = signal.digital_max - signal.digital_min
+            if steps and (gain := (signal.physical_max - signal.physical_min) / steps):
+                column.scale = (signal.physical_max / gain - signal.digital_max, gain)
+            else:
+                column.doubt = "its header gives no scale, so the values are uncalibrated."
+                column.unit = None
         lost = np.diff(onsets) - file.data_record_duration
-        events = [Event(a.onset, a.duration or 0.0, a.text) for a in file.annotations]
+        events, doubts = [], []
+        try:
+            events = [Event(a.onset, a.duration or 0.0, a.text) for a in file.annotations]
+        except (ValueError, IndexError):
+            doubts.append("Its annotations are damaged, and were not read.")
     shortest = 0.5 / max((column.fs or 1.0 for column in columns), default=1.0)
     joins = {
         (int(i) + 1) / len(onsets): max(float(lost[i]), 0.0)
         for i in np.flatnonzero(np.abs(lost) > shortest)
     }
-    return Source(columns, joins=joins, events=events)
+    return Source(columns, joins=joins, events=events, clockless=True, doubts=doubts)

@@ -1,6 +1,7 @@
 """Signals among named variables, however they are nested."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -8,8 +9,7 @@ import numpy as np
 
 from emgml.errors import EmgmlError
 from emgml.io.limits import MAX_NESTING, MAX_VARIABLES, check_columns
-from emgml.io.roles import role_by_name, words
-from emgml.io.selection import label
+from emgml.io.names import label, loose, role_by_name, words
 from emgml.io.source import Column, Role, Source, listing
 from emgml.io.units import seconds_per_unit
 
@@ -19,9 +19,9 @@ _RATE = re.compile(
     r"(?:emg)?(?:fs|sr|sf|srate|sfreq|fsamp\w*|freq|frequency|rate|samp(?:le|ling)?(?:rate|freq\w*))"
     r"(?:emg)?(?:hz)?"
 )
-_INTERVAL = re.compile(r"dt|isi|interval|sampl(?:e|ing)(?:interval|period)")
+_INTERVAL = re.compile(r"dt|ts|isi|interval|sampl(?:e|ing)(?:interval|period)")
 _LABELS = re.compile(
-    r"(?:emg|ch|chan|channel)?(?:labels?|names?|titles?)|channels|muscles?|descr\w*"
+    r"(?:emg|ch|chan|channel)?(?:labels?|names?|titles?)|channels?|columns|muscles?|descr\w*"
 )
 _UNITS = re.compile(r"(?:emg|ch|chan|channel|y)?units?")
 _GENERIC = re.compile(r"data|values?|signals?|samples|raw|sig|x|y|arr \d+|\d+")
@@ -67,19 +67,25 @@ class _Variables:
                 raise EmgmlError(f"It has over {MAX_VARIABLES:,} variables. Save the EMG alone.")
             self.children.setdefault(place[:-1], []).append(place)
 
+    def share(self, other: Place, place: Place) -> np.ndarray:
+        """Return an array, or just the element for `place` if that is one of as many cells."""
+        array, count = self.arrays[other], len(self.children[place[:-1]])
+        is_cell = place[-1].isdigit() and array.shape == (count,) and int(place[-1]) < count
+        return array[int(place[-1]), ...] if is_cell else array
+
     def near(
         self, place: Place, names: re.Pattern[str], fits: Callable[[np.ndarray], bool], reach: int
     ) -> list[np.ndarray]:
         """Return the fitting arrays with one of `names` in the nearest struct that has any."""
         for depth in range(len(place) - 1, max(len(place) - 2 - reach, -1), -1):
             holders = [place[:depth], *((*place[:depth], name) for name in _HEADERS)]
-            found = {
-                other: self.arrays[other]
+            named = {
+                other: self.share(other, place)
                 for holder in holders
                 for other in self.children.get(holder, [])[:500]
-                if names.fullmatch(re.sub(r"[\W_]", "", other[-1].lower()))
-                and fits(self.arrays[other])
+                if names.fullmatch(loose(other[-1]))
             }
+            found = {other: array for other, array in named.items() if fits(array)}
             if found:
                 own = [array for other, array in found.items() if "emg" in other[-1].lower()]
                 return own or list(found.values())
@@ -95,7 +101,11 @@ class _Variables:
         def fits(array: np.ndarray) -> bool:
             return array.dtype.kind != "U" and array.size in (1, count) and bool(np.all(array > 0))
 
-        found = self.near(place, _RATE, fits, MAX_NESTING)
+        name = re.escape(loose(_field(place)))
+        own = re.compile(
+            f"{name}(?:{_RATE.pattern})|(?:{_RATE.pattern}){name}"
+        )  # Such as fs_force.
+        found = self.near(place, own, fits, 1) or self.near(place, _RATE, fits, MAX_NESTING)
         if not found and (intervals := self.near(place, _INTERVAL, fits, _up(place))):
             units = self.texts(place, re.compile("(?:isi|dt|interval)units?"), (1,))
             unit = (
@@ -128,14 +138,11 @@ def _columns(
     generic = bool(_GENERIC.fullmatch(words(field)))
     stem = path if place[-1].isdigit() else field
     names = [stem] if len(rows) == 1 else [f"{stem}_{i}" for i in range(len(rows))]
-    own = role_by_name(Column(field))
+    own = role_by_name(field)
     labels, units = [], []
     if generic or own is Role.EMG:
         labels = variables.texts(place, _LABELS, (len(rows),))
         units = variables.texts(place, _UNITS, (1, len(rows)))
-        if place[-1].isdigit() and not labels:  # One of a cell array, or of an array of structs.
-            count = len(variables.children[place[:-1]])
-            labels = variables.texts(place, _LABELS, (count,))[int(place[-1]) :][: len(rows) == 1]
     same = [p for p, found in clocks.items() if len(found[0].values) == rows.shape[1]]
     same = [p for p in same if p[:-1] == place[: len(p) - 1] or p[-1] == place[-1]]
     stamps = clocks[max(same, key=len)] if same else []
@@ -154,33 +161,39 @@ def _columns(
     ]
 
 
-def _doubt_trials(columns: list[Column], source: Source) -> None:
+def _check_together(channels: list[Column]) -> str:
     """Keep separate trials from being taken for simultaneous channels without a word."""
-    named = [c for c in columns if c.role in (Role.EMG, Role.MUSCLE)]
-    unknown = [c for c in columns if c.role is Role.UNKNOWN]
-    longest = max((len(c.values) for c in named or unknown), default=0)
-    for column in unknown + named:
-        if len(column.values) < longest / (2 if column in unknown else 50):
-            column.role = Role.OTHER  # Event times, settings and the like.
-    pool = [c for c in named or unknown if c.role is not Role.OTHER]
-    groups = list(dict.fromkeys(c.group for c in pool))
-    spans = [len(c.values) / (c.fs or 1) for c in pool]
-    if len(groups) > 1 and max(spans) > 1.01 * min(spans):
-        source.unclear = (
-            f"Its variables {listing(groups)} differ in length, so they are not channels of one "
-            "recording. Name the one to read in channels."
+    sizes = Counter(channel.group for channel in channels)
+    if len(sizes) == 1:
+        return ""
+    named = any(channel.role in (Role.EMG, Role.MUSCLE) for channel in channels)
+    spans = [len(channel.values) / (channel.fs or 1) for channel in channels]
+    if max(spans) > 1.01 * min(spans):
+        raise EmgmlError(
+            f"Its variables {listing(sizes)} differ in length, so they are not channels of one "
+            "recording. Name the one to read with --channels (channels=)."
         )
-    elif len(groups) > 1 and (
-        len(groups) < len(pool) or not named or re.search(r"trial|\.\d", " ".join(groups).lower())
-    ):
-        source.uncertain = (
-            f"Took the variables {listing(groups)} as channels of one recording. If they are "
-            "separate trials or copies, name the one to read in channels."
+    if not named and sum(size > 1 for size in sizes.values()) > 2:
+        raise EmgmlError(
+            f"Its matrices {listing(sizes)} seem to hold separate trials, not {len(channels)} "
+            "channels of one recording. Name a matrix, or the rows of one trial, with --channels "
+            f"(channels=): the first row of {channels[0].group} is {channels[0].name}."
         )
+    # Variables are channels if each is one vector, and is told from the rest by a name for EMG.
+    paths = [set(c.group.split(".")) for c in channels if not c.aliases] or [set()]
+    differing = set.union(*paths) - set.intersection(*paths)
+    numbered = any(part.isdigit() or "trial" in part.lower() for part in differing)
+    numbered = numbered or any(" #" in c.name or f"{c.group}: " in c.name for c in channels)
+    if len(sizes) < len(channels) or not named or numbered:
+        return f"The variables {listing(sizes)} may be separate trials or copies."
+    return ""
 
 
-def from_variables(tree: dict[str, Any]) -> Source:
-    """Return the signals among nested variables, with the rate, names and units beside them."""
+def from_variables(tree: dict[str, Any], unread: str = "") -> Source:
+    """Return the signals among nested variables, with the rate, names and units beside them.
+
+    `unread` says what else the file holds, in case there is no signal.
+    """
     variables = _Variables(tree)
     clocks: dict[Place, list[Column]] = {}
     places, cubes = [], []
@@ -189,21 +202,28 @@ def from_variables(tree: dict[str, Any]) -> Source:
             continue
         if array.ndim > 2:
             cubes.append(f"{'.'.join(place)} {array.shape}")
-        elif role_by_name(Column(_field(place))) is Role.TIME:
+        elif role_by_name(_field(place)) is Role.TIME:
             clocks[place] = [Column(_field(place), row) for row in _rows(array)[:MAX_VARIABLES]]
         else:
             places.append(place)
     if not places or any("emg" in cube.lower() for cube in cubes):
         found = f" It has {listing(cubes)}, with more than two dimensions." if cubes else ""
         raise EmgmlError(
-            f"It holds no array of samples.{found} Save the EMG as a plain numeric array of "
-            "shape (n_times, n_channels), not as a table or other object."
+            f"It holds no array of samples.{found} {unread}".strip()
+            + " Save the EMG as a plain numeric array of shape (n_times, n_channels)."
         )
     check_columns(len(places))
     columns = [column for place in places for column in _columns(variables, place, clocks)]
     label(columns)
-    source = Source(columns, bare=len(places) == 1)
+    source = Source(columns, bare=len(places) == 1, check_together=_check_together)
     if cubes:
         source.doubts.append(f"Left out {listing(cubes)}: more than two dimensions.")
-    _doubt_trials(columns, source)
+    named = [c for c in columns if c.role in (Role.EMG, Role.MUSCLE)]
+    longest = max((len(c.values) for c in named or columns if c.role is not Role.OTHER), default=0)
+    for column in columns:
+        if len(column.values) < longest / (50 if column in named else 2):
+            column.role, column.reason = Role.OTHER, "far shorter than the other variables"
+    for place, array in variables.arrays.items():
+        if array.dtype.kind == "U" and array.shape == (longest,):
+            columns.append(Column(_field(place), array.astype(object), role=Role.TEXT))
     return source

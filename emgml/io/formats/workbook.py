@@ -3,15 +3,17 @@
 import datetime
 import io
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from emgml.errors import EmgmlError
 from emgml.io.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS, check_unpacked
+from emgml.io.names import says_emg
 from emgml.io.opening import library, parsing
-from emgml.io.roles import role_by_name
-from emgml.io.source import Column, Role, Source, Wanted, listing
+from emgml.io.shapes import Shape, behaviour
+from emgml.io.source import Role, Source, Wanted, listing
 from emgml.io.text.reader import read_stream
 
 
@@ -29,11 +31,8 @@ def _title(choice: str | int, titles: list[str]) -> str:
             return title
     if str(choice).isdecimal() and int(choice) < len(titles):
         return titles[int(choice)]
-    raise EmgmlError(f"It has no sheet {choice!r}. Its sheets are {_numbered(titles, titles)}.")
-
-
-def _numbered(some: Iterable[str], titles: list[str]) -> str:
-    return listing((f"{title!r} ({titles.index(title)})" for title in some), limit=40)
+    known = listing((f"{title!r} ({i})" for i, title in enumerate(titles)), limit=40)
+    raise EmgmlError(f"It has no sheet {choice!r}. Its sheets, with their indices, are {known}.")
 
 
 def sheets(path: Path, choice: str | int | None = None) -> Iterator[tuple[str, list[list[str]]]]:
@@ -65,7 +64,7 @@ def sheets(path: Path, choice: str | int | None = None) -> Iterator[tuple[str, l
 
 
 def read_workbook(path: Path, wanted: Wanted, sheet: str | int | None = None) -> Source:
-    """Read `sheet`, or the first sheet that names EMG, or else the first with a long table."""
+    """Read `sheet`; by default the first that names EMG, or else has a long table like EMG."""
     found: dict[str, Source] = {}
     errors = []
     for title, rows in sheets(path, sheet):
@@ -78,10 +77,16 @@ def read_workbook(path: Path, wanted: Wanted, sheet: str | int | None = None) ->
     def length(title: str) -> int:
         return max(len(column.values) for column in found[title].columns)
 
-    def rank(title: str) -> tuple[bool, int]:
-        roles = [role_by_name(Column(title)), *(c.role for c in found[title].columns)]
-        named = Role.EMG in roles and length(title) >= max(map(length, found)) / 50
-        return named, min(length(title), 100)
+    @cache
+    def rank(title: str) -> tuple[bool, int, bool]:
+        signals = [c for c in found[title].columns if c.values.dtype != object]
+        named = says_emg(title) or any(c.role is Role.EMG for c in signals)
+        fast = any(behaviour(c.values, c.fs).shape is Shape.FAST for c in signals)
+        return (
+            named and length(title) >= max(map(length, found)) / 50,
+            min(length(title), 100),
+            fast,
+        )
 
     if not found:
         raise EmgmlError(max(errors)[1] if errors else "It has no visible sheet. Save it again.")
@@ -90,7 +95,7 @@ def read_workbook(path: Path, wanted: Wanted, sheet: str | int | None = None) ->
         raise EmgmlError(max(errors)[1])
     source = found[best]
     if others := [title for title in found if title != best]:
-        said = source.doubts if any(rank(t) == rank(best) for t in others) else source.notes
+        said = source.doubts if any(rank(t)[1:] >= rank(best)[1:] for t in others) else source.notes
         said.append(
             f"Read the sheet {best!r}, and not {listing(map(repr, others), 40)}. "
             "Choose one with --sheet (sheet=)."

@@ -18,7 +18,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\r\f\x1a\x1b"))
-_PACKED = (b"\x1f\x8b", b"PK\3\4", b"\xfd7zXZ", b"7z\xbc\xaf", b"BZh9", b"Rar!")
+_PACKED = (b"PK\3\4", b"\xfd7zXZ", b"7z\xbc\xaf", b"BZh9", b"Rar!")
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -33,16 +33,24 @@ def _wide_encoding(start: bytes) -> str | None:
     return None
 
 
+def is_text(start: bytes) -> bool:
+    """Return whether the first bytes of a file can be those of a text."""
+    if _wide_encoding(start):
+        return True
+    start = start.rstrip(b"\0")[:8192]
+    return bool(start) and len(start) - len(start.translate(None, _CONTROLS)) <= 2 + 0.02 * len(
+        start
+    )
+
+
 def _check_is_text(start: bytes) -> None:
     if start.startswith(_PACKED):
         raise EmgmlError("It is a compressed archive. Unpack it first.")
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise EmgmlError("It is an old .xls or a locked workbook. Save it as plain .xlsx or CSV.")
-    start = start.rstrip(b"\0")[:8192]
-    if not start or len(start) - len(start.translate(None, _CONTROLS)) > 2 + 0.02 * len(start):
+    if not is_text(start):
         raise EmgmlError(
-            "It is not text, nor a binary format that is read here (xlsx, EDF, BDF, C3D, WFDB, "
-            "MATLAB, WAV, .npy, .npz). Export it as one of these, or as CSV."
+            "It is not text, nor a binary format that emgml knows. Export it as CSV, EDF or MATLAB."
         )
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from emgml.errors import EmgmlError
-from emgml.io.source import Column
+from emgml.io.names import role_by_name
+from emgml.io.source import Column, Role
 from emgml.io.text.cells import Dialect, Kind, kind_of, labelled
 from emgml.io.text.layout import COMMENT, Layout, filled
 from emgml.io.text.rates import bare_rate, stated_rate
@@ -26,6 +27,8 @@ class Header:
         Rows at the start of the table that turned out to be no samples.
     names_line : str
         The line that holds the names, if one does.
+    ragged : bool
+        The names show that the columns differ in rate, and so in length.
     """
 
     lines: list[str]
@@ -34,6 +37,7 @@ class Header:
     columns: list[Column] = field(default_factory=list)
     skip: int = 0
     names_line: str = ""
+    ragged: bool = False
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
@@ -70,7 +74,7 @@ def spread(cells: list[str], count: int) -> list[str]:
 
 
 def _stated_unit(line: str) -> str | None:
-    match = re.fullmatch(r"(?i)\W*(?:emg |y[ _])?units?\W+(\w{1,12})\W*", line[:200])
+    match = re.fullmatch(r"(?i)\W*(?:emg |y[ _]|measure\w* )?units?\W+(\w{1,12})\W*", line[:200])
     return match[1] if match and is_unit(match[1]) else None
 
 
@@ -104,7 +108,9 @@ def _as_names(header: Header, line: str) -> list[str] | None:
         return cells if filled(cells) == count else None
     needed = [i for i in range(layout.width) if layout.kinds[i] is not Kind.EMPTY]
     named = sum(i < len(cells) and bool(cells[i]) for i in needed)
-    return cells if named >= len(needed) / 2 and len(cells) > 1 else None
+    # A title fills only the first cell; a few names further right are names.
+    sparse = len(cells) == layout.width == filled(cells) and not cells[0]
+    return cells if (named >= len(needed) / 2 or sparse) and len(cells) > 1 else None
 
 
 def _short_names(words: list[str]) -> bool:
@@ -113,7 +119,16 @@ def _short_names(words: list[str]) -> bool:
     return all(map(telling.fullmatch, words)) or bool(re.fullmatch(r"(?i)time\S*|t", words[0]))
 
 
-def _read_row_under_names(header: Header, cells: list[str]) -> bool:
+def _is_keyed_row(cells: list[str], above: list[str]) -> bool:
+    """Return whether a row has a word such as Rate or Range, and then a number for each column."""
+    if len(cells) < 2 or not all(above[: len(cells)]) or filled(above) != len(cells):
+        return False
+    keyed = kind_of(cells[0]) is Kind.TEXT and role_by_name(cells[0]) is Role.UNKNOWN
+    counting = cells[1:] in ([str(i + first) for i in range(len(cells) - 1)] for first in (0, 1))
+    return keyed and not counting and all(kind_of(cell) is Kind.NUMBER for cell in cells[1:])
+
+
+def _read_row_under_names(header: Header, cells: list[str], above: list[str]) -> bool:
     """Take units, rates and the like from a row between the names and the samples."""
     cells = cells[: len(header.columns)]
     present = [cell for cell in cells if cell]
@@ -122,6 +137,9 @@ def _read_row_under_names(header: Header, cells: list[str]) -> bool:
     rates = [bare_rate(cell) for cell in cells]
     if any(rates) and all(rate or not cell for rate, cell in zip(rates, cells, strict=True)):
         header.give("fs", rates)
+    elif _is_keyed_row(cells, above):
+        for column, cell in zip(header.columns[1:], cells[1:], strict=False):
+            column.fs = column.fs or stated_rate(f"{cells[0]} {cell}")
     elif {cell.lower() for cell in present} <= _VERSIONS and len(set(present)) <= 2 < len(cells):
         header.give("description", cells)
     elif all((parts := labelled(cell)) and seconds_per_unit(parts[2]) for cell in present):
@@ -148,7 +166,8 @@ def _find_names(header: Header) -> None:
     above = [line for line in reversed(header.lines) if any(header.cells(line))]
     remarks = 0
     for at, line in enumerate(above[:8]):
-        if at + 1 < len(above) and _read_row_under_names(header, header.cells(line)):
+        higher = header.cells(above[at + 1]) if at + 1 < len(above) else []
+        if higher and _read_row_under_names(header, header.cells(line), higher):
             continue
         names = _as_names(header, line)
         if names is None:
@@ -158,7 +177,6 @@ def _find_names(header: Header) -> None:
             continue
         if remarks and filled(names) != len(header.columns):
             continue
-        higher = header.cells(above[at + 1]) if at + 1 < len(above) else []
         _give_names(header, names, line)
         if len(higher) > 1 and _is_heading(higher, header):
             header.give("group", spread(higher, len(header.columns)))
@@ -226,6 +244,17 @@ def _find_rate(header: Header) -> None:
         header.notes.append(f"Its header states several rates ({said} Hz), so none was used.")
 
 
+def _find_rates_in_names(header: Header) -> None:
+    """Take the rates from names such as ``EMG 1 (1925.926)``, if every column has one."""
+    named = [column for column in header.columns if column.name]
+    found = [re.search(r"(?i)[(\[](\d{2,5}(\.\d+)?)( ?hz)?[)\]]$", c.name) for c in named]
+    matches = list(filter(None, found))
+    if len(matches) == len(named) and any(match[2] or match[3] for match in matches):
+        header.ragged = True
+        for column, match in zip(named, matches, strict=True):
+            column.fs = column.fs or float(match[1])
+
+
 def _find_unit(header: Header) -> None:
     """Apply a line such as ``Units: mV`` to the columns that are not time."""
     for line in header.lines:
@@ -245,4 +274,5 @@ def describe(header: Header) -> None:
     for column, (_, unit) in zip(header.columns, header.layout.affixes, strict=True):
         column.unit = unit or column.unit
     _find_rate(header)
+    _find_rates_in_names(header)
     _find_unit(header)

@@ -1,5 +1,6 @@
 """A table of samples in text: find it, describe its columns, and read those that are wanted."""
 
+import math
 import os
 import re
 from collections.abc import Iterator
@@ -8,13 +9,12 @@ from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import IO
 
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, counted
 from emgml.io.limits import MAX_HEADER_LINES, check_orientation
-from emgml.io.roles import role_by_name
-from emgml.io.selection import label
+from emgml.io.names import label, may_hold_words, role_by_name
 from emgml.io.source import Column, Role, Source, Wanted
 from emgml.io.text.body import Body, Interruption
-from emgml.io.text.cells import Kind, kind_of
+from emgml.io.text.cells import Kind, kind_of, number
 from emgml.io.text.decoding import chunks, decode, is_utf8
 from emgml.io.text.header import Header
 from emgml.io.text.layout import COMMENT, Layout, filled, find_layout
@@ -36,7 +36,9 @@ def _describe(vendor: Vendor, lines: list[str], layout: Layout, first_row: list[
             column.role, column.unit = Role.TIME, "s"
         elif kind is Kind.TEXT:
             # EMG whose numbers cannot be read must give an error, not drop out.
-            spoilt = re.match(r"\W?\d", cell) and (column.role or role_by_name(column)) is Role.EMG
+            spoilt = (
+                re.match(r"\W?\d", cell) and (column.role or role_by_name(column.name)) is Role.EMG
+            )
             column.role = Role.EMG if spoilt else Role.TEXT
     return header
 
@@ -84,9 +86,7 @@ def _is_cut_short(line: str, before: list[str], layout: Layout) -> bool:
     rows = [row for row in map(layout.dialect.split, before) if len(row) >= layout.width]
     if not rows or not any(cells) or not (layout.is_row(cells) or cells[0] == "-"):
         return False
-    if len(cells) < min(map(len, rows)) or (
-        not cells[-1] and filled(cells) < min(map(filled, rows))
-    ):
+    if filled(cells) < min(map(filled, rows)):
         return True
     at = len(cells) - 1
     if at >= len(layout.kinds) or layout.kinds[at] is not Kind.NUMBER or not cells[at]:
@@ -113,11 +113,11 @@ def _read_body(body: Body, blocks: Iterator[bytes], source: Source, size: int) -
             body.add(chunk + b"\n")
 
 
-def _stores(columns: list[Column], indices: list[int], capacity: int) -> list[Store]:
-    """Keep what is likely EMG apart, so that its array can become the recording without a copy."""
-    named = [i for i in indices if columns[i].role in (Role.EMG, Role.MUSCLE)]
-    likely = named or [i for i in indices if columns[i].role is Role.UNKNOWN]
-    return [Store(keys, capacity) for keys in (likely, sorted(set(indices) - set(likely)))]
+def _is_worded(column: Column, kind: Kind) -> bool:
+    """Return whether to keep a column's cells as text, until all of them have been seen."""
+    if column.role in (Role.OTHER, Role.UNLIKELY):
+        return kind is not Kind.NUMBER or may_hold_words(column.name)
+    return column.role is Role.TEXT or (column.role is Role.UNKNOWN and kind is Kind.EMPTY)
 
 
 def _compare_block(vendor: Vendor, header: Header, pause: Interruption) -> None:
@@ -134,17 +134,11 @@ def _compare_block(vendor: Vendor, header: Header, pause: Interruption) -> None:
             )
 
 
-def _continues(header: Header, pause: Interruption) -> bool:
-    """Return whether a LabVIEW segment starts at the time at which the one before it ended."""
-    try:
-        starts = [
-            float(next(filter(None, replace(header, lines=lines).row("x0"))).replace(",", "."))
-            for lines in (header.lines, pause.lines)
-        ]
-    except (StopIteration, ValueError):
-        return False
-    rate = next((column.fs for column in header.columns if column.fs), 0.0)
-    return abs((starts[1] - starts[0]) * rate - pause.row) < 0.5 + pause.row * rate * 5e-7
+def _start_time(header: Header, lines: list[str]) -> float:
+    """Return the time at which a LabVIEW segment starts, or NaN."""
+    cell = next(filter(None, replace(header, lines=lines).row("x0")), "")
+    start = number(cell, header.layout.dialect.decimal)
+    return math.nan if start is None else start
 
 
 def _check_same_table(header: Header, pause: Interruption) -> None:
@@ -168,6 +162,8 @@ def _check_same_table(header: Header, pause: Interruption) -> None:
 def _note_interruptions(vendor: Vendor, header: Header, body: Body, source: Source) -> None:
     stray = []
     compared: set[tuple[str, ...]] = set()
+    rate = next((column.fs for column in header.columns if column.fs), math.nan)
+    row, time = 0, _start_time(header, header.lines)
     for pause in body.interruptions:
         if not 0 < pause.row < body.n_rows:
             stray.append(pause)
@@ -176,22 +172,26 @@ def _note_interruptions(vendor: Vendor, header: Header, body: Body, source: Sour
             if said not in compared:
                 compared.add(said)
                 _compare_block(vendor, header, pause)
-            if vendor.last and not _continues(header, pause):
-                source.pauses.append(pause.row)
-            elif not vendor.last:
+            if not vendor.last:
                 source.joins[pause.row / body.n_rows] = 0.0
+                continue
+            # A segment follows on if it starts when the one before it ended.
+            lost = (start := _start_time(header, pause.lines)) - time - (pause.row - row) / rate
+            if not abs(lost) < 0.5 / rate + (pause.row - row) * 5e-7:
+                source.pauses[pause.row] = lost if lost > 0 else 0.0
+            row, time = pause.row, start
         elif header.names_line in pause.lines:
             _check_same_table(header, pause)
             source.joins[pause.row / body.n_rows] = 0.0
         else:
             _check_same_table(header, pause)
-            source.pauses.append(pause.row)
+            source.pauses[pause.row] = 0.0
             stray.append(pause)
     if stray:
         count = sum(len(pause.lines) for pause in stray)
         numeric = sum(len(re.findall(r"\d+", line[:200])) > 1 for p in stray for line in p.lines)
         (source.doubts if numeric > 10 else source.notes).append(
-            f"Skipped {count:,} line{'s' * (count > 1)} of text among or after the samples, such "
+            f"Skipped {counted(count, 'line')} of text among or after the samples, such "
             f"as line {stray[0].line:,}: {stray[0].lines[0][:60]!r}."
         )
 
@@ -232,7 +232,7 @@ def read_stream(stream: IO[bytes], wanted: Wanted) -> Source:
     lines = decode(b"\n".join(raw)).replace("\N{NO-BREAK SPACE}", " ").split("\n")
     vendor, header = _read_header(lines)
     layout = header.layout
-    source = Source(header.columns, ragged=vendor.ragged, notes=header.notes)
+    source = Source(header.columns, ragged=vendor.ragged or header.ragged, notes=header.notes)
     source.doubts = layout.doubts + header.doubts
     if not is_utf8(b"\n".join(raw[: layout.start])):
         source.notes.append("Its header is not Unicode, and was read as Windows-1252.")
@@ -242,18 +242,15 @@ def read_stream(stream: IO[bytes], wanted: Wanted) -> Source:
     ):
         start -= 1  # Rows of bare separators may be missing samples.
     indices = wanted(header.columns)
-    layout.worded = frozenset(
-        i
-        for i in indices
-        if header.columns[i].role is Role.TEXT
-        or (header.columns[i].role is Role.OTHER and layout.kinds[i] is not Kind.NUMBER)
-    )
+    layout.worded = frozenset(i for i in indices if _is_worded(header.columns[i], layout.kinds[i]))
     rest = head[sum(map(len, raw[:start])) + start :]
     capacity = min(
-        int(1.2 * size * len(raw) / (sum(map(len, raw)) + len(raw))), size // layout.width
+        int(1.02 * size * len(raw) / (sum(map(len, raw)) + len(raw))), size // layout.width
     )
-    stores = _stores(header.columns, indices, capacity)
-    body = Body(layout, stores, start + 1, ragged=vendor.ragged)
+    # Plain numbers have an array to themselves, which can become the recording without a copy.
+    coded = [i for i in indices if i in layout.worded or layout.kinds[i] is Kind.CLOCK]
+    stores = [Store(keys, capacity) for keys in (sorted(set(indices) - set(coded)), coded)]
+    body = Body(layout, stores, start + 1, ragged=source.ragged)
     del head, raw, lines
     cut = rest.rfind(b"\n") + 1
     blocks = _until(vendor.end, chain(filter(None, (rest[:cut], rest[cut:])), blocks))

@@ -22,20 +22,23 @@ class Store:
         """Add `count` values to each row: those in `columns`, or else NaN."""
         start, stop = self._length, self._length + count
         if stop > self._array.shape[1]:
-            larger = np.empty((len(self.keys), 2 * stop))
-            larger[:, :start] = self._array[:, :start]
-            self._array = larger
+            self._resize(stop + stop // 8)
         for row, key in zip(self._array, self.keys, strict=True):
             row[start:stop] = columns.get(key, np.nan)
         self._length = stop
 
-    def close(self) -> Floats:
-        """Close up the rows in place, and hand them over as an array that owns its memory."""
-        array, length = self._array, self._length
-        del self._array
-        flat, capacity = array.reshape(-1), array.shape[1]
-        for row in range(1, len(array)):
-            flat[row * length : (row + 1) * length] = flat[row * capacity :][:length]
+    def _resize(self, capacity: int) -> None:
+        """Give each row another capacity, moving the rows within the array."""
+        (count, before), length = self._array.shape, self._length
+        if capacity > before:
+            self._array.resize((count, capacity), refcheck=False)
+        flat = self._array.reshape(-1)
+        for row in range(count)[:: -1 if capacity > before else 1]:
+            flat[row * capacity :][:length] = flat[row * before :][:length]
         del flat
-        array.resize((len(array), length), refcheck=False)
-        return array
+        self._array.resize((count, capacity), refcheck=False)
+
+    def close(self) -> Floats:
+        """Close up the rows, and hand them over as an array that owns its memory."""
+        self._resize(self._length)
+        return self._array

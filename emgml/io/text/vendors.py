@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from emgml.errors import EmgmlError
-from emgml.io.roles import role_by_name
+from emgml.io.names import role_by_name
 from emgml.io.source import COUNTS, Column, Role
 from emgml.io.text.cells import GROUPED
 from emgml.io.text.header import Header, describe, spread
@@ -96,7 +96,7 @@ def _discover(header: Header) -> None:
         if rate := re.search(r"(?i)\(([\d.,]+ ?hz)\)", name):
             column.fs, name = bare_rate(rate[1]), name.replace(rate[0], "").strip()
         column.name, column.unit = split_unit(name)
-        column.role = role_by_name(Column(column.name, unit=column.unit))
+        column.role = role_by_name(column.name, column.unit)
         if column.group and column.role is not Role.TIME:
             column.aliases += [name, column.name, f"{column.group}: {name}"]
             column.name = f"{column.group}: {column.name}"
@@ -247,7 +247,13 @@ def _labview(header: Header) -> None:
             column.role = Role.TEXT
     # Delta_X has six decimals: 1024 Hz comes out as 1023.54 Hz. A time column is more exact.
     if header.first_row[0] and len(header.lines) and all(len(step) <= 8 for step in steps):
-        header.give("fs", [None] * len(header.columns))
+        rates = [column.fs for column in header.columns if column.fs]
+        shared = sum(column.role is Role.TIME for column in header.columns) == 1
+        for column in header.columns:
+            if shared and column.fs and column.fs != rates[0]:
+                column.clock = Column()  # The one time column is that of the first channel.
+            else:
+                column.fs = None
 
 
 def _biometrics(header: Header) -> None:

@@ -1,0 +1,87 @@
+"""JSON and Parquet."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emgml.errors import EmgmlError
+from emgml.io.formats.variables import from_variables
+from emgml.io.limits import MAX_JSON_BYTES, check_columns, check_unpacked
+from emgml.io.opening import library, parsing
+from emgml.io.source import Column, Role, Source, Wanted
+from emgml.io.text.cells import clock_seconds, past_midnight
+from emgml.io.text.decoding import chunks, decode
+
+
+def _clock_or_text(texts: list[str]) -> np.ndarray:
+    """Return clock times as seconds, and other texts as they are."""
+    if np.isfinite(clock_seconds(texts[:20])).all():
+        return past_midnight(clock_seconds(texts))
+    return np.array(texts, dtype=object)
+
+
+def _as_arrays(value: Any) -> Any:
+    """Turn JSON's lists into arrays, and its lists of records into one array for each field."""
+    if isinstance(value, dict):
+        if len(value) > 64 and all(map(str.isdigit, value)):  # A column, as pandas saves it.
+            return _as_arrays(list(value.values()))
+        return {key: _as_arrays(item) for key, item in value.items()}
+    if not isinstance(value, list) or not value:
+        return value
+    if all(isinstance(item, dict) for item in value):
+        keys = dict.fromkeys(key for item in value for key in item)
+        check_columns(len(keys))
+        return {key: _as_arrays([item.get(key) for item in value]) for key in keys}
+    worded = all(isinstance(item, str | None) for item in value)
+    if worded and len(value) <= 64:  # Names, even if they are digits.
+        return [item or "" for item in value]
+    try:
+        return np.array(value, dtype=np.float64)
+    except (ValueError, TypeError):
+        texts = [item or "" for item in value]
+        return _clock_or_text(texts) if worded else [_as_arrays(item) for item in value]
+
+
+def read_json(path: Path, wanted: Wanted) -> Source:
+    """Read the arrays in a JSON document, or in one record a line."""
+    check_unpacked(path.stat().st_size, MAX_JSON_BYTES)
+    with parsing("JSON"):
+        raw = path.read_bytes()
+        try:
+            document = json.loads(raw)
+        except ValueError:
+            with path.open("rb") as stream:
+                lines = decode(b"".join(chunks(stream))).split("\n")
+            document = [json.loads(line) for line in lines if line.strip()]
+        tree = _as_arrays(document)
+    return from_variables(tree if isinstance(tree, dict) else {"data": tree})
+
+
+def read_parquet(path: Path, wanted: Wanted) -> Source:
+    """Read a Parquet table with one row for each sample."""
+    arrow, parquet = (library(name, "Parquet files") for name in ("pyarrow", "pyarrow.parquet"))
+    with parsing("Parquet"), path.open("rb") as stream:
+        file = parquet.ParquetFile(stream)
+        fields = list(file.schema_arrow)
+        check_columns(len(fields))
+        check_unpacked(8 * len(fields) * file.metadata.num_rows)
+        if nested := [field.name for field in fields if arrow.types.is_nested(field.type)]:
+            raise EmgmlError(
+                f"Its column {nested[0]} holds lists or records. Save one column for each channel."
+            )
+        columns = [
+            Column(field.name, unit="s", role=Role.TIME)
+            if arrow.types.is_timestamp(field.type) or arrow.types.is_duration(field.type)
+            else Column("" if field.name.startswith("__index_level_") else field.name)
+            for field in fields
+        ]
+        for index in wanted(columns):
+            values = file.read([fields[index].name], use_threads=False)[0].to_numpy()
+            if values.dtype.kind in "mM":
+                values = (values - values[0]) / np.timedelta64(1, "s")
+            elif values.dtype.kind not in "biuf":
+                values = _clock_or_text(["" if v is None else str(v) for v in values.tolist()])
+            columns[index].values = values if values.dtype.kind != "b" else values.astype(float)
+    return Source(columns)

@@ -1,0 +1,187 @@
+"""The rule that weighs names against values."""
+
+import pickle
+
+import numpy as np
+import pytest
+from scipy.signal import butter, sosfilt
+
+from emgml.errors import EmgmlWarning
+from emgml.io import read
+from emgml.io.read import read_recording
+from emgml.io.shapes import Shape, behaviour
+
+N = 1500
+T = np.arange(N) / 1000
+
+
+@pytest.fixture
+def kinds(rng):
+    """Return a function that makes a new column of a kind, at 1 kHz."""
+
+    def emg():
+        band = sosfilt(butter(2, [20, 200], "band", fs=1000, output="sos"), rng.normal(size=N))
+        return band * (1.2 + np.sin(5 * T))
+
+    makers = {
+        "emg": emg,
+        "start": lambda: emg() + 900 * np.exp(-T / 0.005),
+        "drift": lambda: emg() + 25 * np.sin(3 * T),
+        "slow": lambda: 30 * np.sin(7 * T),
+        "label": lambda: np.floor(T * 4) % 3,
+        "flat": lambda: np.full(N, 3.0),
+        "wrap": lambda: np.arange(N) % 8.0,
+        "saw": lambda: T / 0.4 % 1 * 5,
+    }
+    return lambda kind: makers[kind]().round(4)
+
+
+@pytest.fixture
+def table(write, kinds):
+    def save(names, contents):
+        columns = np.array([kinds(kind) for kind in contents.split()])
+        lines = [",".join(map(str, row)) for row in columns.T.tolist()]
+        return write([names, *lines] if names else lines), columns
+
+    return save
+
+
+@pytest.mark.parametrize(
+    ("kind", "shape"),
+    [
+        ("emg", Shape.FAST),
+        ("start", Shape.FAST),
+        ("drift", Shape.DRIFTS),
+        ("slow", Shape.SMOOTH),
+        ("label", Shape.STEPS),
+        ("flat", Shape.FLAT),
+        ("wrap", Shape.COUNTS),
+        ("saw", Shape.RISES),
+    ],
+)
+def test_shapes_do_not_depend_on_unit_or_length(kind, shape, kinds):
+    values = kinds(kind)
+    assert behaviour(values, None).shape is shape
+    if kind != "wrap":
+        assert behaviour(1e-6 * values + 5, None).shape is shape
+    if kind not in ("wrap", "saw", "start"):
+        assert behaviour(np.tile([*values, *values[::-1]], 30), None).shape is shape
+
+
+def test_the_pace_of_noise_and_of_a_sine(rng):
+    assert behaviour(rng.normal(size=9000), None).pace == pytest.approx(2**0.5, rel=0.1)
+    for fs in (2000, 44_100):
+        sine = np.sin(2 * np.pi * 100 * np.arange(9000) / fs)
+        assert behaviour(sine, fs).pace == pytest.approx(2 * np.pi / 20, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("names", "contents", "taken"),
+    [
+        ("", "emg", [0]),
+        ("", "emg start emg flat", [0, 1, 2, 3]),
+        ("", "wrap emg emg label", [1, 2]),
+        ("links,rechts", "emg emg", [0, 1]),
+        ("Wade,Schienbein,Beugung", "emg emg slow", [0, 1]),
+        ("kas 1,kas 2,tekrar", "emg emg label", [0, 1]),
+        ("EMG,Kurbel", "emg slow", [0]),
+        ("EMG 1,EMG 2,EMG 3", "emg drift flat", [0, 1, 2]),
+        ("Biceps,Triceps", "emg drift", [0, 1]),
+        ("Wade,Biceps,EMG Soleus,Beugung", "emg emg emg slow", [0, 1, 2]),
+        ("Wade,BeschlX,BeschlY,BeschlZ", "emg emg emg emg", [0]),
+        ("C3,Fp1-A2,O2,EMG", "emg emg emg emg", [3]),
+        ("A1,A2,A3", "emg emg emg", [0, 1, 2]),
+        (",,,Wert", "wrap flat flat emg", [3]),
+        ("Wert,subject,trial", "emg flat label", [0]),
+    ],
+)
+def test_a_safe_choice_gives_no_warning(names, contents, taken, table):
+    path, columns = table(names, contents)
+    recording = read_recording(path, fs=1000)
+    np.testing.assert_array_equal(recording.data, columns[taken])
+    assert [i for i, c in enumerate(recording.columns) if c.role == "emg"] == taken
+    assert all(column.reason for column in recording.columns)
+    assert not recording.breaks
+    assert len(taken) < len(columns) or not recording.notes
+
+
+@pytest.mark.parametrize(
+    ("names", "contents", "taken"),
+    [
+        ("", "emg emg drift slow", [0, 1]),
+        ("", "emg label emg", [0, 2]),
+        ("links,rechts", "emg flat", [0]),
+        ("Wert,Speisung (V)", "emg flat", [0]),
+        ("EMG,Wade", "emg emg", [0]),
+        ("EMG roh,EMG Hülle", "emg slow", [0, 1]),
+        ("EMG roh,EMG an", "emg label", [0]),
+        ("ch1,ch2,Ruck", "emg emg emg", [0, 1, 2]),
+        ("Trial 1,Trial 2", "emg emg", [0, 1]),
+        (",,Wert", "emg emg emg", [2]),
+        ('"a,1","a,2",b', "emg emg flat", [0, 1]),
+        ("links,rechts", "slow slow", [0, 1]),
+    ],
+)
+def test_a_weak_choice_gives_one_warning_with_the_option_that_ends_it(
+    names, contents, taken, table
+):
+    path, columns = table(names, contents)
+    with pytest.warns(EmgmlWarning, match="not certain.*Took") as caught:
+        recording = read_recording(path, fs=1000)
+    np.testing.assert_array_equal(recording.data, columns[taken])
+    (message,) = (str(warning.message) for warning in caught)
+    assert all(column.name in message for column in recording.columns)
+    option = message.split('"')[1]
+    again = read_recording(path, fs=1000, channels=option.split(";" if ";" in option else ","))
+    np.testing.assert_array_equal(again.data, recording.data)
+
+
+def test_a_bare_array_keeps_a_slow_column_but_not_a_label(tmp_path, kinds):
+    columns = np.array([kinds(kind) for kind in ("emg", "drift", "label")])
+    np.save(tmp_path / "a.npy", columns.T)
+    with pytest.warns(EmgmlWarning, match="Took ch0, ch1, and left out ch2"):
+        recording = read_recording(tmp_path / "a.npy", fs=1000)
+    np.testing.assert_array_equal(recording.data, columns[:2])
+    np.testing.assert_array_equal(recording.signal("ch2"), columns[2])
+
+
+def test_a_sawtooth_is_no_clock_where_the_rate_is_stated(table):
+    path, columns = table("Sampling rate: 1000 Hz\nEMG,Kurbel", "emg saw")
+    recording = read_recording(path)
+    assert not recording.breaks
+    np.testing.assert_array_equal(recording.signal("Kurbel"), columns[1])
+
+
+@pytest.mark.parametrize("large", [False, True])
+@pytest.mark.parametrize("channels", [None, ["EMG b", "EMG a"], [2]])
+def test_other_signals_keep_their_values(large, channels, write, rows, emg, monkeypatch):
+    monkeypatch.setattr(read, "LARGE_BYTES", 0 if large else 2**30)
+    words = ["0"] * 150 + ["low"] * 100 + ["none"] * 50
+    lines = [f"{row},{word}" for row, word in zip(rows("{a},{t}5,{b}"), words, strict=True)]
+    path = write(["EMG a,Force (N),EMG b,label", *lines[:100], *[",,,"] * 4, *lines[100:]])
+    recording = pickle.loads(pickle.dumps(read_recording(path, fs=1000, channels=channels)))
+    force = [float(f"{i / 1000}5") for i in range(300)]
+    known = {"EMG a": emg[0], "Force": force, "EMG b": emg[1]}
+    found = dict(zip(recording.channels, recording.data, strict=True))
+    assert sorted([*found, *recording.signals]) == [*sorted(known), "label"]
+    for name, values in known.items():
+        actual = found[name] if name in found else recording.signal(name)
+        np.testing.assert_array_equal(actual, np.insert(values, [100] * 4, np.nan))
+    assert recording.signal("label").tolist() == words[:100] + [""] * 4 + words[100:]
+    assert recording.signals["Force"].unit == "N"
+
+
+def test_variables_of_another_length_need_their_own_rate(tmp_path, emg):
+    ramp = np.arange(30.0) ** 2
+    np.savez(tmp_path / "a.npz", emg=emg, fs=1000, force=ramp, force_fs=100, torque=ramp)
+    recording = read_recording(tmp_path / "a.npz")
+    assert list(recording.signals) == ["force"]
+    np.testing.assert_array_equal(recording.signal("force"), np.repeat(ramp, 10))
+
+
+@pytest.mark.parametrize(
+    "name", ["EMG\uff08mV\uff09", "EMG\u3010\uff4d\uff36\u3011", "EMG\uff3bmV\uff3d"]
+)
+def test_a_unit_in_full_width_brackets(name, write, rows):
+    recording = read_recording(write([f"t\uff08s\uff09,{name}", *rows("{t},{a}")]))
+    assert (recording.channels, recording.units, recording.fs) == (["EMG"], ["mV"], 1000)

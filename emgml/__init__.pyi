@@ -42,6 +42,8 @@ from .report.feature_figures import plot_bicoherence as plot_bicoherence
 from .report.feature_figures import plot_bispectrum as plot_bispectrum
 from .report.feature_figures import plot_feature_by_level as plot_feature_by_level
 from .report.feature_figures import plot_scalogram as plot_scalogram
+from .report.manifest_draft import ManifestDraft as ManifestDraft
+from .report.manifest_draft import draft_manifest as draft_manifest
 from .report.page import write_report as write_report
 from .report.recording_figures import plot_fatigue as plot_fatigue
 from .report.recording_figures import plot_recording as plot_recording

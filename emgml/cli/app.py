@@ -16,6 +16,7 @@ from emgml.cli.evaluate import evaluate
 from emgml.cli.fatigue import fatigue
 from emgml.cli.features import features
 from emgml.cli.info import info
+from emgml.cli.manifest import manifest
 from emgml.cli.predict import predict
 from emgml.cli.search import search
 from emgml.cli.train import train
@@ -72,6 +73,7 @@ def _options(
 
 for _command in (
     demo,
+    manifest,
     evaluate,
     search,
     train,

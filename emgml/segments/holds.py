@@ -107,7 +107,7 @@ def _extreme(frames: Floats, level: float, rate: float) -> _Extreme:
 def find_holds(force: np.ndarray, fs: float, floor: float) -> list[Hold]:
     """Find the steady holds, in order of time, in a force that is 0 at rest and rises with effort.
 
-    A hold stays above `floor`, and within 15% of its level, for a second or more. Holds need no
+    A hold stays within 15% of a level above `floor` for a second or more. Holds need no
     rest between them. Ramps and twitches are not holds.
 
     Examples
@@ -119,7 +119,7 @@ def find_holds(force: np.ndarray, fs: float, floor: float) -> list[Hold]:
     frames, size = force_frames(force, fs)
     rate = fs / size
     holds = []
-    for first, last in true_runs(frames > floor):
+    for first, last in true_runs(frames > (1 - 2 * _BAND) * floor):
         effort = frames[first:last]
         for start, stop in _plateaus(effort, rate):
             for a, b in _steps(effort, start, stop, rate):
@@ -128,7 +128,7 @@ def find_holds(force: np.ndarray, fs: float, floor: float) -> list[Hold]:
                 edge = int(min(_EDGE * rate, (reached[-1] - reached[0]) / 4))
                 a, b = first + int(reached[0]) + edge, first + int(reached[-1]) + 1 - edge
                 holds.append(Hold(a * size, b * size, float(np.median(frames[a:b]))))
-    return sorted(holds)
+    return sorted(hold for hold in holds if hold.level > floor)
 
 
 def _plateaus(effort: Floats, rate: float) -> list[tuple[int, int]]:

@@ -28,9 +28,9 @@ from .io.read import read_recording as read_recording
 from .io.recording import Recording as Recording
 from .models.calibration import ReferenceCalibrator as ReferenceCalibrator
 from .models.model import Model as Model
+from .models.model import load_model as load_model
 from .models.recipe import Recipe as Recipe
-from .models.recipe import load_recipe as load_recipe
-from .models.storage import load_model as load_model
+from .models.recipe_files import load_recipe as load_recipe
 from .preprocessing.corner import CornerFilter as CornerFilter
 from .preprocessing.denoise import WaveletDenoiser as WaveletDenoiser
 from .preprocessing.filters import BandpassFilter as BandpassFilter

@@ -1,6 +1,8 @@
 """The package's own error and warning."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 OUT_OF_MEMORY = "There is not enough memory: use fewer jobs or channels, or a longer step."
 
@@ -48,3 +50,15 @@ def counted(number: int, noun: str, plural: str = "") -> str:
     ('1 subject', '9 subjects', '2 classes')
     """
     return f"{number} {noun if number == 1 else plural or noun + 's'}"
+
+
+@contextmanager
+def warnings_once() -> Iterator[None]:
+    """Hold back the warnings of a block, and issue each distinct one when it ends."""
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            yield
+    finally:
+        for message, category in dict.fromkeys((str(w.message), w.category) for w in caught):
+            warnings.warn(message, category, stacklevel=4)

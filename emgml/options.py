@@ -1,12 +1,15 @@
 """Checks of arguments, with errors that say what would be accepted."""
 
 import difflib
+import inspect
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 from emgml.errors import EmgmlError
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def choose(what: str, value: Any, names: Iterable[str]) -> str:
@@ -49,3 +52,23 @@ def sampling_rate(fs: Any) -> float:
 def job_count(jobs: Any) -> int:
     """Return the number of processes; -1 stands for every core."""
     return -1 if jobs == -1 else whole_number("jobs (unless it is -1, for every core)", jobs)
+
+
+def with_options(options: type) -> Callable[[Function], Function]:
+    """Spell out a function's `**options` as the fields of a dataclass that several share.
+
+    They then show in its signature. `{options}` in its docstring becomes their description.
+    """
+
+    def decorate(function: Function) -> Function:
+        signature = inspect.signature(function)
+        own = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
+        shared = inspect.signature(options).parameters.values()
+        function.__signature__ = signature.replace(  # type: ignore[attr-defined]
+            parameters=[*own, *(p.replace(kind=p.KEYWORD_ONLY) for p in shared)]
+        )
+        described = inspect.cleandoc(options.__doc__ or "").partition("----------\n")[2]
+        function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("{options}", described)
+        return function
+
+    return decorate

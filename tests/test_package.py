@@ -15,7 +15,7 @@ def modules_after(code):
 def test_the_library_loads_no_plotting_command_line_or_numba_code():
     found = modules_after("from emgml import TimeFeatures, WaveletDenoiser, load_study, evaluate")
     assert "sklearn" in found
-    assert not found & {"matplotlib", "typer", "numba", "skops", "jinja2"}
+    assert not found & {"matplotlib", "typer", "numba", "jinja2"}
 
 
 def test_help_loads_nothing_heavy():

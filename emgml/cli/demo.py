@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import emgml
-from emgml.cli import common
 from emgml.cli.common import Json, Seed, say
-from emgml.cli.evaluate import _show
 from emgml.cli.study_options import (
     Jobs,
     Task,
+    run_on_study,
+    show_evaluation,
 )
 from emgml.files import check_folder
 
@@ -32,9 +32,6 @@ def demo(
     check_folder(out)
     study = emgml.simulate_study(out / "study", task=task, seed=seed)
     say(f"Wrote a simulated study to {study}. Its manifest.csv shows the format.")
-    with common.progress_bar() as progress:
-        result = emgml.evaluate(
-            study, task=task, importance=True, jobs=jobs, seed=seed, progress=progress
-        )
+    result = run_on_study(emgml.evaluate, study, task=task, importance=True, jobs=jobs, seed=seed)
     result.notes.insert(0, "These recordings are simulated: the score says nothing of real EMG.")
-    _show(result, out, json)
+    show_evaluation(result, out, json)

@@ -109,8 +109,8 @@ def _print_findings(findings: list["Finding"]) -> None:
 def _study_info(
     path: Path, fs: float | None, channels: str | None, out: Path | None, json: bool
 ) -> None:
+    from emgml.study.notes import quality_summary
     from emgml.study.overview import survey
-    from emgml.study.remarks import quality_summary
 
     with common.progress_bar() as progress:
         study = survey(path, fs, split_list(channels), progress)

@@ -53,16 +53,14 @@ def predict(
     if out is not None:
         check_not_an_input(out, inputs)
     model = emgml.load_model(model_file)
-    table, recording = model._label(
-        file,
-        reference=reference,
-        reference_span=parse_span(reference_span, "--reference-span"),
-        span=parse_span(span, "--span"),
-        step=step,
-        mark_rest=mark_rest,
-        fs=fs,
-        channels=split_list(channels),
-    )
+    from emgml.models.opening import Opener
+    from emgml.models.prediction import Predictor, predict_recording
+
+    opener = Opener(model.fitted, fs, split_list(channels))
+    cutter = opener.cutter(file, parse_span(span, "--span"))
+    described = opener.reference(reference, parse_span(reference_span, "--reference-span"), cutter)
+    predictor, recording = Predictor(model.fitted, described, mark_rest), cutter.recording
+    table = predict_recording(predictor, cutter, parse_span(span, "--span"), step)
     say_notes(recording.notes)
     table = table.round(6)
     if out is not None:

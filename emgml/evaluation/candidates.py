@@ -3,21 +3,21 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from emgml.dsp.wavelets import expand_wavelets
 from emgml.errors import EmgmlError
-from emgml.evaluation.fingerprint import fingerprint
-from emgml.evaluation.fitting import seeded
-from emgml.evaluation.setup import Setup
-from emgml.models.recipe import Recipe, read_toml
+from emgml.evaluation.keys import Key, key_of
+from emgml.models.columns import thawed
+from emgml.models.method import Method
+from emgml.models.recipe_files import read_toml
 from emgml.options import whole_number
 from emgml.preprocessing.denoise import WaveletDenoiser
 
@@ -29,25 +29,29 @@ _MOST_CANDIDATES = 100_000
 
 @dataclass(frozen=True)
 class Candidate:
-    """One cell of the grid. `error` says why it has no estimator."""
+    """One cell of the grid. `error` says why it has no method."""
 
     name: str
     settings: dict[str, Any]
-    estimator: Any = None
-    recipe: Recipe | None = None
+    method: Method | None = None
     error: str = ""
+
+    @property
+    def estimator(self) -> Any:
+        """The method as a scikit-learn estimator."""
+        return self.method and self.method.estimator
 
     @property
     def place(self) -> tuple[str | None, Any]:
         """Its wavelet and level on the heat map: the denoiser's, or else those searched."""
         found = _denoisers(self.estimator) if self.estimator is not None else {}
         searched = {key.replace("__", ".").split(".")[-1]: v for key, v in self.settings.items()}
-        source = next((vars(_thawed(part)) for part in found.values()), searched)
+        source = next((vars(thawed(part)) for part in found.values()), searched)
         wavelet = source.get("wavelet")
         return getattr(wavelet, "name", wavelet), wavelet and (source.get("level") or "auto")
 
 
-def make_grids(setup: Setup, grid: Any, wavelets: Any, levels: Any) -> list[dict[str, list[Any]]]:
+def make_grids(base: Method, grid: Any, wavelets: Any, levels: Any) -> list[dict[str, list[Any]]]:
     """Return the grids with dotted names, with `wavelets` and `levels` merged into each."""
     if grid is None and wavelets is None:
         wavelets, levels = _DEFAULT_WAVELETS, _DEFAULT_LEVELS if levels is None else levels
@@ -55,8 +59,8 @@ def make_grids(setup: Setup, grid: Any, wavelets: Any, levels: Any) -> list[dict
         grid = read_toml(Path(grid))
         grid = grid["grid"] if list(grid) == ["grid"] else grid
     given = [grid or {}] if grid is None or isinstance(grid, Mapping) else list(grid)
-    grids = [dict(_dotted(one, nested=setup.recipe is not None)) for one in given]
-    prefixes = ["denoise."] if setup.recipe else [f"{n}__" for n in _denoisers(setup.estimator)]
+    grids = [dict(_dotted(one, nested=base.recipe is not None)) for one in given]
+    prefixes = ["denoise."] if base.recipe else [f"{n}__" for n in _denoisers(base.estimator)]
     if (wavelets is not None or levels is not None) and not prefixes:
         raise EmgmlError(
             "The Pipeline has no WaveletDenoiser whose wavelet and level could be searched. Add "
@@ -72,7 +76,7 @@ def make_grids(setup: Setup, grid: Any, wavelets: Any, levels: Any) -> list[dict
                 raise EmgmlError(f"The grid has no values for {key}. List at least one.")
             if key.replace("__", ".").split(".")[-1] == "wavelet":
                 one[key] = [member for value in values for member in _members(value)]
-            if setup.recipe and key.split(".")[0].lower() in ("filter", "window"):
+            if base.recipe and key.split(".")[0].lower() in ("filter", "window"):
                 raise EmgmlError(
                     f"{key} cannot be searched, since all candidates are scored on the same "
                     "windows. Run one search for each value."
@@ -106,53 +110,53 @@ def _members(wavelet: Any) -> list[Any]:
         return [wavelet]
 
 
-def _thawed(part: Any) -> Any:
-    return part.estimator if isinstance(part, FrozenEstimator) else part
-
-
 def _denoisers(estimator: Any) -> dict[str, Any]:
     parts = estimator.get_params(deep=True).items()
-    return {name: part for name, part in parts if isinstance(_thawed(part), WaveletDenoiser)}
+    return {name: part for name, part in parts if isinstance(thawed(part), WaveletDenoiser)}
 
 
-def make_candidates(setup: Setup, grids: list[dict[str, list[Any]]], fs: float) -> list[Candidate]:
+def make_candidates(
+    base: Method, grids: list[dict[str, list[Any]]], fs: float, seed: int
+) -> list[Candidate]:
     """Return each distinct cell; first, each again without denoising, so that those win ties."""
+    build = partial(_build, base, fs, seed)
     cells = [dict(zip(g, values, strict=True)) for g in grids for values in product(*g.values())]
-    built = [_build(setup, cell, fs) for cell in cells]
-    bare = [_without_denoising(setup, candidate, fs) for candidate in built]
-    distinct: dict[str, Candidate] = {}
+    built = [build(_name(cell), cell) for cell in cells]
+    bare = [build(*_without_denoising(base, candidate)) for candidate in built]
+    distinct, keys = [], set[Key]()
     for candidate in [*bare, *built]:
-        distinct.setdefault(fingerprint(candidate.estimator or candidate.settings), candidate)
+        own = {key_of(candidate.settings), key_of(candidate.estimator or candidate.settings)}
+        distinct += [candidate] if own.isdisjoint(keys) else []
+        keys |= own
     # Different functions or fitted objects can print alike.
     candidates, seen = [], Counter[str]()
-    for candidate in distinct.values():
+    for candidate in distinct:
         seen[candidate.name] += 1
         number = f" #{seen[candidate.name]}" if seen[candidate.name] > 1 else ""
         candidates.append(replace(candidate, name=candidate.name + number))
     return candidates
 
 
-def _build(setup: Setup, settings: dict[str, Any], fs: float) -> Candidate:
-    name = _name(settings)
+def _build(base: Method, fs: float, seed: int, name: str, settings: dict[str, Any]) -> Candidate:
     try:
-        if setup.recipe is None:
-            estimator = clone(setup.estimator).set_params(**clone(settings, safe=False))
-            return Candidate(name, settings, seeded(estimator, setup.seed))
-        changes = dict(settings)
-        old = setup.recipe.to_dict().get("classifier", {}).get("name", "lda")
-        if changes.get("classifier.name", old) != old:
-            changes = {"classifier": {}, **changes}
-        recipe = setup.recipe.updated(changes)
-        if recipe._calibrates and not setup.calibrate:
+        if base.recipe is None:
+            source = clone(base.estimator).set_params(**clone(settings, safe=False))
+        else:
+            old = base.recipe.to_dict().get("classifier", {}).get("name", "lda")
+            is_other = settings.get("classifier.name", old) != old
+            source = base.recipe.updated({"classifier": {}, **settings} if is_other else settings)
+        method = Method.of(source, fs, seed)
+        if method.uses_reference and not base.uses_reference:
             raise EmgmlError("It asks for calibration, and this search has no references.")
-        return Candidate(name, settings, recipe.build(fs, seed=setup.seed), recipe)
+        return Candidate(name, settings, method)
     except (ValueError, TypeError, AttributeError) as error:
         return Candidate(name, settings, error=str(error))
 
 
-def _without_denoising(setup: Setup, candidate: Candidate, fs: float) -> Candidate:
-    estimator = candidate.estimator or setup.estimator
-    if setup.recipe:
+def _without_denoising(base: Method, candidate: Candidate) -> tuple[str, dict[str, Any]]:
+    """Return the name and the settings of a candidate's twin that has no denoiser."""
+    estimator = candidate.estimator or base.estimator
+    if base.recipe:
         places, off = ["denoise"], None
     else:
         everything = estimator.get_params(deep=True) | {"": estimator}
@@ -162,15 +166,14 @@ def _without_denoising(setup: Setup, candidate: Candidate, fs: float) -> Candida
             if isinstance(everything[name.rpartition("__")[0]], Pipeline)
         ]
         off = "passthrough"
-    within = tuple(f"{place}{'.' if setup.recipe else '__'}" for place in places)
+    within = tuple(f"{place}{'.' if base.recipe else '__'}" for place in places)
     kept = {
         key: value
         for key, value in candidate.settings.items()
         if key not in places and not key.startswith(within)
     }
-    bare = _build(setup, kept | dict.fromkeys(places, off), fs)
     name = ", ".join(filter(None, ["no denoising" if places else "", _name(kept)]))
-    return Candidate(name or "as given", bare.settings, bare.estimator, bare.recipe, bare.error)
+    return name or "as given", kept | dict.fromkeys(places, off)
 
 
 def _name(settings: dict[str, Any]) -> str:

@@ -1,91 +1,98 @@
-"""Which windows are held out together."""
+"""Fitting the steps that learn on some folds, and predicting the others."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from emgml.dsp.types import Indices
-from emgml.errors import EmgmlError
-from emgml.options import choose
+from emgml.dsp.types import Floats, Indices
+from emgml.errors import warnings_once
+from emgml.evaluation.describing import Unfinished
+from emgml.evaluation.options import StudyOptions
+from emgml.evaluation.splits import Folds, Split, make_folds
+from emgml.models.steps import predict
 from emgml.study.study import Study
-
-PROTOCOLS = ("subject", "session", "recording")
-_MOST_FOLDS = 10
-_INNER_FOLDS = 5
+from emgml.tasks.task import Task, task_of
 
 
 @dataclass(frozen=True)
-class Folds:
-    """The fold of each window. Whole subjects, sessions or recordings share a fold."""
+class Targets:
+    """The task; and each window's target as given and as encoded, its subject and its fold."""
 
-    protocol: str
-    of_window: Indices
+    task: Task
+    y: np.ndarray
+    truth: np.ndarray
+    subjects: Indices
+    folds: Folds
 
-    @property
-    def count(self) -> int:
-        """The number of folds."""
-        return int(self.of_window.max()) + 1
+    @classmethod
+    def of(cls, study: Study, options: StudyOptions, *, at_least: int = 2) -> "Targets":
+        """Divide a study into `at_least` folds."""
+        task, folds = task_of(study), make_folds(study, options.cv, at_least=at_least)
+        subjects = np.unique(study.groups, return_inverse=True)[1]
+        return cls(task, study.y, task.encode(study.y), subjects, folds)
 
-    def inner(self, outer: int) -> list[list[int]]:
-        """Return the folds that are held out together in each inner split of one outer fold."""
-        others = [fold for fold in range(self.count) if fold != outer]
-        n_splits = len(others) if self.count <= _MOST_FOLDS else _INNER_FOLDS
-        return [others[i::n_splits] for i in range(n_splits)]
+    def scores(self, predicted: np.ndarray, rows: Any = slice(None)) -> Floats:
+        """Return each subject's score on `rows`, given a prediction for every window."""
+        return self.task.scores(self.truth[rows], predicted[rows], self.subjects[rows])
 
 
-def make_folds(study: Study, cv: str, *, at_least: int = 2) -> Folds:
-    """Leave one subject out; or hold out sessions or recordings, in at most ten folds."""
-    protocol = choose("cv", cv, PROTOCOLS)
-    units = _units(study, protocol)
-    count = int(units.max()) + 1
-    if count < at_least:
-        finer = {
-            "subject": "more subjects, or use --cv session or --cv recording, which score people "
-            "that the model has seen",
-            "session": "more sessions, or use --cv recording",
-            "recording": "more recordings",
-        }[protocol]
-        raise EmgmlError(
-            f"{study._files[0]} has {count} {protocol}(s) in its rows (subject "
-            f"{', '.join(np.unique(study.groups))}), and these folds need at least {at_least} "
-            f"{protocol}s. Add rows for {finer}."
+class Fit(NamedTuple):
+    """The steps as fitted on one split, and their encoded predictions for its scored windows."""
+
+    split: Split
+    steps: Sequence[Any]
+    predicted: np.ndarray
+
+
+def fit_split(shared: tuple[Unfinished, Targets], held_out: list[int]) -> Fit:
+    """Fit on the windows outside the `held_out` folds, and predict those inside."""
+    (stage, steps), targets = shared
+    split = targets.folds.split(held_out)
+    groups = targets.folds.of_window[split.train]
+    fitted = stage.rows(split.train).fit(steps, targets.y[split.train], groups)
+    predicted = predict(fitted, stage.rows(split.scored).values)
+    return Fit(split, fitted, targets.task.encode(predicted))
+
+
+def fit_folds(
+    method: Unfinished, targets: Targets, options: StudyOptions | None = None
+) -> list[Fit]:
+    """Hold out each fold in turn. With `options`, use their workers and report progress."""
+    options, done = options or StudyOptions(), count(1)
+    tasks = [[fold] for fold in range(targets.folds.count)]
+    with warnings_once():
+        return options.workers.map(
+            fit_split,
+            (method, targets),
+            tasks,
+            lambda _: options.report("Cross-validating", next(done), len(tasks)),
         )
-    if protocol != "subject" and count > _MOST_FOLDS:
-        units = _deal(units, study) % _MOST_FOLDS
-    folds = Folds(protocol, units)
-    _check_classes(study, folds)
-    return folds
 
 
-def _units(study: Study, protocol: str) -> Indices:
-    """Number the things that are held out whole. Those that share a recording are one."""
-    table = study.metadata.assign(subject=study.groups)
-    columns = {"subject": ["subject"], "session": ["subject", "session"], "recording": ["path"]}
-    unit = table.groupby(columns[protocol]).ngroup().to_numpy()
-    recording = pd.factorize(table["path"])[0] + unit.max() + 1
-    size = recording.max() + 1
-    links = coo_array((np.ones(len(unit)), (unit, recording)), shape=(size, size))
-    joined = connected_components(links, directed=False)[1][unit]
-    return np.unique(joined, return_inverse=True)[1]
+def joined(fits: Sequence[Fit], targets: Targets) -> np.ndarray:
+    """Return the predictions of several splits, each in its window's place."""
+    predicted = np.zeros_like(targets.truth)
+    for fit in fits:
+        predicted[fit.split.scored] = fit.predicted
+    return predicted
 
 
-def _deal(units: Indices, study: Study) -> Indices:
-    """Renumber units by subject and class, so that dealing them out balances the folds."""
-    _, first = np.unique(units, return_index=True)
-    order = np.lexsort((study.y[first], study.groups[first]))
-    return np.argsort(order)[units]
+def inner_scores(method: Unfinished, targets: Targets) -> Floats:
+    """Cross-validate within the training part of each outer fold; return one score for each.
 
-
-def _check_classes(study: Study, folds: Folds) -> None:
-    for fold in range(folds.count):
-        left = np.unique(study.y[folds.of_window != fold])
-        if len(left) < 2:
-            held = study.metadata[folds.of_window == fold].iloc[0]
-            raise EmgmlError(
-                f"{study._files[0]}: without the {folds.protocol} of {held['path']}, only the "
-                f"class {str(left[0])!r} is left to train on. Add rows so that at least two "
-                f"classes each occur in two {folds.protocol}s."
-            )
+    Training without folds a and b serves both a's inner split b and b's inner split a, which
+    halves the number of fits.
+    """
+    folds = targets.folds
+    done: dict[frozenset[int], Fit] = {}
+    scores = np.empty(folds.count)
+    for outer in range(folds.count):
+        keys = [frozenset([outer, *inner]) for inner in folds.inner(outer)]
+        for key in set(keys) - set(done):
+            done[key] = fit_split((method, targets), sorted(key))._replace(steps=())
+        predicted = joined([done[key] for key in keys], targets)
+        scores[outer] = targets.scores(predicted, folds.of_window != outer).mean()
+    return scores

@@ -1,74 +1,91 @@
 """Which features matter, judged on held-out folds."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from emgml.dsp.types import Floats
-from emgml.evaluation.fitting import Targets, fit_without
-from emgml.evaluation.stages import Data, bind, names_after
+from emgml.evaluation.describing import Described
+from emgml.evaluation.folds import Fit, Targets, joined
 from emgml.models.calibration import ReferenceCalibrator
+from emgml.models.relative import Calibration
+from emgml.models.steps import names_after, predict, transform
 
 _SHUFFLES = 3
 
 
 def feature_importance(
-    steps: list[Any], data: Data, targets: Targets, seed: int
+    described: Described, targets: Targets, fits: Sequence[Fit], seed: int
 ) -> pd.DataFrame | None:
-    """Return each feature's balanced accuracy `alone`, and the `drop` when it is shuffled.
+    """Return each feature's score `alone`, and the `drop` in the score when it is shuffled.
 
     Features that carry the same information cover for each other when one is shuffled, so the
-    drop understates them; the score alone does not. It comes from the nearest class mean.
-    None if the classifier's input is not a feature matrix.
+    drop understates them; the score alone does not. None if the predictor's input is not a
+    feature matrix, or has other columns in each fold.
     """
-    rng = np.random.default_rng(seed)
-    # Steps up to a calibrator that learns, or up to the first matrix, are run inside each fold.
-    n_front = 1 if isinstance(steps[0], ReferenceCalibrator) or len(data.values.shape) != 2 else 0
-    kept = np.empty(len(targets.truth), dtype=np.intp)
-    alone: np.ndarray = np.empty(0)
-    shuffled: np.ndarray = np.empty(0)
-    names = data.names
-    for fold in range(targets.folds.count):
-        test = targets.folds.of_window == fold
-        values = data.values
-        if n_front:
-            if len(steps) < 2:
-                return None
-            front = bind(steps[0], data)
-            front.fit(data.rows(~test), targets.labels[~test])
-            values, names = front.transform(values), names_after(front, data.names)
-        matrix = np.asarray(values)
-        if matrix.ndim != 2 or (fold and matrix.shape[1] != len(alone)):
-            return None
-        if not fold:
-            alone = np.empty(matrix.shape[::-1], dtype=np.intp)
-            shuffled = np.empty((_SHUFFLES, *alone.shape), dtype=np.intp)
-        model = fit_without(steps[n_front:], Data(matrix), targets, [fold])
-        held = matrix[test]
-        kept[test] = targets.encode(model.predict(held))
-        for column in range(matrix.shape[1]):
-            alone[column, test] = _nearest_mean(matrix[:, column], targets.truth, test)
-            copies = np.tile(held, (_SHUFFLES, 1))
-            copies[:, column] = np.concatenate(
-                [rng.permutation(held[:, column]) for _ in range(_SHUFFLES)]
-            )
-            shuffled[:, column, test] = targets.encode(model.predict(copies)).reshape(_SHUFFLES, -1)
-    score = targets.scores(kept).mean()
+    rng, task, stage = np.random.default_rng(seed), targets.task, described.own.stage
+    n_front = _steps_to_features(fits[0].steps, stage.rows(fits[0].split.scored).values)
+    if n_front is None:
+        return None
+    alone, shuffled = [], []
+    for split, steps, _ in fits:
+        known, held = (
+            transform(steps[:n_front], stage.rows(rows).values)
+            for rows in (split.train, split.scored)
+        )
+        truth, pairs = targets.truth[split.train], zip(*map(_columns, (known, held)), strict=True)
+        alone.append([task.from_one_feature(old, truth, new) for old, new in pairs])
+        shuffled.append(
+            [
+                task.encode(predict(steps[n_front:], _shuffled(held, i, rng))).reshape(
+                    _SHUFFLES, -1
+                )
+                for i in range(held.shape[1])
+            ]
+        )
+    if len(set(map(len, alone))) > 1:
+        return None
+
+    def mean_score(by_fold: Sequence[np.ndarray]) -> float:
+        others = [fit._replace(predicted=own) for fit, own in zip(fits, by_fold, strict=True)]
+        return float(targets.scores(joined(others, targets)).mean())
+
+    whole = mean_score([fit.predicted for fit in fits])
+    names = names_after([*stage.done, *fits[0].steps[:n_front]], described.study.channels)
     table = pd.DataFrame(
         {
-            "feature": [f"x{i}" for i in range(len(alone))] if names is None else names,
-            "alone": [targets.scores(predicted).mean() for predicted in alone],
+            "feature": names or [f"x{i}" for i in range(len(alone[0]))],
+            "alone": [mean_score(column) for column in zip(*alone, strict=True)],
             "drop": [
-                score - np.mean([targets.scores(predicted) for predicted in repeats])
-                for repeats in shuffled.swapaxes(0, 1)
+                task.sign
+                * (whole - np.mean([mean_score(one) for one in zip(*column, strict=True)]))
+                for column in zip(*shuffled, strict=True)
             ],
         }
     )
-    return table.sort_values("alone", ascending=False, kind="stable", ignore_index=True)
+    return table.sort_values("alone", ascending=task.sign < 0, kind="stable", ignore_index=True)
 
 
-def _nearest_mean(values: Floats, truth: np.ndarray, test: np.ndarray) -> np.ndarray:
-    classes = np.unique(truth[~test])
-    means = np.array([values[~test & (truth == number)].mean() for number in classes])
-    return classes[np.abs(values[test, None] - means).argmin(axis=1)]
+def _steps_to_features(steps: Sequence[Any], values: Any) -> int | None:
+    """Count the steps up to the calibrated features, or else up to the first matrix."""
+    for count, step in enumerate(steps[:-1], 1):
+        if isinstance(step, Calibration | ReferenceCalibrator):
+            return count
+    for count, step in enumerate(steps):
+        if len(values.shape) == 2:
+            return count
+        values = transform([step], values) if count < len(steps) - 1 else values
+    return None
+
+
+def _columns(matrix: Any) -> np.ndarray:
+    return np.asarray(matrix).T
+
+
+def _shuffled(matrix: Any, column: int, rng: np.random.Generator) -> Any:
+    """Stack copies of a matrix, each with one column in another order."""
+    values = np.asarray(matrix)
+    copies = np.tile(values, (_SHUFFLES, 1))
+    copies[:, column] = np.ravel([rng.permutation(values[:, column]) for _ in range(_SHUFFLES)])
+    return pd.DataFrame(copies, columns=matrix.columns) if hasattr(matrix, "columns") else copies

@@ -1,147 +1,97 @@
-"""Scoring many candidates, on local cores or a cluster, sharing the steps they have in common."""
+"""Scoring many candidates, sharing the steps that they have in common."""
 
-import warnings
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
-import joblib
+import numpy as np
 
-from emgml.dsp.types import Floats, Indices
-from emgml.errors import EmgmlError
-from emgml.evaluation.fingerprint import fingerprint
-from emgml.evaluation.fitting import Targets, cross_predict, inner_scores
-from emgml.evaluation.stages import Data, is_fixed, peek, run
+from emgml.dsp.types import Floats
+from emgml.errors import OUT_OF_MEMORY, EmgmlError
+from emgml.evaluation.describing import Unfinished
+from emgml.evaluation.folds import Targets, fit_folds, inner_scores, joined
+from emgml.evaluation.keys import key_of
+from emgml.models.steps import Stage, is_fixed
+from emgml.workers import Workers
 
-Pending = dict[int, list[Any]]
-_CONNECT_SECONDS = 10
+# For each candidate, the (digest, step) that are still to be run.
+Pending = dict[int, list[tuple[str, Any]]]
 
 
 class Outcome(NamedTuple):
     """A candidate's held-out predictions and its inner score in each fold; or why it failed."""
 
-    predicted: Indices | None
-    inner: Floats | None
+    predicted: np.ndarray | None = None
+    inner: Floats | None = None
     error: str = ""
-    warned: tuple[tuple[str, type[Warning]], ...] = ()
 
 
-@dataclass(frozen=True)
-class Job:
-    """All that the workers need. It is sent to each of them once."""
+class Job(NamedTuple):
+    """What every candidate starts from. It is sent to a cluster once."""
 
-    data: Data
+    stage: Stage
     targets: Targets
-    pending: Pending
     nested: bool
 
 
-def run_candidates(job: Job, *, jobs: int, scheduler: str | None) -> Iterator[tuple[int, Outcome]]:
-    """Yield each candidate's outcome as it finishes."""
-    if not job.pending:
+def run_candidates(
+    job: Job, candidates: Mapping[int, Sequence[Any]], workers: Workers
+) -> Iterator[tuple[int, Outcome]]:
+    """Yield the outcome of each candidate, given by its steps, as it finishes."""
+    pending = {i: [(key_of(s).digest, s) for s in steps] for i, steps in candidates.items()}
+    if not workers.are_others or not pending:
+        yield from _score(job, pending)
         return
-    if jobs == 1 and scheduler is None:
-        yield from _score(job.pending, job.data, job)
-        return
-    job = _run_common_steps(job)
-    tasks = [list(group) for group in _by_next_step(job.pending, job.data)]
-    with _backend(job, jobs, scheduler):
-        parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1)
-        for outcomes in parallel(joblib.delayed(_score_task)(job, task) for task in tasks):
-            yield from outcomes
+    # The steps that all candidates start with run here, so that there are branches to share out.
+    with suppress(Exception):  # The workers will meet the same error, and report it.
+        while len(_branches(job, pending)) == 1 and _starts_fixed(job, pending):
+            job, pending = _advance(job, pending)
+    for _, outcomes in workers.run(_score_branch, job, _branches(job, pending)):
+        yield from outcomes
 
 
-def _by_next_step(pending: Pending, data: Data) -> list[Pending]:
+def _starts_fixed(job: Job, pending: Pending) -> bool:
+    steps = next(iter(pending.values()))
+    return len(steps) > 1 and is_fixed(steps[0][1], job.stage.columns)
+
+
+def _branches(job: Job, pending: Pending) -> list[Pending]:
     """Group the candidates whose next step is the same and learns nothing. The rest stand alone."""
     groups: dict[Any, Pending] = defaultdict(dict)
-    fixed: dict[str, bool] = {}
     for index, steps in pending.items():
-        key: Any = index
-        if following := peek(steps):
-            name = fingerprint(following[:2])
-            if name not in fixed:
-                fixed[name] = is_fixed(following.step, data)
-            key = name if fixed[name] else index
-        groups[key][index] = steps
+        groups[steps[0][0] if _starts_fixed(job, {index: steps}) else index][index] = steps
     return list(groups.values())
 
 
-def _advance(group: Pending, data: Data) -> tuple[Pending, Data] | None:
-    """Run the next step of a group, if it learns nothing."""
-    following = {index: after for index, steps in group.items() if (after := peek(steps))}
-    first = next(iter(following.values()), None)
-    if first is None or not is_fixed(first.step, data):
-        return None
-    return {index: after.rest for index, after in following.items()}, run(first, data)
+def _advance(job: Job, branch: Pending) -> tuple[Job, Pending]:
+    """Run the step that a branch starts with."""
+    _, step = next(iter(branch.values()))[0]
+    return job._replace(stage=job.stage.after(step)), {i: steps[1:] for i, steps in branch.items()}
 
 
-def _run_common_steps(job: Job) -> Job:
-    """Run the steps that all candidates start with, so that the work can be shared out."""
-    while len(_by_next_step(job.pending, job.data)) == 1:
-        try:
-            advanced = _advance(job.pending, job.data)
-        except Exception:  # The workers will meet the same error, and report it.
-            break
-        if advanced is None:
-            break
-        job = Job(advanced[1], job.targets, advanced[0], job.nested)
-    return job
+def _score_branch(job: Job, branch: Pending) -> list[tuple[int, Outcome]]:
+    return list(_score(job, branch))
 
 
-def _score_task(job: Job, indices: list[int]) -> list[tuple[int, Outcome]]:
-    return list(_score({index: job.pending[index] for index in indices}, job.data, job))
-
-
-def _score(pending: Pending, data: Data, job: Job) -> Iterator[tuple[int, Outcome]]:
+def _score(job: Job, pending: Pending) -> Iterator[tuple[int, Outcome]]:
     """Walk the tree of shared steps depth first, so that one branch is in memory at a time."""
-    for group in _by_next_step(pending, data):
-        advanced, outcome = None, Outcome(None, None)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            try:
-                advanced = _advance(group, data)
-                if advanced is None:
-                    (steps,) = group.values()
-                    predicted = cross_predict(steps, data, job.targets)
-                    inner = inner_scores(steps, data, job.targets) if job.nested else None
-                    outcome = Outcome(predicted, inner)
-            except Exception as error:  # One candidate's failure must not end the search.
-                kind = "" if isinstance(error, EmgmlError) else f"{type(error).__name__}: "
-                outcome = Outcome(None, None, f"{kind}{error}")
-        warned = tuple(dict.fromkeys((str(w.message), w.category) for w in caught))
-        results = _score(*advanced, job) if advanced else ((index, outcome) for index in group)
-        for index, result in results:
-            yield index, result._replace(warned=warned + result.warned)
-
-
-@contextmanager
-def _backend(job: Job, jobs: int, scheduler: str | None) -> Iterator[None]:
-    if scheduler is None:
-        with joblib.parallel_config(n_jobs=jobs):
-            yield
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise EmgmlError(
-            'A cluster needs Dask. Install it with: pip install "dask[distributed]"'
-        ) from None
-    try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise EmgmlError(
-            f"Cannot reach a Dask scheduler at {scheduler} ({error}). Start one with `dask "
-            "scheduler`, and give its address as tcp://HOST:PORT."
-        ) from None
-    with client:
+    for branch in _branches(job, pending):
         try:
-            client.wait_for_workers(1, timeout=60)
-        except TimeoutError:
-            raise EmgmlError(
-                f"The scheduler at {scheduler} has no workers. Start some, where emgml is "
-                f"installed, with `dask worker {scheduler} --nthreads 1`."
-            ) from None
-        with joblib.parallel_config("dask", n_jobs=-1, client=client, scatter=[job]):
-            yield
+            if _starts_fixed(job, branch):
+                outcomes = _score(*_advance(job, branch))
+            else:
+                ((index, steps),) = branch.items()
+                outcomes = iter([(index, _cross_validate(job, [step for _, step in steps]))])
+        except MemoryError:
+            raise EmgmlError(OUT_OF_MEMORY) from None
+        except Exception as error:  # One candidate's failure must not end the search.
+            kind = "" if isinstance(error, EmgmlError) else f"{type(error).__name__}: "
+            outcomes = iter([(index, Outcome(error=f"{kind}{error}")) for index in branch])
+        yield from outcomes
+
+
+def _cross_validate(job: Job, steps: list[Any]) -> Outcome:
+    method, targets = Unfinished(job.stage, steps), job.targets
+    predicted = joined(fit_folds(method, targets), targets)
+    return Outcome(predicted, inner_scores(method, targets) if job.nested else None)

@@ -8,27 +8,26 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import sklearn
 
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, warn, warnings_once
 from emgml.evaluation.candidates import Candidate, make_candidates, make_grids
+from emgml.evaluation.cautions import warn_of_study
 from emgml.evaluation.checkpoint import Checkpoint
-from emgml.evaluation.fingerprint import fingerprint
-from emgml.evaluation.fitting import Targets
-from emgml.evaluation.folds import PROTOCOLS, make_folds
+from emgml.evaluation.describing import describe_study
+from emgml.evaluation.folds import Targets, fit_folds
+from emgml.evaluation.identity import study_marks
 from emgml.evaluation.importance import feature_importance
+from emgml.evaluation.opening import Opened, StudyInMemory, open_study
+from emgml.evaluation.options import StudyOptions
 from emgml.evaluation.runner import Job, Outcome, run_candidates
+from emgml.evaluation.scoring import score
 from emgml.evaluation.selection import SearchResult, choose_in_folds, rank
-from emgml.evaluation.setup import Setup
-from emgml.evaluation.stages import flatten, run_fixed, uses_reference
 from emgml.files import PathLike
-from emgml.options import choose, job_count
-from emgml.study.loading import Progress
-from emgml.study.referenced import ReferencedWindows
+from emgml.options import with_options
 from emgml.study.study import Study
-from emgml.version import __version__
 
 
+@with_options(StudyOptions)
 def search(
     study: Study | PathLike,
     recipe: Any = None,
@@ -38,28 +37,19 @@ def search(
     levels: Sequence[int] | None = None,
     nested: bool = True,
     checkpoint: PathLike | None = None,
-    scheduler: str | None = None,
-    task: str = "level",
-    window: float | None = None,
-    step: float | None = None,
-    cv: str = "subject",
-    calibrate: bool = True,
-    active: bool = False,
-    fs: float | None = None,
-    channels: Sequence[str] | None = None,
     importance: bool = False,
-    jobs: int = 1,
-    seed: int = 0,
-    progress: Progress | None = None,
+    **options: Any,
 ) -> SearchResult:
     """Rank the variants of a recipe or Pipeline, and score the act of choosing among them.
 
-    Leading steps that learn nothing run once, and are shared by the candidates that start with
-    them. The others are refitted in each fold. Every candidate with a denoiser is also tried
-    without it. Arguments not described here are those of `evaluate`.
+    emgml's own leading steps that learn nothing run once, and are shared by the candidates that
+    start with them. The others are refitted in each fold. Every candidate with a denoiser is also
+    tried without it.
 
     Parameters
     ----------
+    study, recipe
+        As in `evaluate`.
     grid : dict, list of dict, or path of a TOML file
         Lists of values: by dotted name for a recipe ("denoise.rule", "classifier.name"), and as
         in `GridSearchCV` for a Pipeline. A wavelet may be a family ("sym") or range ("db1-db14").
@@ -69,48 +59,70 @@ def search(
         False gives the ranking alone, sooner, and no score fit to report.
     checkpoint : path, optional
         A folder in which finished candidates are kept, so that a search can resume.
-    scheduler : str, optional
-        The address of a Dask scheduler, whose workers have emgml installed.
+        Candidates that hold your own code or a frozen step are not kept.
+    importance : bool
+        Also find which features matter to the winner.
+    {options}
 
     Returns
     -------
     SearchResult
+
+    See Also
+    --------
+    evaluate : Score one method.
+    rank_wavelets : Rank wavelets by how well they denoise one recording.
+
+    Examples
+    --------
+    >>> import tempfile, emgml
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     study = emgml.simulate_study(folder, n_subjects=3)
+    ...     found = emgml.search(study, wavelets=["db2"], levels=[3])
+    >>> sorted(found.ranking["candidate"])
+    ['no denoising', 'wavelet=db2, level=3']
     """
-    choose("cv", cv, PROTOCOLS)
-    jobs = job_count(jobs)
-    setup = Setup.of(study, recipe, task, window, step, active, calibrate, seed)
-    grids = make_grids(setup, grid, wavelets, levels)
-    loaded = setup.load(study, fs=fs, channels=channels, progress=progress)
-    targets = Targets.of(loaded, make_folds(loaded, cv, at_least=3 if nested else 2))
-    candidates = make_candidates(setup, grids, loaded.fs)
-    job = Job(setup.data(loaded), targets, {}, nested)
-    outcomes, resumed = _run(candidates, job, checkpoint, jobs, scheduler, progress)
+    settings = StudyOptions(**options)
+    opened = open_study(study, recipe, settings)
+    grids = make_grids(opened.method, grid, wavelets, levels)
+    # Workers need not see the files: they are sent the windows.
+    described = describe_study(opened, replace(settings, scheduler=None), features=False)
+    loaded, notes = described.study, warn_of_study(opened, described)
+    targets = Targets.of(loaded, settings, at_least=3 if nested else 2)
+
+    with warnings_once():
+        candidates = make_candidates(opened.method, grids, loaded.fs, settings.seed)
+        job = Job(described.own.stage, targets, nested)
+        outcomes, resumed = _run(candidates, job, checkpoint, settings)
     failures = {c.name: o.error for c, o in zip(candidates, outcomes, strict=True) if o.error}
-    _report_failures(setup, failures, len(candidates))
+    notes += _warn_of_failures(failures, len(candidates))
     candidates = [c for c, outcome in zip(candidates, outcomes, strict=True) if not outcome.error]
     outcomes = [outcome for outcome in outcomes if not outcome.error]
 
     scores = np.array([targets.scores(np.asarray(outcome.predicted)) for outcome in outcomes])
     chosen, predicted = choose_in_folds(outcomes, targets) if nested else (None, None)
-    ranking = rank(candidates, scores, chosen)
+    ranking = rank(candidates, scores, chosen, targets.task.sign)
     winner = candidates[ranking.index[0]]
-    best_recipe = winner.recipe and winner.recipe.updated(
-        {
-            "name": "search winner",
-            "description": f"Best of {len(candidates)} candidates: {winner.name}",
-            "chosen_on": loaded._signature,
-        }
-    )
+    assert winner.method is not None
     evaluation = None
     if predicted is not None:
-        table = None
-        if importance:
-            steps, data = run_fixed(flatten(winner.estimator), job.data)
-            table = feature_importance(steps, data, targets, setup.seed)
         # The baseline follows the winner, in case the grid varies calibration or pooling.
-        as_won = replace(setup, calibrate=setup.calibrate and uses_reference(winner.estimator))
-        evaluation = as_won.result(loaded, targets, predicted, winner.estimator, table)
-        evaluation._files += [Path(grid)] if isinstance(grid, str | Path) else []
+        with warnings.catch_warnings(action="ignore"):  # The search has given these warnings.
+            source = StudyInMemory(loaded, calibrate=winner.method.uses_reference)
+            as_won = describe_study(Opened(source, winner.method), settings, features=importance)
+            fits = fit_folds(as_won.own, targets) if importance else []
+        evaluation = score(as_won, targets, predicted, notes, settings)
+        evaluation.recipe = opened.method.recipe
+        if fits:
+            evaluation.importance = feature_importance(as_won, targets, fits, settings.seed)
+        if isinstance(grid, str | Path):
+            files = [*evaluation.origin.files, Path(grid)]
+            evaluation.origin = replace(evaluation.origin, files=files)
+    about = {
+        "name": "search winner",
+        "description": f"Best of {len(candidates)} candidates: {winner.name}",
+        "chosen_on": study_marks(loaded),
+    }
     return SearchResult(
         nested=evaluation,
         ranking=ranking.reset_index(drop=True),
@@ -120,55 +132,37 @@ def search(
         failures=failures,
         best_params=winner.settings,
         best_pipeline=winner.estimator,
-        best_recipe=best_recipe,
-        _resumed=resumed,
+        best_recipe=winner.method.recipe and winner.method.recipe.updated(about),
+        resumed=resumed,
     )
 
 
 def _run(
-    candidates: list[Candidate],
-    job: Job,
-    folder: PathLike | None,
-    jobs: int,
-    scheduler: str | None,
-    progress: Progress | None,
+    candidates: list[Candidate], job: Job, folder: PathLike | None, options: StudyOptions
 ) -> tuple[list[Outcome], int]:
     """Return every candidate's outcome, and how many came from the checkpoint."""
-    store = None if folder is None else Checkpoint(folder, _data_key(job))
-    keys = [fingerprint(candidate.estimator) for candidate in candidates] if store else []
-    outcomes = store.load(keys) if store else {}
+    store = None if folder is None else Checkpoint(folder, job, [c.estimator for c in candidates])
+    outcomes = store.load() if store else {}
     resumed = len(outcomes)
-    outcomes |= {i: Outcome(None, None, c.error) for i, c in enumerate(candidates) if c.error}
-    pending = {i: flatten(c.estimator) for i, c in enumerate(candidates) if i not in outcomes}
-    warned: dict[tuple[str, type[Warning]], None] = {}
-    if progress:
-        progress("Searching", len(outcomes), len(candidates))
-    for index, outcome in run_candidates(
-        replace(job, pending=pending), jobs=jobs, scheduler=scheduler
-    ):
+    outcomes |= {i: Outcome(error=c.error) for i, c in enumerate(candidates) if c.error}
+    pending = {
+        i: c.method.steps for i, c in enumerate(candidates) if c.method and i not in outcomes
+    }
+    options.report("Searching", len(outcomes), len(candidates))
+    for index, outcome in run_candidates(job, pending, options.workers):
         outcomes[index] = outcome
-        warned |= dict.fromkeys(outcome.warned)
         if store:
-            store.save(keys[index], outcome)
-        if progress:
-            progress("Searching", len(outcomes), len(candidates))
-    for message, category in warned:
-        warnings.warn(message, category, stacklevel=3)
+            store.save(index, outcome)
+        options.report("Searching", len(outcomes), len(candidates))
     return [outcomes[index] for index in range(len(candidates))], resumed
 
 
-def _data_key(job: Job) -> str:
-    values, targets = job.data.values, job.targets
-    arrays = vars(values) if isinstance(values, ReferencedWindows) else values
-    labels = [targets.labels, targets.subjects, targets.folds.of_window]
-    return fingerprint([arrays, labels, job.nested, __version__, sklearn.__version__])
-
-
-def _report_failures(setup: Setup, failures: dict[str, str], n_candidates: int) -> None:
+def _warn_of_failures(failures: dict[str, str], n_candidates: int) -> list[str]:
     if not failures:
-        return
+        return []
     name, reason = next(iter(failures.items()))
     if n_candidates - len(failures) < 2:
         raise EmgmlError(f"Too many candidates failed to compare any. The first, {name}: {reason}")
     text = f"{len(failures)} of {n_candidates} candidates failed. The first, {name}: {reason}"
-    setup.caution(text)
+    warn(text)
+    return [text]

@@ -8,14 +8,12 @@ import pandas as pd
 
 from emgml.dsp.types import Indices
 from emgml.evaluation.candidates import Candidate
-from emgml.evaluation.fitting import Targets
-from emgml.evaluation.metrics import paired_pvalues
+from emgml.evaluation.folds import Targets
 from emgml.evaluation.result import Evaluation
 from emgml.evaluation.runner import Outcome
 from emgml.files import plain
 from emgml.models.recipe import Recipe
-
-ALPHA = 0.05
+from emgml.tasks.statistics import ALPHA, pvalues_against_best
 
 
 @dataclass(eq=False, repr=False)
@@ -28,8 +26,9 @@ class SearchResult:
         The score of the whole selection: each fold is predicted by the candidate that won on the
         other folds alone. This is the one to report. None if `nested=False`.
     ranking : DataFrame
-        A row for each candidate that ran, best first: `candidate`; `score`, which flatters the
-        top rows; `p` against the best, by a paired t-test over subjects with Holm's correction;
+        A row for each candidate that ran, best first: `candidate`; `score`, which is optimistic
+        in the top rows; `p` against the best, by a paired t-test over subjects, corrected for
+        every pair of candidates because the best was picked from them all;
         `p_uncorrected`; `tied` where `p` is 0.05 or more; how many folds chose it; its `wavelet`
         and `level`; and its `settings`.
     subject_scores : DataFrame
@@ -42,6 +41,8 @@ class SearchResult:
         The winner, unfitted.
     best_recipe : Recipe or None
         The winner, if a recipe was searched.
+    resumed : int
+        How many candidates were taken from the checkpoint.
     """
 
     nested: Evaluation | None
@@ -51,7 +52,7 @@ class SearchResult:
     best_params: dict[str, Any]
     best_pipeline: Any
     best_recipe: Recipe | None
-    _resumed: int
+    resumed: int
 
     def to_dict(self) -> dict[str, Any]:
         """Return the nested scores and the ranking in the types that JSON holds."""
@@ -61,14 +62,14 @@ class SearchResult:
             "recipe": self.best_recipe and self.best_recipe.to_dict(),
             "ranking": self.ranking.to_dict("records"),
             "failures": self.failures,
-            "resumed": self._resumed,
+            "resumed": self.resumed,
         }
         return plain(summary)
 
     def __repr__(self) -> str:
         best, tied = self.ranking["candidate"].iloc[0], int(self.ranking["tied"].sum()) - 1
         nested = f"Nested: {self.nested!r}" if self.nested else "No nested score was computed."
-        return f"Best of {len(self.ranking)}: {best}; {tied} cannot be told from it. {nested}"
+        return f"Best of {len(self.ranking)}: {best}; {tied} not significantly different. {nested}"
 
 
 def _first_best(scores: np.ndarray) -> np.ndarray:
@@ -78,18 +79,20 @@ def _first_best(scores: np.ndarray) -> np.ndarray:
 
 def choose_in_folds(outcomes: list[Outcome], targets: Targets) -> tuple[Indices, Indices]:
     """Return the candidate that each fold's training part chooses, and the predictions made so."""
-    chosen = _first_best(np.array([outcome.inner for outcome in outcomes]))
-    predicted = np.empty(len(targets.truth), dtype=np.intp)
+    chosen = _first_best(targets.task.sign * np.array([outcome.inner for outcome in outcomes]))
+    predicted = np.zeros_like(targets.truth)
     for fold, index in enumerate(chosen):
         rows = targets.folds.of_window == fold
         predicted[rows] = np.asarray(outcomes[index].predicted)[rows]
     return chosen, predicted
 
 
-def rank(candidates: list[Candidate], scores: np.ndarray, chosen: Indices | None) -> pd.DataFrame:
+def rank(
+    candidates: list[Candidate], scores: np.ndarray, chosen: Indices | None, sign: int
+) -> pd.DataFrame:
     """Return the ranking, indexed by position in `candidates`, from each one's subject scores."""
     means = scores.mean(axis=1)
-    pvalues, uncorrected = paired_pvalues(scores, int(_first_best(means)))
+    pvalues, uncorrected = pvalues_against_best(scores, int(_first_best(sign * means)))
     wavelets, levels = zip(*(candidate.place for candidate in candidates), strict=True)
     table = pd.DataFrame(
         {
@@ -104,4 +107,4 @@ def rank(candidates: list[Candidate], scores: np.ndarray, chosen: Indices | None
             "settings": [candidate.settings for candidate in candidates],
         }
     )
-    return table.iloc[np.argsort(-means.round(12), kind="stable")]
+    return table.iloc[np.argsort(-sign * means.round(12), kind="stable")]

@@ -1,65 +1,87 @@
 """Fitting a recipe to a whole study, with its cross-validated score."""
 
-from collections.abc import Sequence
+from typing import Any
 
-from emgml.errors import EmgmlError
-from emgml.evaluation.crossval import cross_validate
-from emgml.evaluation.folds import PROTOCOLS
-from emgml.evaluation.setup import Setup
-from emgml.evaluation.stages import flatten
+from sklearn.base import BaseEstimator
+
+from emgml.errors import EmgmlError, warn
+from emgml.evaluation.cautions import warn_of_study
+from emgml.evaluation.describing import describe_study
+from emgml.evaluation.folds import Targets, fit_folds, joined
+from emgml.evaluation.opening import open_study
+from emgml.evaluation.options import StudyOptions
+from emgml.evaluation.scoring import score
 from emgml.files import PathLike
+from emgml.models.fitted import Fitted
+from emgml.models.gate import RestGate
 from emgml.models.model import Model
-from emgml.models.recipe import Recipe
-from emgml.models.rest import RestGate, effort
-from emgml.options import choose, job_count
-from emgml.study.loading import Progress
+from emgml.models.recipe import Recipe, spelt_out
+from emgml.options import with_options
+from emgml.segments.rest import is_rest
 from emgml.study.study import Study
 
+# Above this share of labelled windows called rest, `predict` falls short of the model's score.
+_MUCH_REST = 0.02
 
+
+@with_options(StudyOptions)
 def train(
-    study: Study | PathLike,
-    recipe: str | PathLike | Recipe | None = None,
-    *,
-    task: str = "level",
-    window: float | None = None,
-    step: float | None = None,
-    cv: str = "subject",
-    calibrate: bool = True,
-    active: bool = False,
-    fs: float | None = None,
-    channels: Sequence[str] | None = None,
-    jobs: int = 1,
-    seed: int = 0,
-    progress: Progress | None = None,
+    study: Study | PathLike, recipe: str | PathLike | Recipe | None = None, **options: Any
 ) -> Model:
-    """Cross-validate a recipe as `evaluate` does, with the same arguments; then fit it to all.
+    """Cross-validate a recipe as `evaluate` does; then fit it to the whole study.
+
+    Parameters
+    ----------
+    study : path or Study
+        As in `evaluate`.
+    recipe : str, path or Recipe, optional
+        A built-in recipe's name, or a TOML file. By default the task's recipe.
+    {options}
 
     Returns
     -------
     Model
-        Ready for `predict` and `save`. Its `score` is the cross-validated one.
+        Ready for `predict` and `save`. Its `score` is the cross-validated one, with `called_rest`:
+        the number of labelled windows that `predict` would call rest.
+
+    See Also
+    --------
+    evaluate : The score alone, also of your own Pipeline.
+    load_model : Read a saved model.
+
+    Examples
+    --------
+    >>> import tempfile, emgml
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model = emgml.train(emgml.simulate_study(folder, n_subjects=3))
+    >>> model.classes
+    ['low', 'medium', 'high']
     """
-    choose("cv", cv, PROTOCOLS)
-    jobs = job_count(jobs)
-    setup = Setup.of(study, recipe, task, window, step, active, calibrate, seed)
-    if setup.recipe is None:
+    if isinstance(recipe, BaseEstimator):
         raise EmgmlError(
             "train takes a recipe, since a saved model may hold no code. Fit your own Pipeline "
             "with its fit method."
         )
-    loaded = setup.load(study, fs=fs, channels=channels, progress=progress)
-    pipeline, data = setup.pipeline(loaded.fs), setup.data(loaded)
-    result = cross_validate(
-        setup, loaded, flatten(pipeline), data, cv=cv, jobs=jobs, progress=progress
+    settings = StudyOptions(**options)
+    opened = open_study(study, recipe, settings)
+    described = describe_study(opened, settings)
+    notes = warn_of_study(opened, described)
+    targets = Targets.of(described.study, settings)
+    fits = fit_folds(described.own, targets, settings)
+    result = score(described, targets, joined(fits, targets), notes, settings)
+
+    (stage, steps), task, origin = described.own, targets.task, result.origin
+    steps = [*stage.done, *stage.fit(steps, targets.y, targets.folds.of_window)]
+    gate = RestGate.learn(
+        described.efforts, task.kinds(targets.truth), knows_rest=bool(origin.rest)
     )
-    pipeline.fit(data.values, loaded.y)
-    efforts = effort(setup.rms(loaded))
-    return Model(
-        recipe=setup.recipe._explicit(),
-        pipeline=pipeline,
-        classes=loaded.classes,
-        score=result.to_dict(),
-        _montage=loaded._montage,
-        _gate=RestGate.learn(efforts, loaded.y),
-        _files=setup.inputs(loaded),
-    )
+    called_rest = int(is_rest(described.efforts, gate.floor).sum())
+    if called_rest > _MUCH_REST * result.n_windows:
+        result.notes.append(
+            f"predict would call {called_rest} of the {result.n_windows} labelled windows rest, "
+            "which the score does not count. Check them for rest, or predict with --no-rest."
+        )
+        warn(result.notes[-1])
+    assert result.recipe is not None
+    fitted = Fitted(spelt_out(result.recipe), origin.montage, task, steps, gate)
+    return Model(result.to_dict() | {"called_rest": called_rest}, fitted, origin.files)

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
-from emgml.models.curves import apply_curves, fit_curves
+from emgml.models.logistic import apply_logistic, fit_logistic
 from emgml.models.ordinal import OrdinalClassifier
 from emgml.options import choose, positive_number
 
@@ -57,7 +57,7 @@ class Balanced(ClassifierMixin, BaseEstimator):
         self.n_features_in_ = model.n_features_in_
         self.curve_ = None
         if not hasattr(model, "predict_proba"):
-            self.curve_ = fit_curves(self._scores(X), codes, penalty=1.0)
+            self.curve_ = fit_logistic(self._scores(X), codes, penalty=1.0)
         return self
 
     def _prepared(self, X: Any) -> Floats:
@@ -71,7 +71,7 @@ class Balanced(ClassifierMixin, BaseEstimator):
         check_is_fitted(self)
         X = self._prepared(X)
         if self.curve_ is not None:
-            return apply_curves(self.curve_, self._scores(X))
+            return apply_logistic(self.curve_, self._scores(X))
         odds = self.estimator_.predict_proba(X) / self.shares_
         return odds / odds.sum(axis=1, keepdims=True)
 

@@ -10,9 +10,10 @@ from emgml.errors import warn
 from emgml.features import frequency, hos, time
 from emgml.features.table import Family
 from emgml.io.recording import Recording
-from emgml.models.recipe import Recipe
+from emgml.models.recipe import Recipe, windowing_of
+from emgml.models.steps import is_fixed
 from emgml.options import choose
-from emgml.segments.cutting import GAPS, Cutter
+from emgml.segments.windows import GAPS, Cutter, left_out_for
 
 _DEFAULT = ("rms", "mav", "zc", "ssc", "wl", "mnf", "mdf")
 _FAMILIES: dict[str, Family] = {
@@ -40,16 +41,15 @@ def feature_table(
     recording: Recording, recipe: Recipe, window: float | None, step: float | None
 ) -> pd.DataFrame:
     """Return `start`, `stop` and the recipe's features, uncalibrated, for each gap-free window."""
-    windowing = recipe._windowing().overridden(window, step)
+    windowing = windowing_of(recipe).overridden(window, step)
     warn_of_faults(recording, also="hum" if windowing.mains is None else "")
     cutter = Cutter(recording, windowing)
     starts, lost = cutter.starts(None)
     cutter.require(starts)
     if lost:
-        warn(f"{lost} window(s) were left out for {GAPS}.")
+        warn(f"{left_out_for(GAPS, lost)}.")
     steps = recipe.build(recording.fs)[0].features
-    learns = getattr(steps[0], "_learns", bool)()
-    steps.fit(cutter.windows(starts if learns else starts[:1]))
+    steps.fit(cutter.windows(starts[:1] if is_fixed(steps) else starts))
     values = np.concatenate([steps.transform(batch) for batch in cutter.batches(starts)])
     names = [
         name

@@ -10,6 +10,8 @@ from emgml.errors import EmgmlError, warn
 from emgml.io.recording import Recording
 from emgml.study.montage import Montage, name_keys
 
+_LOWEST_RATIO, _HIGHEST_RATIO = 0.02, 250
+
 
 def match(raw: Recording, montage: Montage, *, chosen: bool, highest: float) -> Recording:
     """Conform a recording whose channels were `chosen` by the user, or are to be found by name.
@@ -19,6 +21,11 @@ def match(raw: Recording, montage: Montage, *, chosen: bool, highest: float) -> 
     raw = montage.conform(_named(raw, montage.channels, chosen), "the model")
     if montage.has_rate(raw.fs):
         return raw
+    if not _LOWEST_RATIO <= raw.fs / montage.fs <= _HIGHEST_RATIO:
+        raise EmgmlError(
+            f"{raw.name} is said to be sampled at {raw.fs:g} Hz, too far from the model's "
+            f"{montage.fs:g} Hz to be resampled. Give its true rate in hertz with --fs (fs=)."
+        )
     limit = " It lacks frequencies that the model uses, so expect less accuracy."
     warn(
         f"{raw.name} was resampled from {raw.fs:g} Hz to the model's {montage.fs:g} Hz."
@@ -40,12 +47,13 @@ def _named(raw: Recording, names: list[str], chosen: bool) -> Recording:
         return raw
     if not set(want) <= set(have):
         raise EmgmlError(
-            f"The model was trained on the channel(s) {', '.join(names)}, but {raw.name} has "
+            f"The model was trained on the channels {', '.join(names)}, but {raw.name} has "
             f"{', '.join(raw.channels)}. If these are the same muscles under other names, list "
             "them in the model's order with --channels (channels=)."
         )
     rows = [have.index(name) for name in want]
-    return replace(raw, data=raw.data[rows], channels=names, units=[raw.units[i] for i in rows])
+    data = raw.data if have == want else raw.data[rows]
+    return replace(raw, data=data, channels=names, units=[raw.units[i] for i in rows])
 
 
 def _at_rate(raw: Recording, fs: float) -> Recording:

@@ -9,7 +9,7 @@ from sklearn.linear_model import Ridge
 
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
-from emgml.models.curves import apply_curves, fit_curves, lines_of
+from emgml.models.logistic import apply_logistic, fit_logistic, lines_of
 from emgml.options import positive_number
 
 
@@ -61,7 +61,7 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
         self.arrays_ = {
             "direction": direction,
             "offset": offset,
-            "cuts": fit_curves(X @ direction + offset, codes, penalty=0.01),
+            "cuts": fit_logistic(X @ direction + offset, codes, penalty=0.01),
             "lda": lines_of(lda.fit(X, codes)),
             "blend": float(self.blend),
         }
@@ -78,5 +78,5 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
 
 def blended(arrays: dict[str, Any], X: Floats) -> Floats:
     """Return the probabilities that a fitted `OrdinalClassifier`'s arrays give."""
-    ordered = apply_curves(arrays["cuts"], X @ arrays["direction"] + arrays["offset"])
-    return (1 - arrays["blend"]) * ordered + arrays["blend"] * apply_curves(arrays["lda"], X)
+    ordered = apply_logistic(arrays["cuts"], X @ arrays["direction"] + arrays["offset"])
+    return (1 - arrays["blend"]) * ordered + arrays["blend"] * apply_logistic(arrays["lda"], X)

@@ -16,7 +16,7 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.svm import SVC
 
 from emgml.dsp.types import Floats
-from emgml.models.curves import apply_curves, lines_of
+from emgml.models.logistic import apply_logistic, lines_of
 from emgml.models.ordinal import OrdinalClassifier, blended
 
 Arrays = dict[str, Any]
@@ -125,7 +125,7 @@ def _network(arrays: Arrays, X: Floats) -> Floats:
 
 
 _PREDICTORS: dict[str, Callable[[Arrays, Floats], Floats]] = {
-    "linear": lambda arrays, X: apply_curves(arrays["lines"], X),
+    "linear": lambda arrays, X: apply_logistic(arrays["lines"], X),
     "ordinal": blended,
     "svm": _svm,
     "trees": _trees,

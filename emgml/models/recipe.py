@@ -1,47 +1,25 @@
 """Recipes: small TOML files that say how to filter, window, describe and classify."""
 
 import copy
-import tomllib
 from collections.abc import Mapping
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tomli_w
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import StandardScaler
 
 from emgml.errors import EmgmlError
-from emgml.features.cwt import CWTFeatures
-from emgml.features.frequency import FrequencyFeatures
-from emgml.features.hos import HOSFeatures
-from emgml.features.time import TimeFeatures
-from emgml.features.wavelet import WaveletFeatures
 from emgml.files import PathLike, plain, write_text
-from emgml.models.calibration import POOLS, ReferenceCalibrator
+from emgml.models.calibration import ReferenceCalibrator
 from emgml.models.classifiers import make_classifier
+from emgml.models.recipe_format import FAMILIES, checked_settings
 from emgml.options import choose, sampling_rate
 from emgml.preprocessing.denoise import WaveletDenoiser
 from emgml.segments.windowing import Windowing
-from emgml.study.loading import read_study
+from emgml.study.loading import StudyFiles
 from emgml.study.study import Study
 
-FORMAT = 1
-TASKS = ("level", "fatigue")
-FAMILIES: dict[str, type] = {
-    "time": TimeFeatures,
-    "frequency": FrequencyFeatures,
-    "cwt": CWTFeatures,
-    "wavelet": WaveletFeatures,
-    "hos": HOSFeatures,
-}
-_KEYS = {
-    "filter": ("band", "adapt", "mains", "corner"),
-    "window": ("length", "step", "active"),
-    "calibration": ("reference", "pool", "keep"),
-}
-_TABLES = (*_KEYS, "denoise", "features", "classifier")
 _FROM_THE_DATA = ("fs", "channel_names")
 
 
@@ -53,6 +31,15 @@ class Recipe:
     settings : mapping
         The tables of a recipe file, as docs/recipes.md describes them.
 
+    Attributes
+    ----------
+    path : Path or None
+        The file that it was read from.
+
+    See Also
+    --------
+    load_recipe : Read a built-in recipe, or a file.
+
     Examples
     --------
     >>> recipe = Recipe({"features": {"time": {"features": ["rms"]}}})
@@ -62,25 +49,15 @@ class Recipe:
     """
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
-        self._settings = _checked(settings)
-        self._file: Path | None = None
-        self._windowing()
+        self._settings = checked_settings(settings)
+        self.path: Path | None = None
+        windowing_of(self)
         self.build(fs=1000)
 
     @property
     def name(self) -> str:
         """What reports call the recipe."""
         return str(self._settings.get("name", "custom"))
-
-    @property
-    def _calibrates(self) -> bool:
-        """Whether it uses a study's reference rows."""
-        return self._table("calibration").get("reference", True)
-
-    @property
-    def _chosen_on(self) -> str | None:
-        """The signature of the study on which a search picked this recipe."""
-        return self._settings.get("chosen_on")
 
     def _table(self, name: str) -> dict[str, Any]:
         return self._settings.get(name, {})
@@ -104,46 +81,12 @@ class Recipe:
             else:
                 place[key] = copy.deepcopy(value)
         recipe = Recipe(settings)
-        recipe._file = self._file
+        recipe.path = self.path
         return recipe
-
-    def _windowing(self, default_window: float = 0.5) -> Windowing:
-        """Return how recordings are filtered and cut."""
-        filters, window = self._table("filter"), self._table("window")
-        band, mains, corner = (
-            None if value is False else value
-            for value in (filters.get("band", "auto"), filters.get("mains"), filters.get("corner"))
-        )
-        return Windowing(
-            window=window.get("length", default_window),
-            step=window.get("step"),
-            band=band,
-            mains=mains,
-            corner=corner,
-            active=window.get("active", False),
-            adapt_band=filters.get("adapt", False),
-        )
-
-    def _with_windowing(self, windowing: Windowing, fs: float) -> "Recipe":
-        """Return a copy that filters and cuts in the given way."""
-        band = plain(windowing.band)
-        if isinstance(band, list) and None in band:
-            band = windowing.edges(fs)
-        return self.updated(
-            {
-                "filter.band": False if band is None else band,
-                "filter.adapt": windowing.adapt_band or None,
-                "filter.mains": plain(windowing.mains),
-                "filter.corner": windowing.corner,
-                "window.length": windowing.window,
-                "window.step": windowing.step,
-                "window.active": windowing.active or None,
-            }
-        )
 
     def load_study(self, path: PathLike) -> Study:
         """Return a study filtered and cut as this recipe says."""
-        return read_study(path, self._windowing(), calibrate=self._calibrates)
+        return StudyFiles(path, windowing_of(self), calibrate=calibrates(self)).load()
 
     def build(self, fs: float, *, reference: bool | None = None, seed: int = 0) -> Pipeline:
         """Return the unfitted scikit-learn Pipeline, for windows at `fs` hertz.
@@ -165,24 +108,11 @@ class Recipe:
             Pipeline([("denoise", denoise), ("describe", FeatureUnion(families))]),
             pool=self._table("calibration").get("pool") or None,
             keep=self._table("calibration").get("keep"),
-            reference=self._calibrates if reference is None else reference,
+            reference=calibrates(self) if reference is None else reference,
         )
         classifier = make_classifier(**{"name": "lda", "seed": seed, **self._table("classifier")})
         steps = [("calibrate", calibrator), ("scale", StandardScaler()), ("classify", classifier)]
         return Pipeline(steps)
-
-    def _explicit(self) -> "Recipe":
-        """Return a copy that spells out its transformers' arguments, so no default can move it."""
-        steps = self.build(fs=1000)[0].features
-        parts = {f"features.{name}": part for name, part in steps[1].transformer_list}
-        if "denoise" in self._settings:
-            parts["denoise"] = steps[0]
-        return self.updated(
-            {
-                table: {k: v for k, v in part.get_params().items() if k not in _FROM_THE_DATA}
-                for table, part in parts.items()
-            }
-        )
 
     def save(self, path: PathLike) -> None:
         """Write the recipe as TOML."""
@@ -200,103 +130,63 @@ class Recipe:
     __hash__ = None  # type: ignore[assignment]
 
 
+def calibrates(recipe: Recipe) -> bool:
+    """Whether a recipe uses a study's reference rows."""
+    return recipe.to_dict().get("calibration", {}).get("reference", True)
+
+
+def windowing_of(recipe: Recipe, default_window: float = 0.5) -> Windowing:
+    """Return how recordings are filtered and cut."""
+    filters, window = (recipe.to_dict().get(name, {}) for name in ("filter", "window"))
+    band, mains, corner = (
+        None if value is False else value
+        for value in (filters.get("band", "auto"), filters.get("mains"), filters.get("corner"))
+    )
+    return Windowing(
+        window=window.get("length", default_window),
+        step=window.get("step"),
+        band=band,
+        mains=mains,
+        corner=corner,
+        active=window.get("active", False),
+        adapt_band=filters.get("adapt", False),
+    )
+
+
+def with_windowing(recipe: Recipe, windowing: Windowing, fs: float) -> Recipe:
+    """Return a copy that filters and cuts in the given way."""
+    band = plain(windowing.band)
+    if isinstance(band, list) and None in band:
+        band = windowing.edges(fs)
+    return recipe.updated(
+        {
+            "filter.band": False if band is None else band,
+            "filter.adapt": windowing.adapt_band or None,
+            "filter.mains": plain(windowing.mains),
+            "filter.corner": windowing.corner,
+            "window.length": windowing.window,
+            "window.step": windowing.step,
+            "window.active": windowing.active or None,
+        }
+    )
+
+
+def spelt_out(recipe: Recipe) -> Recipe:
+    """Return a copy that spells out its transformers' arguments, so no default can move it."""
+    steps = recipe.build(fs=1000)[0].features
+    parts = {f"features.{name}": part for name, part in steps[1].transformer_list}
+    if "denoise" in recipe.to_dict():
+        parts["denoise"] = steps[0]
+    return recipe.updated(
+        {
+            table: {k: v for k, v in part.get_params().items() if k not in _FROM_THE_DATA}
+            for table, part in parts.items()
+        }
+    )
+
+
 def _configure(transformer: Any, settings: Mapping[str, Any], table: str, fs: float) -> Any:
     known = transformer.get_params()
     free = [name for name in known if name not in _FROM_THE_DATA]
     arguments = {choose(f"setting in [{table}]", k, free): v for k, v in settings.items()}
     return transformer.set_params(**arguments, **({"fs": fs} if "fs" in known else {}))
-
-
-def _storable(value: Any) -> Any:
-    """Return a value as TOML holds it. A setting that is None is left out."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _storable(item) for key, item in value.items() if item is not None}
-    if isinstance(value, list | tuple):
-        return [_storable(item) for item in value]
-    if not isinstance(value, str | int | float):
-        raise EmgmlError(
-            f"A recipe holds only text, numbers and lists, not {value!r}. For anything else, "
-            "build a Pipeline in Python."
-        )
-    return value
-
-
-def _checked(given: Mapping[str, Any]) -> dict[str, Any]:
-    settings = {"format": FORMAT, **_storable(given)}
-    if settings["format"] != FORMAT:
-        raise EmgmlError(
-            f"The recipe has format {settings['format']!r}, and this emgml reads format {FORMAT}. "
-            "Upgrade emgml."
-        )
-    top = ("format", "name", "description", "chosen_on", *_TABLES)
-    settings = {choose("part of a recipe", key, top): value for key, value in settings.items()}
-    for table in _TABLES:
-        if not isinstance(settings.get(table, {}), dict):
-            raise EmgmlError(f"{table} must be a table. Write its settings under [{table}].")
-    for table, keys in (*_KEYS.items(), ("features", FAMILIES)):
-        if table in settings:
-            entries = settings[table].items()
-            settings[table] = {choose(f"setting in [{table}]", k, keys): v for k, v in entries}
-    families = settings.get("features", {})
-    if not families or not all(isinstance(family, dict) for family in families.values()):
-        raise EmgmlError(
-            "A recipe needs a table for at least one family of features, such as [features.time]."
-        )
-    for table, key in (("filter", "adapt"), ("window", "active"), ("calibration", "reference")):
-        if not isinstance(settings.get(table, {}).get(key, False), bool):
-            raise EmgmlError(f"{key} in [{table}] must be true or false, without quotes.")
-    if settings.get("calibration", {}).get("pool", False) is not False:
-        choose("pool (besides false)", settings["calibration"]["pool"], POOLS)
-    return settings
-
-
-def recipe_names() -> list[str]:
-    """Return the names of the built-in recipes."""
-    files = resources.files("emgml.models").joinpath("recipes").iterdir()
-    return sorted(file.name.removesuffix(".toml") for file in files if file.name.endswith(".toml"))
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    """Read a user's TOML file."""
-    try:
-        content = path.read_bytes()
-        is_wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-        return tomllib.loads(content.decode("utf-16" if is_wide else "utf-8-sig"))
-    except OSError as error:
-        raise EmgmlError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    except ValueError as error:
-        raise EmgmlError(f"{path} is not valid TOML in UTF-8: {error}. Correct it there.") from None
-
-
-def load_recipe(source: "str | PathLike | Recipe") -> Recipe:
-    """Return a built-in recipe by name, or read a TOML file.
-
-    Examples
-    --------
-    >>> load_recipe("db2-hos").name
-    'db2-hos'
-    """
-    if isinstance(source, Recipe):
-        return source
-    if not isinstance(source, str) and not hasattr(source, "__fspath__"):
-        raise EmgmlError(f"{source!r} is not a recipe's name or file, nor an estimator.")
-    path, names = Path(source), recipe_names()
-    is_name = isinstance(source, str) and source.lower() in names
-    if is_name or not (path.suffix or path.is_file()):
-        name = choose("recipe (besides a TOML file)", str(source), names)
-        file = resources.files("emgml.models").joinpath("recipes", f"{name}.toml")
-        return Recipe({"name": name, **tomllib.loads(file.read_text(encoding="utf-8"))})
-    settings = read_toml(path)
-    try:
-        recipe = Recipe({"name": path.stem, **settings})
-    except EmgmlError as error:
-        raise EmgmlError(f"{path}: {error}") from None
-    recipe._file = path
-    return recipe
-
-
-def default_recipe(task: str) -> Recipe:
-    """Return the default recipe of a task, which has the task's name."""
-    return load_recipe(choose("task", task, TASKS))

@@ -1,14 +1,13 @@
-"""The model file: a zip of JSON, and of arrays in skops format. Loading runs no code from it.
+"""What a model file holds.
 
 The feature steps are rebuilt from the recipe and what was learnt is held as arrays, so the format
 depends neither on our private attributes nor on scikit-learn's.
 """
 
-import json
 import tomllib
 import zipfile
+from collections.abc import Sequence
 from dataclasses import asdict
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -16,30 +15,30 @@ import numpy as np
 import sklearn
 
 from emgml.errors import EmgmlError
-from emgml.files import PathLike, atomic_path, plain
+from emgml.files import PathLike, atomic_path
 from emgml.io.read import RECORDING_SUFFIXES
-from emgml.models.model import Model
+from emgml.models.archive import MOST_BYTES, read_archive, write_archive
+from emgml.models.fitted import Fitted
+from emgml.models.gate import RestGate
+from emgml.models.method import Method
 from emgml.models.portable import Portable, export
-from emgml.models.recipe import Recipe
-from emgml.models.rest import RestGate
+from emgml.models.recipe import Recipe, windowing_of
+from emgml.models.steps import Stage
 from emgml.study.montage import Montage
-from emgml.study.referenced import ReferencedWindows
+from emgml.tasks.classification import Classification
 from emgml.version import __version__
 
-FORMAT = 1
-_HEADER, _FITTED = "model.json", "fitted.skops"
-_MOST_BYTES = 2**30
 _N_PROBES = 16
+# In format 1 a class with one of these names was taken to be rest.
+_FORMAT_1_REST = ("rest", "resting", "relax", "relaxed", "none")
 
 
-def save_model(model: Model, path: PathLike) -> None:
-    """Write a model atomically, never over a file of its study, and only if it reads back."""
-    import skops.io
-
-    calibrator, scaler, classifier = (step for _, step in model.pipeline.steps)
+def save(model: Fitted, score: dict[str, Any], path: PathLike, inputs: Sequence[Path]) -> None:
+    """Write a model atomically, never over one of `inputs`, and only if it reads back."""
+    scaler, classifier = model.steps[-2:]
     fitted = {
-        "noise": getattr(calibrator.features_[0], "noise_", None),
-        "log": calibrator.log_,
+        "noise": getattr(model.steps[0], "noise_", None),
+        "log": model.calibration.log_,
         "mean": scaler.mean_,
         "scale": scaler.scale_,
         "whitening": classifier.whitening_,
@@ -52,19 +51,16 @@ def save_model(model: Model, path: PathLike) -> None:
         draws = draws @ np.linalg.inv(classifier.whitening_)
     probes = scaler.mean_ + scaler.scale_ * draws
     header = {
-        "format": FORMAT,
         "versions": {"emgml": __version__, "scikit-learn": sklearn.__version__},
         "recipe": str(model.recipe),
-        "classes": model.classes,
-        **asdict(model._montage),
-        "rest": asdict(model._gate),
-        "score": model.score,
-        "probes": {"features": probes, "probabilities": model.pipeline[1:].predict_proba(probes)},
+        "classes": model.task.classes,
+        **asdict(model.montage),
+        "rest": asdict(model.gate),
+        "score": score | {"notes": _naming_no_file(score["notes"], inputs)},
+        "probes": {"features": probes, "probabilities": _probe(model, probes)},
     }
-    with atomic_path(path, inputs=model._files) as temporary:
-        with zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED) as archive:
-            archive.writestr(_HEADER, json.dumps(plain(header), indent=1))
-            archive.writestr(_FITTED, skops.io.dumps(fitted))
+    with atomic_path(path, inputs=inputs) as temporary:
+        write_archive(temporary, header, fitted)
         try:
             _read(temporary)
         except (AssertionError, ValueError) as error:
@@ -74,13 +70,21 @@ def save_model(model: Model, path: PathLike) -> None:
             ) from error
 
 
-def load_model(path: PathLike) -> Model:
-    """Read a file that `Model.save` or `emgml train` wrote, under any scikit-learn.
+def _naming_no_file(notes: list[str], files: Sequence[Path]) -> list[str]:
+    """Leave out the notes that name a file: paths often hold participants' names."""
+    marks = {"/", "\\", *(file.name for file in files)}
+    kept = [note for note in notes if not any(mark in note for mark in marks)]
+    left_out = "Notes that name files are not saved. Evaluate the study to see them."
+    return kept + [left_out] * (len(kept) < len(notes))
 
-    The file holds some feature vectors with the probabilities that the model gave them. A model
-    that does not reproduce these is refused.
-    """
-    path = Path(path)
+
+def _probe(model: Fitted, features: Any) -> np.ndarray:
+    scaler, predictor = model.steps[-2:]
+    return predictor.predict_proba(np.asarray(scaler.transform(np.array(features))))
+
+
+def load(path: Path) -> tuple[Fitted, dict[str, Any]]:
+    """Return a saved model and its score."""
     if not path.is_file():
         raise EmgmlError(f"There is no model file {path}. Give one that `emgml train` wrote.")
     if path.suffix.lower() in RECORDING_SUFFIXES and not zipfile.is_zipfile(path):
@@ -98,59 +102,39 @@ def load_model(path: PathLike) -> Model:
         ) from error
 
 
-def _read(path: Path) -> Model:
-    with _open_zip(path) as archive:
-        header = json.loads(archive.read(_HEADER))
-        if header["format"] > FORMAT:
-            raise EmgmlError(
-                f"it has format {header['format']}, which is newer than this emgml reads "
-                f"({FORMAT}). Upgrade emgml."
-            )
-        model = _assemble(header, _load_arrays(archive.read(_FITTED)))
-    found = model.pipeline[1:].predict_proba(np.array(header["probes"]["features"]))
-    np.testing.assert_allclose(found, header["probes"]["probabilities"], atol=1e-6)
-    return model
-
-
-def _open_zip(source: Path | BytesIO) -> zipfile.ZipFile:
-    archive = zipfile.ZipFile(source)
-    if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
-        archive.close()
-        raise EmgmlError("it unpacks to over 1 GiB, far more than a model. Train again.")
-    return archive
-
-
-def _load_arrays(content: bytes) -> dict[str, Any]:
-    import skops.io
-
-    _open_zip(BytesIO(content)).close()
-    if foreign := skops.io.get_untrusted_types(data=content):
-        raise EmgmlError(
-            f"it holds objects that emgml never saves ({', '.join(foreign)}), and they were not "
-            "loaded. Use a model that `emgml train` wrote."
-        )
-    return skops.io.loads(content)
-
-
-def _assemble(header: dict[str, Any], fitted: dict[str, Any]) -> Model:
-    """Fit the recipe's steps to stand-in data, then give them what was really learnt."""
+def _read(path: Path) -> tuple[Fitted, dict[str, Any]]:
+    header, fitted = read_archive(path)
     recipe = Recipe(tomllib.loads(header["recipe"]))
     montage = Montage(header["fs"], header["channels"], header["units"])
-    pipeline = recipe.build(montage.fs)
-    calibrator, scaler, classifier = (step for _, step in pipeline.steps)
-    length, _ = recipe._windowing().samples(montage.fs)
-    if length * len(montage.channels) > _MOST_BYTES // 64:
+    floor, classes = float(header["rest"]["floor"]), header["classes"]
+    if header["format"] == 1 and any(name.strip().lower() in _FORMAT_1_REST for name in classes):
+        floor = 0.0
+    gate = RestGate(floor, float(header["rest"]["loudest"]))
+    steps = _steps(recipe, montage, fitted, classes)
+    model = Fitted(recipe, montage, Classification(classes), steps, gate)
+    probes = header["probes"]
+    np.testing.assert_allclose(
+        _probe(model, probes["features"]), probes["probabilities"], atol=1e-6
+    )
+    return model, header["score"]
+
+
+def _steps(recipe: Recipe, montage: Montage, fitted: dict[str, Any], classes: Any) -> list[Any]:
+    """Fit the feature steps to the shape of a window, then give each step what was learnt."""
+    *front, calibration, scaler, classifier = Method.of(recipe, montage.fs, 0).steps
+    shape = len(montage.channels), windowing_of(recipe).samples(montage.fs)[0]
+    if np.prod(shape) > MOST_BYTES // 64:
         raise ValueError("The window is implausibly large.")
-    stand_in = np.random.default_rng(0).normal(size=(2, len(montage.channels), length))
-    scaler.fit(calibrator.fit_transform(ReferencedWindows(stand_in, stand_in)))
-    calibrator.log_ = np.asarray(fitted["log"], dtype=bool).reshape(calibrator.log_.shape)
+    stage = Stage(np.random.default_rng(0).normal(size=(2, *shape)))
+    for step in front:
+        stage = stage.after(step)
     if fitted["noise"] is not None:
-        calibrator.features_[0].noise_ = np.asarray(fitted["noise"], dtype=np.float64)
+        stage.done[0].noise_ = np.asarray(fitted["noise"], dtype=np.float64)
+    calibration.set_params(log=fitted["log"]).fit(stage.values, stage.columns)
     scaler.mean_, scaler.scale_, scaler.var_ = fitted["mean"], fitted["scale"], fitted["scale"] ** 2
-    classifier.classes_ = np.unique(header["classes"])
-    classifier.n_features_in_ = scaler.n_features_in_
+    scaler.n_features_in_ = classifier.n_features_in_ = len(scaler.mean_)
+    classifier.classes_ = np.unique(classes)
     classifier.estimator_ = Portable(fitted["classifier"])
     classifier.whitening_, classifier.curve_ = fitted["whitening"], fitted["curve"]
     classifier.shares_ = fitted["shares"]
-    gate = RestGate(**{name: float(value) for name, value in header["rest"].items()})
-    return Model(recipe, pipeline, header["classes"], header["score"], montage, gate)
+    return [*stage.done, calibration, scaler, classifier]

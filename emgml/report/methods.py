@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from emgml.dsp.cwt import default_frequencies
-from emgml.evaluation.doubts import FLATTERED
+from emgml.evaluation.cautions import CHOSEN_HERE
 from emgml.evaluation.result import Evaluation
 from emgml.evaluation.selection import SearchResult
-from emgml.models.recipe import Recipe
+from emgml.models.recipe import Recipe, calibrates, spelt_out
 from emgml.version import __version__
 
 _FAMILIES = {
@@ -49,19 +49,19 @@ def methods_paragraph(result: Evaluation, search: SearchResult | None = None) ->
             "over all folds was as follows."
         )
     if recipe:
-        sentences += _steps(recipe, len(result._montage.channels), result._montage.fs)
+        sentences += _steps(recipe, len(result.origin.montage.channels), result.origin.montage.fs)
     else:
-        estimator = search.best_pipeline if search else result._estimator
+        estimator = search.best_pipeline if search else result.estimator
         sentences.append(f"Windows were classified by {' '.join(repr(estimator).split())}.")
     sentences.append(_folds(result))
-    if FLATTERED in result.notes:
+    if CHOSEN_HERE in result.notes:
         sentences.append("The pipeline was chosen on these same data, so the score is optimistic.")
     software = ", ".join(f"{name} {number}" for name, number in versions().items())
     return " ".join([*sentences, f"Software: {software}; seed {result.seed}."])
 
 
 def _data(result: Evaluation) -> str:
-    montage = result._montage
+    montage = result.origin.montage
     return (
         f"Surface EMG of {len(result.subjects)} subject(s) was sampled at {montage.fs:g} Hz on "
         f"{len(montage.channels)} channel(s), in {len(result.classes)} classes "
@@ -70,9 +70,9 @@ def _data(result: Evaluation) -> str:
 
 
 def _windows(result: Evaluation) -> str:
-    windowing = result._windowing
+    windowing = result.origin.windowing
     steps = []
-    if edges := windowing.edges(result._montage.fs):
+    if edges := windowing.edges(result.origin.montage.fs):
         steps.append(
             "band-pass filtered from {:.4g} to {:.4g} Hz (fourth-order Butterworth, forwards and "
             "backwards)".format(*edges)
@@ -99,32 +99,32 @@ def _settings(table: dict[str, Any]) -> str:
 
 
 def _steps(recipe: Recipe, n_channels: int, fs: float) -> list[str]:
-    settings, explicit = recipe.to_dict(), recipe._explicit().to_dict()
+    settings, explicit = recipe.to_dict(), spelt_out(recipe).to_dict()
     sentences = []
     if "denoise" in settings:
         sentences.append(f"Each window was denoised by wavelets{_settings(explicit['denoise'])}.")
     families = []
     for name, table in settings["features"].items():
-        spelt_out = explicit["features"][name]
-        shown = {key: spelt_out[key] for key in ("wavelet",) if key in spelt_out} | table
+        full = explicit["features"][name]
+        shown = {key: full[key] for key in ("wavelet",) if key in full} | table
         if name == "cwt" and not {"scales", "frequencies"} & set(table):
             shown["frequencies"] = [f"{hertz:g}" for hertz in default_frequencies(fs)]
         shown.pop("features", None)
-        listed = ", ".join(np.ravel(spelt_out["features"]))
+        listed = ", ".join(np.ravel(full["features"]))
         families.append(f"the {_FAMILIES[name]} features {listed}{_settings(shown)}")
     sentences.append(f"Each channel was described by {' and '.join(families)}.")
     calibration = settings.get("calibration", {})
     sentences.append(
         "Each feature was expressed relative to its mean over the session's reference windows, "
         "as a difference of logarithms if it is positive; reference windows were not scored."
-        if recipe._calibrates
+        if calibrates(recipe)
         else "Positive features were replaced by their logarithms; no reference was used."
     )
-    if recipe._calibrates and calibration.get("keep"):
+    if calibrates(recipe) and calibration.get("keep"):
         kept = ", ".join(np.ravel(calibration["keep"]))
         sentences.append(f"Where computed, {kept} also entered without calibration.")
     if calibration.get("pool") and n_channels > 1:
-        weighted = calibration["pool"] == "weighted" and recipe._calibrates
+        weighted = calibration["pool"] == "weighted" and calibrates(recipe)
         how = ", positive ones weighted by their size in the reference" if weighted else ""
         sentences.append(f"Features were averaged over channels{how}.")
     classifier = settings.get("classifier", {})

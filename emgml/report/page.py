@@ -15,7 +15,7 @@ from emgml.evaluation.selection import SearchResult
 from emgml.files import PathLike, atomic_path, check_not_an_input, write_frame
 from emgml.report.methods import methods_paragraph, versions
 from emgml.report.result_figures import plot_confusion, plot_search, plot_subjects, search_cells
-from emgml.study.remarks import quality_summary
+from emgml.study.notes import quality_summary
 
 PAGE, WINNER = "report.html", "best.toml"
 
@@ -52,7 +52,7 @@ def write_report(result: Evaluation | SearchResult, folder: PathLike) -> Path:
             f"{folder} holds a search's report, with its nested score. Choose another."
         )
     for name in (*files, *tables):
-        check_not_an_input(folder / name, scores._files)
+        check_not_an_input(folder / name, scores.origin.files)
     for name, table in tables.items():
         write_frame(folder / name, table)
     for name, content in files.items():
@@ -102,7 +102,7 @@ def _render(
         lstrip_blocks=True,
     )
     environment.filters["score"] = "{:.3f}".format
-    source = scores._files[0].resolve()
+    source = scores.origin.files[0].resolve()
     quality = quality_summary(scores.quality)
     return environment.get_template(PAGE).render(
         study=(source if source.is_dir() else source.parent).name,

@@ -10,6 +10,9 @@ from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
 from emgml.options import choose, positive_number
+from emgml.preprocessing.corner import CornerFilter
+
+_BLOCK_SAMPLES = 2**20
 
 
 @dataclass(frozen=True)
@@ -76,28 +79,29 @@ class Windowing:
         )
         return a == b
 
-    def filter(self, recording: Recording) -> Recording:
+    def filter(self, recording: Recording, *, overwrite: bool = False) -> Recording:
         """Filter each gap-free run of a recording. Runs too short for a window are left."""
-        fs = recording.fs
-        edges, (length, _) = self.edges(fs), self.samples(fs)
+        data = recording.data if overwrite else recording.data.copy()
+        length, _ = self.samples(recording.fs)
+        for start, stop in recording.runs():
+            if stop - start >= length // 2:
+                self._filter_run(data[:, start:stop], recording.fs)
+        return replace(recording, data=data)
 
-        def apply(x: Floats) -> Floats:
-            if x.shape[-1] < length // 2:
-                return x
-            if edges:
-                x = filters.bandpass(x, fs, *edges)
-            if self.mains is not None:
-                x = filters.notch(x, fs, filters.mains_lines(fs, self._mains(x, fs), None))
+    def _filter_run(self, run: Floats, fs: float) -> None:
+        """Filter in place, a few channels at a time, so that a long run needs little memory."""
+        size = max(1, _BLOCK_SAMPLES // run.shape[1])
+        blocks = [run[first : first + size] for first in range(0, len(run), size)]
+        if edges := self.edges(fs):
+            for block in blocks:
+                block[:] = filters.bandpass(block, fs, *edges)
+        mains = filters.likely_mains(blocks, fs) if isinstance(self.mains, str) else self.mains
+        for block in blocks:
+            if mains is not None:
+                block[:] = filters.notch(block, fs, _lines(mains, fs))
             if self.corner:
-                from emgml.preprocessing.corner import CornerFilter
+                block[:] = CornerFilter(fs=fs, corner=self.corner).transform(block[None])[0]
 
-                x = CornerFilter(fs=fs, corner=self.corner).transform(x)
-            return x
 
-        return recording.map_runs(apply)
-
-    def _mains(self, x: Floats, fs: float) -> list[float]:
-        if isinstance(self.mains, str):
-            found = filters.likely_mains([x], fs)
-            return [found] if found else []
-        return np.ravel(self.mains).astype(float).tolist()
+def _lines(mains: Any, fs: float) -> tuple[float, ...]:
+    return filters.mains_lines(fs, np.ravel(mains).astype(float).tolist(), None)

@@ -3,9 +3,18 @@
 import re
 from collections.abc import Iterable
 
-_REST = ("rest", "resting", "relax", "relaxed", "none")
 _LADDER = (
-    (*_REST, "baseline", "fresh", "non fatigued", "unfatigued"),
+    (
+        "rest",
+        "resting",
+        "relax",
+        "relaxed",
+        "none",
+        "baseline",
+        "fresh",
+        "non fatigued",
+        "unfatigued",
+    ),
     ("very low", "very light", "very weak", "min", "minimal", "minimum"),
     ("low", "light", "weak", "soft", "gentle", "mild", "slow", "easy"),
     ("medium", "mid", "med", "middle", "moderate", "transition"),
@@ -14,11 +23,6 @@ _LADDER = (
     ("max", "maximal", "maximum", "mvc", "mvic", "exhausted"),
 )
 _RANK = {word: float(rank) for rank, words in enumerate(_LADDER) for word in words}
-
-
-def means_rest(label: str) -> bool:
-    """Whether a label names no effort at all."""
-    return label.strip().lower() in _REST
 
 
 def order_labels(labels: Iterable[str]) -> tuple[list[str], bool]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, counted
 from emgml.io.recording import Recording
 from emgml.io.units import volts_per_unit
 
@@ -52,9 +52,9 @@ class Montage:
         ours, theirs = name_keys(self.channels), name_keys(recording.channels)
         if len(ours) != len(theirs):
             raise EmgmlError(
-                f"{recording.name} has {len(theirs)} channel(s) ({', '.join(recording.channels)}), "
-                f"but {source} has {len(ours)} ({', '.join(self.channels)}). Name the same "
-                "channels for each, with `channels`."
+                f"{recording.name} has {counted(len(theirs), 'channel')} "
+                f"({', '.join(recording.channels)}), but {source} has {len(ours)} "
+                f"({', '.join(self.channels)}). Name the same channels for each, with `channels`."
             )
         by_name = self.has_names(recording) and len(set(ours)) == len(ours)
         order = [theirs.index(name) for name in ours] if by_name else list(range(len(ours)))
@@ -64,9 +64,10 @@ class Montage:
             have, want = volts_per_unit(units[i]), volts_per_unit(wanted)
             if have and want:
                 factors[i], units[i] = have / want, wanted
+        data = recording.data if order == sorted(order) else recording.data[order]
         return replace(
             recording,
-            data=recording.data[order] * factors[:, None],
+            data=data if (factors == 1).all() else data * factors[:, None],
             channels=[recording.channels[i] for i in order],
             units=units,
         )

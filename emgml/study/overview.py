@@ -2,26 +2,27 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
-from emgml.analysis.quality import check_quality
 from emgml.errors import EmgmlError
 from emgml.files import PathLike
-from emgml.segments.cutting import check_not_flat
 from emgml.segments.inputs import span_samples
+from emgml.segments.windows import check_not_flat
 from emgml.study.labels import order_labels
-from emgml.study.loading import Progress, by_recording
-from emgml.study.manifest import Stretch, check_references, read_manifest
+from emgml.study.manifest import read_manifest
 from emgml.study.montage import Montage
-from emgml.study.remarks import QUALITY_COLUMNS, Remarks
+from emgml.study.notes import QUALITY_COLUMNS, tell
+from emgml.study.reading import by_recording
+from emgml.study.segment import check_references, naming_row
+from emgml.workers import Progress
 
 
 @dataclass
 class Overview:
-    """A study's recordings, its stretches by subject and class, and its faults.
+    """A study's recordings, its segments by subject and class, and its faults.
 
     `problems` are the faults that would stop `evaluate`.
     """
@@ -39,46 +40,47 @@ def survey(
     path: PathLike, fs: float | None, channels: Sequence[str] | None, progress: Progress
 ) -> Overview:
     """Read every recording of a study, carrying on past those that are at fault."""
-    manifest, remarks = read_manifest(path), Remarks()
+    manifest = read_manifest(path)
     problems: list[str] = []
-    recordings, findings, lengths = [], [], {}
+    recordings, findings, notes, lengths = [], [], [], {}
 
     @contextmanager
-    def noting(stretch: Stretch | None) -> Iterator[None]:
+    def noting() -> Iterator[None]:
         try:
             yield
         except EmgmlError as error:
-            problems.append(f"{stretch.where}: {error}" if stretch else str(error))
+            problems.append(str(error))
 
-    with noting(None):
-        check_references(manifest.stretches)
+    with noting():
+        check_references(manifest.segments)
     first: tuple[Montage, str] | None = None
     sources = by_recording(manifest, fs, channels)
-    for done, stretches in enumerate(sources, 1):
-        head = stretches[0]
-        with noting(head):
-            raw = remarks.read(head)
-            name = manifest.name_of(head.path)
+    for done, source in enumerate(sources, 1):
+        head = source.segments[0]
+        with noting():
+            raw, said = source.read()
+            notes += said
             units = ";".join(dict.fromkeys(unit or "unknown" for unit in raw.units))
-            recordings.append(
-                (name, head.subject, ";".join(raw.channels), units, raw.fs, raw.duration)
-            )
-            findings += [{"path": name, **asdict(found)} for found in check_quality(raw)]
-            for stretch in stretches:
-                with noting(stretch):
-                    start, stop = span_samples(raw, stretch.span)
-                    lengths[stretch.where] = (stop - start) / raw.fs
-                    check_not_flat(raw, stretch.span)
+            names = ";".join(raw.channels)
+            recordings.append((source.name, head.subject, names, units, raw.fs, raw.duration))
+            for segment in source.segments:
+                with noting(), naming_row(segment):
+                    start, stop = span_samples(raw, segment.span)
+                    lengths[segment.where] = (stop - start) / raw.fs
+                    check_not_flat(raw, segment.span)
+            source.segments = [row for row in source.segments if row.where in lengths]
+            findings += source.findings(raw) if source.segments else []
             first = first or (Montage.of(raw), head.where)
-            first[0].require_rate(raw, first[1])
-            first[0].conform(raw, first[1])
+            with naming_row(head):
+                first[0].require_rate(raw, first[1])
+                first[0].conform(raw, first[1])
         progress("Reading recordings", done, len(sources))
 
     rows = pd.DataFrame(
-        [(s.subject, s.label or "reference", lengths.get(s.where, 0)) for s in manifest.stretches],
+        [(s.subject, s.label or "reference", lengths.get(s.where, 0)) for s in manifest.segments],
         columns=["subject", "label", "seconds"],
     )
-    order = order_labels(s.label for s in manifest.stretches if s.label)[0] + ["reference"]
+    order = order_labels(s.label for s in manifest.segments if s.label)[0] + ["reference"]
     cells = rows.groupby(["subject", "label"])["seconds"]
     counts, seconds = (
         values.unstack(fill_value=0).reindex(columns=order, fill_value=0)
@@ -92,6 +94,6 @@ def survey(
         seconds,
         pd.DataFrame(findings, columns=QUALITY_COLUMNS),
         problems,
-        remarks.finish(0),
+        tell(notes),
         manifest.files,
     )

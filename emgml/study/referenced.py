@@ -1,10 +1,11 @@
 """Windows that carry their sessions' references with them through scikit-learn."""
 
 import copy
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from emgml.errors import EmgmlError
 
@@ -18,17 +19,29 @@ class ReferencedWindows:
 
     Parameters
     ----------
-    X : array of shape (n_windows, ...)
+    X : array of shape (n_windows, ...), DataFrame or MNE Epochs
         Windows, or features that were computed from them.
     references : array, or mapping of session to array
         The reference windows of each session, shaped like `X`. One array serves every window.
+        The columns of DataFrames are matched by name, and so are the channels of Epochs.
     sessions : sequence of length n_windows, optional
         Each window's key in `references`. It must differ between people.
+
+    Attributes
+    ----------
+    X, references : array or DataFrame
+        The windows, and the reference windows of all sessions, one session after another.
+    sessions, reference_sessions : ndarray of int
+        The number of the session of each row of `X`, and of each row of `references`.
+
+    See Also
+    --------
+    ReferenceCalibrator : The transformer that takes this as its input.
 
     Examples
     --------
     >>> X, mvc = np.ones((4, 2, 500)), np.ones((3, 2, 500))
-    >>> windows = ReferencedWindows(X, {"ann": mvc, "bo": mvc}, sessions=["ann", "ann", "bo", "bo"])
+    >>> windows = ReferencedWindows(X, {"S1": mvc, "S2": mvc}, sessions=["S1", "S1", "S2", "S2"])
     >>> windows[[0, 3]].shape
     (2, 2, 500)
     """
@@ -36,40 +49,42 @@ class ReferencedWindows:
     def __init__(
         self, X: Any, references: Any, *, sessions: Sequence[Hashable] | np.ndarray | None = None
     ) -> None:
-        self._windows = np.asarray(X)
+        self.X = X if isinstance(X, pd.DataFrame) else _like(X, X)
         if isinstance(references, Mapping) == (sessions is None):
             raise EmgmlError(
                 "Give either one array of reference windows, or a dict of them together with "
                 "sessions, which holds each window's key."
             )
         if sessions is None:
-            references, sessions = {0: references}, [0] * len(self._windows)
-        if len(sessions) != len(self._windows):
+            references, sessions = {0: references}, [0] * len(self.X)
+        if len(sessions) != len(self.X):
             raise EmgmlError(
-                f"There are {len(self._windows)} windows but {len(sessions)} sessions. Give one "
+                f"There are {len(self.X)} windows but {len(sessions)} sessions. Give one "
                 "session for each window."
             )
         codes = {session: code for code, session in enumerate(dict.fromkeys(sessions))}
-        parts = [np.asarray(references.get(session, ())) for session in codes]
+        parts = [_like(X, references.get(session, ())) for session in codes]
         for session, part in zip(codes, parts, strict=True):
             if not part.size:
                 raise EmgmlError(f"Session {session} has no reference windows. Add some.")
-            if part.shape[1:] != self._windows.shape[1:]:
+            if part.shape[1:] != self.shape[1:]:
                 raise EmgmlError(
                     f"The reference of session {session} has shape {part.shape}, but X has "
-                    f"{self._windows.shape}. Cut it into windows of the same shape."
+                    f"{self.shape}. Cut it into windows of the same shape."
                 )
-        self._session = np.array([codes[session] for session in sessions], dtype=np.intp)
-        self._references = np.concatenate(parts) if parts else self._windows[:0]
-        self._reference_session = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+        self.references: Any = np.concatenate(parts) if parts else np.asarray(self.X)
+        if isinstance(X, pd.DataFrame):
+            self.references = pd.DataFrame(self.references, columns=X.columns)
+        self.sessions = np.array([codes[session] for session in sessions], dtype=np.intp)
+        self.reference_sessions = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of `X`."""
-        return self._windows.shape
+        return self.X.shape
 
     def __len__(self) -> int:
-        return len(self._windows)
+        return len(self.X)
 
     def __getitem__(self, key: Any) -> "ReferencedWindows":
         if isinstance(key, tuple):
@@ -78,22 +93,43 @@ class ReferencedWindows:
             key = key[0]
         if isinstance(key, int | np.integer):
             key = [key]
-        part = copy.copy(self)
-        part._windows, part._session = self._windows[key], self._session[key]
-        needed = np.isin(self._reference_session, part._session)
-        part._references = self._references[needed]
-        part._reference_session = self._reference_session[needed]
+        needed = np.isin(self.reference_sessions, self.sessions[key])
+        part = with_values(self, take_rows(self.X, key), take_rows(self.references, needed))
+        part.sessions, part.reference_sessions = self.sessions[key], self.reference_sessions[needed]
         return part
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.array(self._windows, dtype=dtype, copy=copy)
+        return np.array(self.X, dtype=dtype, copy=copy)
 
     def __repr__(self) -> str:
-        return f"ReferencedWindows(shape={self.shape}, {len(self._references)} reference windows)"
+        return f"ReferencedWindows(shape={self.shape}, {len(self.references)} reference windows)"
 
-    def _map(self, function: Callable[[Any], Any], windows: Any = None) -> "ReferencedWindows":
-        """Apply a function of single windows to both kinds; `windows` is its result, if known."""
-        result = copy.copy(self)
-        result._windows = np.asarray(function(self._windows) if windows is None else windows)
-        result._references = np.asarray(function(self._references))
-        return result
+
+def with_values(windows: ReferencedWindows, X: Any, references: Any) -> ReferencedWindows:
+    """Return the same sessions with other values in each row, such as their features."""
+    result = copy.copy(windows)
+    result.X, result.references = X, references
+    return result
+
+
+def take_rows(values: Any, rows: Any) -> Any:
+    """Return some rows of an array, a table or `ReferencedWindows`."""
+    return getattr(values, "iloc", values)[rows]
+
+
+def _names(values: Any) -> list[Any] | None:
+    names = getattr(values, "columns", getattr(values, "ch_names", None))
+    return None if names is None else list(names)
+
+
+def _like(X: Any, values: Any) -> np.ndarray:
+    """Return `values` as an array whose columns or channels are in the order of those of `X`."""
+    wanted, found = _names(X), _names(values)
+    array = np.asarray(values.get_data() if hasattr(values, "get_data") else values)
+    if wanted is None or found is None or wanted == found:
+        return array
+    if missing := [name for name in wanted if name not in found]:
+        raise EmgmlError(
+            f"A reference lacks {missing[0]!r}, which X has. Give both the same names."
+        )
+    return array[:, [found.index(name) for name in wanted]]

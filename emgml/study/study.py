@@ -1,16 +1,36 @@
 """A study in memory."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, counted
 from emgml.segments.windowing import Windowing
 from emgml.study.labels import order_labels
 from emgml.study.montage import Montage
 from emgml.study.referenced import ReferencedWindows
+
+# From a batch of windows to a row for each, such as its features.
+Describer = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a study's windows came from, and how they were made.
+
+    `files` are those that no output may replace, and `recordings` the (subject, file) of those
+    with labelled rows. `rest` holds the classes that the user has declared to be rest.
+    """
+
+    name: str
+    montage: Montage
+    windowing: Windowing
+    files: Sequence[Path] = ()
+    recordings: Sequence[tuple[str, Path]] = ()
+    rest: Sequence[str] = ()
 
 
 @dataclass(eq=False, repr=False)
@@ -23,17 +43,20 @@ class Study:
         Filtered windows. Reference windows are not among them.
     y, groups : ndarray of str, of shape (n_windows,)
         Each window's label and subject.
-    fs, channels, units
-        The sampling rate in hertz, and each channel's name and unit.
-    referenced : ReferencedWindows
-        `X` together with the references, for a Pipeline that starts with `ReferenceCalibrator`.
     metadata : DataFrame
-        One row for each window: subject, session, path, stretch (a number for each manifest row),
+        One row for each window: subject, session, path, stretch (a number for each segment),
         start and stop in seconds, label, and the manifest's other columns.
     quality : DataFrame
         What the quality checks found: path, channel, kind, serious, message.
     notes : list of str
         What was decided or left out in reading the study.
+    origin
+        For emgml's own use. What it holds may change.
+
+    See Also
+    --------
+    load_study : Read one from files.
+    evaluate : Score a method on it.
     """
 
     X: np.ndarray
@@ -42,28 +65,23 @@ class Study:
     metadata: pd.DataFrame
     quality: pd.DataFrame
     notes: list[str]
-    _montage: Montage
-    _windowing: Windowing
+    origin: Origin
     _references: dict[tuple[str, str], np.ndarray]
-    _files: list[Path]
-    _signature: str
-    # Root mean square of each channel in each window, which the baseline and rest are judged by.
-    _rms: "np.ndarray | ReferencedWindows"
 
     @property
     def fs(self) -> float:
         """The sampling rate in hertz."""
-        return self._montage.fs
+        return self.origin.montage.fs
 
     @property
     def channels(self) -> list[str]:
         """The names of the channels."""
-        return list(self._montage.channels)
+        return list(self.origin.montage.channels)
 
     @property
     def units(self) -> list[str | None]:
         """The unit of each channel."""
-        return list(self._montage.units)
+        return list(self.origin.montage.units)
 
     @property
     def classes(self) -> list[str]:
@@ -77,21 +95,31 @@ class Study:
 
     @property
     def referenced(self) -> ReferencedWindows:
-        """`X` together with each session's reference windows."""
+        """`X` together with each session's reference windows, for `ReferenceCalibrator`."""
         if not self._references:
             raise EmgmlError(
-                f"{self._files[0]} was loaded without reference rows. Add a row with the role "
+                f"{self.origin.name} was loaded without reference rows. Add a row with the role "
                 "'reference' for each session, or use study.X without ReferenceCalibrator."
             )
-        return ReferencedWindows(self.X, self._references, sessions=session_keys(self.metadata))
+        sessions = list(zip(self.metadata["subject"], self.metadata["session"], strict=True))
+        return ReferencedWindows(self.X, self._references, sessions=sessions)
 
     def __repr__(self) -> str:
         return (
-            f"Study({len(self.y)} windows, {len(set(self.groups))} subjects, "
-            f"{len(self.channels)} channel(s) at {self.fs:g} Hz, classes {self.classes})"
+            f"Study({len(self.y)} windows, {counted(len(set(self.groups)), 'subject')}, "
+            f"{counted(len(self.channels), 'channel')} at {self.fs:g} Hz, classes {self.classes})"
         )
 
 
-def session_keys(metadata: pd.DataFrame) -> list[tuple[str, str]]:
-    """Return (subject, session) for each window: a session's name only counts within a subject."""
-    return list(zip(metadata["subject"], metadata["session"], strict=True))
+def described(study: Study, describe: Describer) -> Study:
+    """Return a study that holds what `describe` makes of its windows and of its references."""
+    references = {}
+    if parts := list(study._references.values()):
+        rows = np.split(describe(np.concatenate(parts)), np.cumsum([len(p) for p in parts[:-1]]))
+        references = dict(zip(study._references, rows, strict=True))
+    return replace(study, X=describe(study.X), _references=references)
+
+
+def without_references(study: Study) -> Study:
+    """Return a study as it is without its reference rows."""
+    return replace(study, _references={})

@@ -6,7 +6,7 @@ import socket
 
 import pytest
 
-from emgml import EmgmlError, search
+from emgml import EmgmlError, evaluate, search
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning")
@@ -26,16 +26,42 @@ def local(loaded):
     return search(loaded, **OPTIONS).to_dict()
 
 
-def test_equal_results_with_the_data_sent_once(cluster, loaded, local, monkeypatch):
-    sent, scatter = [], distributed.Client.scatter
+def test_equal_results_and_workers_submit_nothing(cluster, loaded, local):
+    def clients(dask_scheduler):
+        return {
+            event["client"] for _, event in dask_scheduler.get_events("all") if "client" in event
+        }
 
-    def counting(self, data, **options):
-        sent.append(data)
-        return scatter(self, data, **options)
-
-    monkeypatch.setattr(distributed.Client, "scatter", counting)
     assert search(loaded, scheduler=cluster.scheduler_address, **OPTIONS).to_dict() == local
-    assert len(sent) == 1
+    with distributed.Client(cluster, set_as_default=False) as client:
+        seen = client.run_on_scheduler(clients)
+    assert seen
+    assert not [name for name in seen if "worker" in name]
+
+
+def test_recordings_are_read_by_the_workers(cluster, level_study):
+    found = evaluate(level_study, scheduler=cluster.scheduler_address)
+    assert found.to_dict() == evaluate(level_study).to_dict()
+
+
+def test_a_worker_without_emgml(cluster, loaded):
+    def hide(hidden):
+        import sys
+
+        if hidden:
+            sys.kept, sys.modules["emgml"] = sys.modules.get("emgml"), None
+        elif sys.kept:
+            sys.modules["emgml"] = sys.kept
+        else:
+            del sys.modules["emgml"]
+
+    with distributed.Client(cluster, set_as_default=False) as client:
+        client.run(hide, True)
+        try:
+            with pytest.raises(EmgmlError, match="emgml is not installed at tcp:"):
+                search(loaded, scheduler=cluster.scheduler_address, **OPTIONS)
+        finally:
+            client.run(hide, False)
 
 
 def test_equal_results_when_a_worker_dies(cluster, loaded, local):
@@ -52,7 +78,7 @@ def test_equal_results_when_a_worker_dies(cluster, loaded, local):
 
 
 def test_no_scheduler_at_the_address(loaded, monkeypatch):
-    monkeypatch.setattr("emgml.evaluation.runner._CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("emgml.workers._CONNECT_SECONDS", 0.3)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         with pytest.raises(EmgmlError, match="Cannot reach a Dask scheduler"):

@@ -22,7 +22,7 @@ from emgml import (
     load_recipe,
     load_study,
 )
-from emgml.evaluation.metrics import paired_pvalues, vote_scores
+from emgml.tasks.classification import vote_scores
 
 LDA = LinearDiscriminantAnalysis
 
@@ -196,17 +196,8 @@ def test_a_tied_vote_shares_the_credit():
     assert vote_scores(truth, predicted, np.zeros(5, int), truth).tolist() == [0.75]
 
 
-def test_paired_comparison_is_holms_correction_of_t_tests(rng):
-    scores = rng.normal([[0.8], [0.78], [0.6], [0.75]], 0.02, size=(4, 8))
-    raw = stats.ttest_rel(scores[1:], scores[:1], axis=1).pvalue
-    assert raw[1] < raw[2] < raw[0]
-    expected = [1, max(raw[0], 2 * raw[2]), 3 * raw[1], 2 * raw[2]]
-    np.testing.assert_allclose(paired_pvalues(scores, 0), [expected, [1, *raw]])
-    assert paired_pvalues(scores[[0, 0]], 0)[0].tolist() == [1, 1]
-
-
 def test_a_study_cut_otherwise_than_the_recipe_says(level_study):
-    with pytest.warns(EmgmlWarning, match="otherwise than the recipe 'swt-corner'"):
+    with pytest.warns(EmgmlWarning, match="other filters or windows than the recipe 'swt-corner'"):
         found = evaluate(load_study(level_study, band=(30, None)), "swt-corner")
     assert found.recipe.to_dict()["filter"] == {"band": [30, 450]}
 

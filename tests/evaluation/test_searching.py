@@ -19,8 +19,7 @@ from emgml import (
     load_recipe,
     search,
 )
-from emgml.evaluation.fingerprint import fingerprint
-from emgml.evaluation.folds import Folds
+from emgml.evaluation.splits import Folds
 
 
 def plain_pipeline():
@@ -82,7 +81,7 @@ def test_steps_that_learn_nothing_run_once_and_are_shared(loaded, monkeypatch):
     for kind in (BandpassFilter, WaveletDenoiser, TimeFeatures):
 
         def counting(self, windows, original=kind._transform):
-            runs.append(type(self).__name__)
+            runs.extend([type(self).__name__] * (len(windows) == len(loaded.y)))
             return original(self, windows)
 
         monkeypatch.setattr(kind, "_transform", counting)
@@ -90,7 +89,8 @@ def test_steps_that_learn_nothing_run_once_and_are_shared(loaded, monkeypatch):
     found = search(loaded, plain_pipeline(), grid, wavelets=["db2", "db4"])
     assert len(found.ranking) == 12
     counts = [runs.count(name) for name in ("BandpassFilter", "WaveletDenoiser", "TimeFeatures")]
-    assert counts == [1, 2, 6]
+    # The filter is also run for the baseline of the given Pipeline, and for that of the winner.
+    assert counts == [1 + 2, 2, 6]
 
 
 def test_a_grid_over_a_recipe_and_its_winner(level_study, tmp_path):
@@ -104,7 +104,7 @@ def test_a_grid_over_a_recipe_and_its_winner(level_study, tmp_path):
     assert found.ranking["candidate"].str.startswith("no denoising").sum() == 4
     assert found.ranking["folds_chosen"].sum() == 4
     found.best_recipe.save(tmp_path / "best.toml")
-    with pytest.warns(EmgmlWarning, match="flatters"):
+    with pytest.warns(EmgmlWarning, match="optimistic"):
         again = evaluate(level_study, tmp_path / "best.toml")
     assert again.balanced_accuracy == pytest.approx(found.ranking["score"][0])
 
@@ -183,23 +183,24 @@ def test_frozen_steps_count_by_what_they_learnt(loaded):
     assert len(ranking) == ranking["candidate"].nunique() == ranking["score"].nunique() == 3
 
 
-@pytest.mark.parametrize("edit", [("[1]", "[2]"), ("x.max()", "x.min()"), ("+ 1", "- 1")])
-def test_an_edit_to_the_users_code_changes_the_digest(edit):
-    source = (
-        "from sklearn.base import BaseEstimator\n"
-        "WEIGHTS = [1]\n"
-        "def helper(x): return x.max()\n"
-        "def feature(x): return [helper(x) * w * WEIGHTS[0] for w in range(2)]\n"
-        "class Step(BaseEstimator):\n"
-        "    def transform(self, X): return feature(X) + 1\n"
-    )
+def test_the_users_own_code_is_never_resumed(loaded, tmp_path):
+    helpers = {"size": np.std}
 
-    def digest(text):
-        names = {"__name__": "__main__"}
-        exec(text, names)
-        return fingerprint(names["Step"]())
+    def feature(x):
+        return helpers["size"](x)
 
-    assert digest(source) == digest(source) != digest(source.replace(*edit))
+    def run():
+        pipeline = plain_pipeline().set_params(denoise="passthrough")
+        grid = {"features__features": [feature, "wl"]}
+        found = search(loaded, pipeline, grid, nested=False, checkpoint=tmp_path)
+        scores = found.ranking.set_index(found.ranking["candidate"].str.contains("wl"))["score"]
+        return scores[False], found.resumed
+
+    before, _ = run()
+    helpers["size"] = lambda x: x[3]
+    after, resumed = run()
+    assert resumed == 1
+    assert after != before
 
 
 def test_the_baseline_and_the_heat_map_follow_the_grid(loaded):

@@ -12,6 +12,7 @@ import pytest
 from scipy import stats
 
 import emgml
+from emgml.models.recipe import windowing_of
 
 RECIPES = ["db2-hos", "db4-spectral", "db45-fatigue", "cwt-ann", "swt-corner"]
 pytestmark = pytest.mark.filterwarnings("ignore::emgml.errors.EmgmlWarning")
@@ -155,7 +156,7 @@ def test_a_favourite_is_compared_with_its_best_rival(script):
 @pytest.mark.parametrize("window", [0.5, 1.0])
 def test_the_recipes_work_at_any_usual_rate_and_window(name, fs, window, rng):
     recipe = emgml.load_recipe(name)
-    assert recipe._windowing(window).window == window
-    assert (recipe._windowing(window).edges(fs) or [0])[-1] < fs / 2
+    assert windowing_of(recipe, window).window == window
+    assert (windowing_of(recipe, window).edges(fs) or [0])[-1] < fs / 2
     X = rng.normal(size=(4, 1, round(fs * window)))
     assert np.isfinite(recipe.build(fs, reference=False)[0].fit_transform(X)).all()

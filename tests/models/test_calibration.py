@@ -1,11 +1,16 @@
 import numpy as np
+import pandas as pd
 import pytest
+from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut, cross_val_score
 from sklearn.pipeline import make_pipeline, make_union
+from sklearn.preprocessing import Normalizer, StandardScaler
 
 from emgml import (
     EmgmlError,
+    EmgmlWarning,
     FrequencyFeatures,
     ReferenceCalibrator,
     ReferencedWindows,
@@ -109,3 +114,39 @@ def test_a_kept_feature_also_passes_uncalibrated(parts, pool):
     expected = crossings.mean(axis=1, keepdims=True) if pool else crossings
     np.testing.assert_allclose(found[:, 2 * expected.shape[1] :], expected)
     assert calibrator.get_feature_names_out()[-1].endswith("zc_uncalibrated")
+
+
+def test_a_tables_columns_are_matched_by_name_and_keep_their_names():
+    X = pd.DataFrame({"rms": [1.0, 4.0], "mdf": [50.0, 100.0]})
+    reference = pd.DataFrame({"mdf": [100.0], "rms": [2.0]})
+    calibrator = ReferenceCalibrator().set_output(transform="pandas")
+    found = calibrator.fit_transform(ReferencedWindows(X, reference))
+    pd.testing.assert_frame_equal(np.exp(found), X / reference.iloc[0][X.columns])
+    swapped = ReferencedWindows(X[["mdf", "rms"]], reference)
+    pd.testing.assert_frame_equal(calibrator.transform(swapped), found)
+    with pytest.raises(EmgmlError, match="lacks 'rms'"):
+        ReferencedWindows(X, reference.rename(columns={"rms": "mav"}))
+
+
+def test_a_frozen_transformer_is_calibrated_like_any_other(parts):
+    windows, features = ReferencedWindows(parts[0], parts[1]["a"]), TimeFeatures()
+    frozen = FrozenEstimator(TimeFeatures().fit(parts[0]))
+    first, second = (ReferenceCalibrator(f, pool="mean") for f in (features, frozen))
+    np.testing.assert_array_equal(first.fit_transform(windows), second.fit_transform(windows))
+
+
+@pytest.mark.parametrize("step", [StandardScaler(), Normalizer(), PCA(2)])
+def test_a_step_that_undoes_calibration_is_pointed_out(parts, step):
+    with pytest.warns(EmgmlWarning, match=f"{type(step).__name__} inside"):
+        ReferenceCalibrator(make_pipeline(TimeFeatures(), step)).fit(
+            ReferencedWindows(parts[0], parts[1]["a"])
+        )
+
+
+def test_the_first_releases_fitted_state_is_understood():
+    state = {"features": None, "log": "auto", "pool": None, "keep": None, "reference": True}
+    state |= {"features_": None, "n_features_in_": 2, "log_": np.array([True, False])}
+    calibrator = ReferenceCalibrator.__new__(ReferenceCalibrator)
+    calibrator.__setstate__(state | {"_kept": np.zeros(2, bool), "_groups": {}})
+    found = calibrator.transform(ReferencedWindows([[2.0, 3.0]], [[4.0, 1.0]]))
+    np.testing.assert_allclose(found, [[np.log(0.5), 2]])

@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import skops.io
 from scipy import signal
 
 from emgml import EmgmlError, EmgmlWarning, evaluate, load_model, load_recipe, read_recording, train
+from emgml.models.archive import read_archive, write_archive
 from emgml.models.classifiers import CLASSIFIERS
+from emgml.models.opening import Opener
 
 STORED = Path(__file__).parent / "format1"
 SPAN = (1.5, 4.5)
@@ -133,21 +134,16 @@ def rewrite(model, tmp_path):
 
     def write(header=None, fitted=None, model=model):
         model.save(tmp_path / "m")
-        with zipfile.ZipFile(tmp_path / "m") as archive:
-            old, objects = json.loads(archive.read("model.json")), archive.read("fitted.skops")
-        if fitted:
-            objects = skops.io.dumps(fitted(skops.io.loads(objects)))
-        with zipfile.ZipFile(tmp_path / "m", "w") as archive:
-            archive.writestr("model.json", json.dumps(old | (header or {})))
-            archive.writestr("fitted.skops", objects)
+        old, arrays = read_archive(tmp_path / "m")
+        write_archive(tmp_path / "m", old | (header or {}), fitted(arrays) if fitted else arrays)
         return tmp_path / "m"
 
     return write
 
 
 def test_a_newer_format(rewrite):
-    with pytest.raises(EmgmlError, match=r"format 2.*Upgrade emgml"):
-        load_model(rewrite({"format": 2}))
+    with pytest.raises(EmgmlError, match=r"format 3.*Upgrade emgml"):
+        load_model(rewrite({"format": 3}))
 
 
 def test_another_scikit_learn_makes_no_difference(rewrite, model):
@@ -159,9 +155,53 @@ def test_a_model_that_no_longer_gives_its_check_values(rewrite):
         load_model(rewrite(fitted=lambda fitted: fitted | {"mean": fitted["mean"] + 1}))
 
 
-def test_a_function_in_the_file_is_not_loaded(rewrite):
+def test_an_object_in_a_format_1_file_is_not_loaded(tmp_path):
+    node = {"__loader__": "FunctionNode", "__module__": "json", "__class__": "dumps"}
+    with zipfile.ZipFile(tmp_path / "inner", "w") as inner:
+        inner.writestr("schema.json", json.dumps(node))
+    with zipfile.ZipFile(tmp_path / "m", "w") as archive:
+        archive.writestr("model.json", '{"format": 1}')
+        archive.write(tmp_path / "inner", "fitted.skops")
     with pytest.raises(EmgmlError, match=r"never saves.*json\.dumps"):
-        load_model(rewrite(fitted=lambda fitted: fitted | {"mean": json.dumps}))
+        load_model(tmp_path / "m")
+
+
+def test_a_pickled_array_is_not_loaded(rewrite, tmp_path):
+    np.save(tmp_path / "objects.npy", np.array([{}]), allow_pickle=True)
+    path = rewrite(fitted=lambda fitted: fitted | {"mean": {"npy": "objects.npy"}})
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.write(tmp_path / "objects.npy", "objects.npy")
+    with pytest.raises(EmgmlError, match=r"damaged.*ValueError"):
+        load_model(path)
+
+
+@pytest.mark.parametrize("name", ["level", "everything"])
+def test_a_format_1_model_saved_again_is_the_same(name, tmp_path):
+    old = load_model(STORED / f"{name}.emgml")
+    old.save(tmp_path / "m")
+    first, second = (
+        model.predict(STORED / "recording.npy", reference_span=(0.5, 2.5), fs=1000)
+        for model in (old, load_model(tmp_path / "m"))
+    )
+    pd.testing.assert_frame_equal(first, second)
+
+
+def test_the_pipeline_predicts_as_scikit_learn_fits_it(model, loaded, tmp_path):
+    expected = load_recipe("level").build(1000).fit(loaded.referenced, loaded.y)
+    model.save(tmp_path / "m")
+    for pipeline in (model.pipeline, load_model(tmp_path / "m").pipeline):
+        found = pipeline.predict_proba(loaded.referenced)
+        np.testing.assert_allclose(found, expected.predict_proba(loaded.referenced), atol=1e-7)
+        assert list(pipeline[:-1].get_feature_names_out()) == list(
+            expected[:-1].get_feature_names_out()
+        )
+
+
+@pytest.mark.filterwarnings("ignore::emgml.EmgmlWarning")
+@pytest.mark.parametrize("fs", [2, 1e9])
+def test_a_rate_far_from_the_models_is_refused(model, trial, reference, fs):
+    with pytest.raises(EmgmlError, match="Hz"):
+        model.predict(replace(trial, fs=fs), **reference)
 
 
 @pytest.mark.parametrize("child", [10**6, 0])
@@ -214,7 +254,7 @@ def test_rest_given_as_the_reference_is_pointed_out(model, trial):
 
 def test_listed_channels_go_by_position(model, trial, reference):
     with pytest.warns(EmgmlWarning, match="EMG2, EMG1 stand for the model's EMG1, EMG2"):
-        _, seen = model._label(trial.path, None, SPAN, None, None, True, None, ["EMG2", "EMG1"])
+        seen = Opener(model.fitted, channels=["EMG2", "EMG1"]).open(trial.path)
     np.testing.assert_array_equal(seen.data, trial.data[::-1])
 
 

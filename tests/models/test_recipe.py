@@ -4,16 +4,17 @@ from sklearn.pipeline import Pipeline
 
 from emgml import EmgmlError, Recipe, evaluate, load_recipe
 from emgml.models.classifiers import CLASSIFIERS, make_classifier
-from emgml.models.curves import apply_curves, fit_curves
-from emgml.models.recipe import recipe_names
+from emgml.models.logistic import apply_logistic, fit_logistic
+from emgml.models.recipe import spelt_out
+from emgml.models.recipe_files import recipe_names
 
 
 @pytest.mark.parametrize("name", recipe_names())
 def test_every_built_in_recipe_runs_and_survives_saving(name, level_study, tmp_path):
     recipe = load_recipe(name.upper())
     assert type(recipe.build(fs=2000)) is Pipeline
-    recipe._explicit().save(tmp_path / "recipe.toml")
-    assert load_recipe(tmp_path / "recipe.toml") == recipe._explicit()
+    spelt_out(recipe).save(tmp_path / "recipe.toml")
+    assert load_recipe(tmp_path / "recipe.toml") == spelt_out(recipe)
     first, again = (evaluate(level_study, r) for r in (recipe, tmp_path / "recipe.toml"))
     assert first.predictions.equals(again.predictions)
 
@@ -32,6 +33,7 @@ def test_classifiers_ignore_how_much_of_each_class_was_recorded(name, rng):
     [
         ("[features.time", "not valid TOML"),
         ("format = 2\n[features.time]", "Upgrade emgml"),
+        ("format = 'one'\n[features.time]", "Write format = 1"),
         ("[window]\nlength = 1", "at least one family"),
         ("[features.tim]", "Did you mean 'time'"),
         ("[features.time]\nfeature = ['rms']", "Did you mean 'features'"),
@@ -52,6 +54,10 @@ def test_a_mistake_names_the_file_and_the_cause(tmp_path, text, message):
 def test_an_unknown_name_lists_the_known():
     with pytest.raises(EmgmlError, match="db2-hos"):
         load_recipe("best")
+
+
+def test_a_format_in_quotes_is_the_same_format():
+    assert Recipe({"format": "1", "features": {"time": {}}}).to_dict()["format"] == 1
 
 
 def test_a_recipe_holds_no_code():
@@ -79,8 +85,8 @@ def test_whitening_uncovers_a_small_difference_between_features(rng):
 def test_the_ordinal_classifiers_parts_equal_scikit_learns(n_classes, rng):
     y = rng.permutation(np.arange(300) % 5 % n_classes)
     X = y[:, None] + rng.normal(size=(300, 1))
-    curves = apply_curves(fit_curves(X, y, penalty=1e-9), X)
+    lines = apply_logistic(fit_logistic(X, y, penalty=1e-9), X)
     logistic = make_classifier("logistic", C=1e9, tol=1e-9).fit(X, y)
-    np.testing.assert_allclose(curves, logistic.predict_proba(X), atol=1e-4)
+    np.testing.assert_allclose(lines, logistic.predict_proba(X), atol=1e-4)
     ordinal, lda = make_classifier("ordinal", blend=1), make_classifier("lda", shrinkage=0.15)
     np.testing.assert_allclose(ordinal.fit(X, y).predict_proba(X), lda.fit(X, y).predict_proba(X))

@@ -138,7 +138,7 @@ def test_no_window_or_filter_crosses_a_gap(study, tmp_path, rng, as_jump):
     found = load_study(study("a.csv,P,low,,,0,3.8,,"))
     np.testing.assert_allclose(found.metadata["start"], [0, 0.5, 1.7, 2.2, 2.7, 3.2])
     assert np.abs(found.X).max() < 6
-    assert any("1 window(s) were left out for missing" in note for note in found.notes)
+    assert any("1 window was left out for missing" in note for note in found.notes)
 
 
 def test_copies_of_a_file_are_pointed_out(study, tmp_path):
@@ -172,7 +172,25 @@ def test_rest_under_a_label_is_pointed_out(study, tmp_path, rng):
     np.save(tmp_path / "a.npy", rng.normal(size=4000) * np.repeat([0.05, 1, 1, 0.05], 1000))
     with pytest.warns(EmgmlWarning, match="--active"):
         load_study(study("a.npy,P,low,,,,,1000,"))
-    assert len(load_study(study("a.npy,P,Relax,,,,,1000,"), active=True).y) == 8
+    assert len(load_study(study("a.npy,P,Relax,,,,,1000,"), active=True).y) < 5
+    assert len(load_study(study("a.npy,P,Relax,,,,,1000,"), active=True, rest="relax").y) == 8
+    assert len(load_study(study("a.npy,P,quiet,,rest,,,1000,"), active=True).y) == 8
+
+
+@pytest.mark.parametrize("typed", ["low.", "\uff4c\uff4f\uff57", "\u201cLow\u201d", "low;"])
+def test_a_label_typed_otherwise_is_no_new_class(study, typed):
+    folder = study(
+        "a.npy,P,low,,,0,2,1000,", "a.npy,P,low,,,2,4,1000,", f"b.npy,Q,{typed},,,,,1000,"
+    )
+    with pytest.warns(EmgmlWarning, match="taken as one label, 'low'"):
+        assert load_study(folder).classes == ["low"]
+
+
+def test_quality_concerns_the_spans_that_are_used(study, tmp_path, rng):
+    x = rng.normal(size=8000) * np.repeat([1, 30], 4000)
+    np.save(tmp_path / "a.npy", x.clip(-20, 20))
+    assert "clipped" in set(load_study(study("a.npy,P,low,,,4,8,1000,")).quality["kind"])
+    assert "clipped" not in set(load_study(study("a.npy,P,low,,,0,4,1000,")).quality["kind"])
 
 
 def test_every_faulty_row_is_listed(study):

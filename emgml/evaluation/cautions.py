@@ -1,0 +1,79 @@
+"""Reasons to doubt a score, found before it is computed."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from emgml.errors import warn
+from emgml.evaluation.describing import Described
+from emgml.evaluation.identity import was_chosen_on
+from emgml.evaluation.opening import Opened, StudyInMemory
+from emgml.models.columns import parts_of
+from emgml.models.inner_folds import ungrouped_folds
+from emgml.preprocessing.base import WindowTransformer
+from emgml.study.notes import quality_summary
+from emgml.study.study import Study
+
+CHOSEN_HERE = (
+    "This recipe won a search on recordings of this same study, so its score here is optimistic. "
+    "Report the search's nested score."
+)
+# A session whose efforts are this many times the usual, against its reference, is suspect.
+_ODD_REFERENCE = 3.5
+
+
+def warn_of_study(opened: Opened, described: Described) -> list[str]:
+    """Warn of each thing that the user should check. Return these after the study's own notes."""
+    found = [*opened.warnings, *_cautions(opened, described)]
+    for text in found:
+        warn(text)
+    return described.study.notes + found
+
+
+def _cautions(opened: Opened, described: Described) -> Iterator[str]:
+    study, recipe, estimator = described.study, described.method.recipe, described.method.estimator
+    as_given = opened.source.study if isinstance(opened.source, StudyInMemory) else study
+    if recipe and was_chosen_on(recipe, as_given):
+        yield CHOSEN_HERE
+    if recipe and recipe.name == "level" and any("fatig" in c.lower() for c in study.classes):
+        yield "The labels speak of fatigue, and this is the recipe for levels. Try --task fatigue."
+    yield from (text for text, serious in quality_summary(study.quality) if serious)
+    yield from _missing_classes(study)
+    if described.method.uses_reference:
+        yield from _weak_references(described)
+    if recipe is None:
+        yield from _other_rates(study, estimator)
+        yield from ungrouped_folds(estimator)
+
+
+def _missing_classes(study: Study) -> Iterator[str]:
+    counts = pd.Series(study.y).groupby(study.groups).nunique()
+    if lacking := counts.index[counts < len(study.classes)].tolist():
+        yield (
+            f"Not every subject has all {len(study.classes)} classes ({', '.join(study.classes)}): "
+            f"{', '.join(lacking)} are scored on those they have, which raises chance. Check the "
+            "labels' spelling."
+        )
+
+
+def _weak_references(described: Described) -> Iterator[str]:
+    table = described.study.metadata.assign(effort=described.efforts)
+    medians = table.groupby(["subject", "session"])["effort"].median()
+    if odd := medians.index[medians > max(1, _ODD_REFERENCE * np.median(medians))].tolist():
+        names = ", ".join(" ".join(key).strip() for key in odd)
+        yield (
+            f"The reference of {names} is weaker than the labelled segments, unlike in the other "
+            "sessions. Check that its file, start and stop hold the contraction."
+        )
+
+
+def _other_rates(study: Study, estimator: Any) -> Iterator[str]:
+    for part in parts_of(estimator):
+        fs = getattr(part, "fs", None) if isinstance(part, WindowTransformer) else None
+        if isinstance(fs, int | float) and not study.origin.montage.has_rate(fs):
+            yield (
+                f"{type(part).__name__} has fs={fs:g}, but the study is at {study.fs:g} Hz, so its "
+                "frequencies are wrong. Give fs=study.fs."
+            )

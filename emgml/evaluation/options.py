@@ -1,0 +1,66 @@
+"""The options that `evaluate`, `search` and `train` share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from emgml.evaluation.splits import PROTOCOLS
+from emgml.options import choose, job_count, whole_number
+from emgml.tasks.task import TASK_NAMES
+from emgml.workers import Progress, Workers
+
+
+@dataclass
+class StudyOptions:
+    """How a study is read and cross-validated.
+
+    Parameters
+    ----------
+    task : {"level", "fatigue"}
+        Picks the default recipe and window: 0.5 s and 1 s.
+    window, step : float, optional
+        Seconds. The step defaults to the window.
+    cv : {"subject", "session", "recording"}
+        What is held out whole: each subject in turn, or the others in up to ten folds.
+    calibrate : bool
+        Use the reference rows, if the study has any.
+    active, rest, fs, channels
+        As in `load_study`.
+    jobs : int
+        Processes to use; -1 for every core.
+    scheduler : str, optional
+        The address of a Dask scheduler. Its workers must have emgml, and see the same files.
+    seed : int
+        Seed of everything random.
+    progress : callable, optional
+        Called with (stage, done, total).
+    """
+
+    task: str = "level"
+    window: float | None = None
+    step: float | None = None
+    cv: str = "subject"
+    calibrate: bool = True
+    active: bool = False
+    rest: str | None = None
+    fs: float | None = None
+    channels: Sequence[str] | None = None
+    jobs: int = 1
+    scheduler: str | None = None
+    seed: int = 0
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        self.task = choose("task", self.task, TASK_NAMES)
+        self.cv = choose("cv", self.cv, PROTOCOLS)
+        self.jobs = job_count(self.jobs)
+        self.seed = whole_number("seed", self.seed, minimum=0)
+
+    @property
+    def workers(self) -> Workers:
+        """Where the work runs."""
+        return Workers(self.jobs, self.scheduler)
+
+    def report(self, stage: str, done: int, total: int) -> None:
+        """Pass on the progress, if it was asked for."""
+        if self.progress:
+            self.progress(stage, done, total)

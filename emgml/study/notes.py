@@ -1,0 +1,81 @@
+"""What a user is told about a study: each kind of thing once, however many files share it."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from emgml.errors import counted, warn
+from emgml.segments.windows import INACTIVE, left_out_for
+
+QUALITY_COLUMNS = ["path", "channel", "kind", "serious", "message"]
+_WARNINGS = {
+    "copy": "Some files hold identical samples, which makes the score optimistic if they fall on "
+    "both sides of a fold. Remove the copies",
+    "names": "Channel names differ between files, so channels were matched by position. Check "
+    "that they are the same muscles, or list them in order under `channels`",
+    "order": "Rows list the same channels in different orders. They were matched by name, not by "
+    "position; to swap leads, rename them in the file",
+    "rest": "Some labelled files seem to hold much rest, which is scored under their label. Use "
+    "--active (active=True), or give start and stop",
+    "units": "Units differ between files and cannot be converted. Check that all are on one scale",
+    "empty": "Some segments gave no window. Choose a shorter window, or check start and stop",
+    "inactive": "Some segments hold no contraction, so --active left them out. If their class is "
+    "rest, declare that with --rest LABEL (rest=), or with the role 'rest' in the manifest",
+}
+
+
+class Note(NamedTuple):
+    """A sentence for the user. Of those of one `kind`, the first is shown and the rest counted."""
+
+    kind: str
+    text: str
+    is_warning: bool
+
+
+def warning_at(kind: str, place: str) -> Note:
+    """Return one of the standard warnings, for one place."""
+    return Note(kind, f"{_WARNINGS[kind]}: {place}.", True)
+
+
+def about_file(path: Path, text: str, *, is_warning: bool) -> Note:
+    """Return a note on one file. Those that differ only in file and numbers are of one kind."""
+    bare = text.replace(f"{path}: ", "").replace(str(path), "").replace(path.name, "")
+    kind = re.sub(r"\d+([.,]\d+)*", "0", bare)
+    return Note(kind, text if path.name in text else f"{path}: {text}", is_warning)
+
+
+def about_left_out(left_out: Counter[str], n_kept: int) -> list[Note]:
+    """Count the windows that were left out. Unless the user asked for that, it is a warning."""
+    return [
+        Note(why, f"{left_out_for(why, count)}; {n_kept} labelled ones remain.", why != INACTIVE)
+        for why, count in left_out.items()
+    ]
+
+
+def tell(notes: Iterable[Note]) -> list[str]:
+    """Issue each kind of warning once, and return them together with the other notes."""
+    kinds: dict[str, list[Note]] = defaultdict(list)
+    for note in notes:
+        kinds[note.kind].append(note)
+    told = []
+    for alike in kinds.values():
+        others = len({note.text for note in alike}) - 1
+        told.append(alike[0].text + (f" (And {others} more like it.)" if others else ""))
+        if any(note.is_warning for note in alike):
+            warn(told[-1])
+    return told
+
+
+def quality_summary(quality: pd.DataFrame) -> list[tuple[str, bool]]:
+    """Return one sentence for each kind of finding, and whether it is serious; those first."""
+    summary = []
+    for (serious, _), found in quality.groupby(["serious", "kind"]):
+        first, others = found.iloc[0], found["path"].nunique() - 1
+        more = f" The same in {counted(others, 'more recording')}." if others else ""
+        text = f"{first['path']}, channel {first['channel']}: {first['message']}{more}"
+        summary.append((text, bool(serious)))
+    return sorted(summary, key=lambda item: not item[1])

@@ -1,0 +1,120 @@
+"""Predicting classes: their scores, chance, and the columns of a prediction."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import confusion_matrix
+
+from emgml.dsp.types import Flags, Floats, Indices
+from emgml.errors import EmgmlError
+from emgml.study.labels import order_labels
+
+REST = "rest"
+
+
+@dataclass(frozen=True)
+class Classification:
+    """The task of telling `classes` apart, of which `rest` are declared to be rest.
+
+    Scores are taken within each subject, on labels that `encode` has turned into numbers.
+    """
+
+    classes: list[str]
+    rest: Sequence[str] = ()
+
+    metric: ClassVar[str] = "balanced_accuracy"
+    sign: ClassVar[int] = 1
+    bounds: ClassVar[tuple[float, float]] = (0.0, 1.0)
+    constant_name: ClassVar[str] = "chance"
+
+    def encode(self, labels: Any) -> Indices:
+        """Return the number of each label's class."""
+        distinct, inverse = np.unique(labels, return_inverse=True)
+        numbers = {name: number for number, name in enumerate(self.classes)}
+        if not all(str(label) in numbers for label in distinct):
+            raise EmgmlError("The estimator predicts values that are no class. Use a classifier.")
+        return np.array([numbers[str(label)] for label in distinct], dtype=np.intp)[inverse]
+
+    def decode(self, numbers: Indices) -> np.ndarray:
+        """Return the labels of class numbers."""
+        return np.array(self.classes)[numbers]
+
+    def kinds(self, truth: Indices) -> Indices:
+        """Sort windows into a few kinds of effort: here, their classes."""
+        return truth
+
+    def scores(self, truth: Indices, predicted: Indices, subjects: Indices) -> Floats:
+        """Return each subject's balanced accuracy."""
+        return class_means(predicted == truth, truth, subjects)
+
+    def constant_scores(self, truth: Indices, subjects: Indices) -> Floats:
+        """Return each subject's score for the one answer that is best over all subjects.
+
+        That is 1 / n_classes, or more if some people lack a class.
+        """
+        each = [class_means(truth == answer, truth, subjects) for answer in np.unique(truth)]
+        return max(each, key=np.mean)
+
+    def details(
+        self, truth: Indices, predicted: Indices, subjects: Indices, segments: np.ndarray
+    ) -> dict[str, Any]:
+        """Return the fields of `Evaluation` that only this task has."""
+        counts = confusion_matrix(truth, predicted, labels=range(len(self.classes)))
+        axes = [pd.Index(self.classes, name=name) for name in ("true", "predicted")]
+        distance = class_means(np.abs(predicted - truth), truth, subjects)
+        has_levels = len(self.classes) > 2 and order_labels(self.classes)[1]
+        return {
+            "vote_accuracy": float(vote_scores(truth, predicted, subjects, segments).mean()),
+            "level_error": float(distance.mean()) if has_levels else None,
+            "classes": self.classes,
+            "confusion": pd.DataFrame(counts, *axes),
+        }
+
+    def from_one_feature(self, known: Floats, truth: Indices, new: Floats) -> Indices:
+        """Predict from one feature alone, by the nearest class mean."""
+        classes = np.unique(truth)
+        means = np.array([known[truth == number].mean() for number in classes])
+        return classes[np.abs(new[:, None] - means).argmin(axis=1)]
+
+    def output(self, predictor: Any, features: Floats) -> Floats:
+        """Return a fitted predictor's probabilities, in the order of `classes`."""
+        known = predictor.classes_.tolist()
+        return predictor.predict_proba(features)[:, [known.index(name) for name in self.classes]]
+
+    def columns(self, output: Floats, rest: Flags) -> dict[str, np.ndarray]:
+        """Return a prediction's `label`, and `p_<class>` for each class; NaN at rest."""
+        labels = np.array(self.classes, dtype=object)[output.argmax(axis=1)]
+        labels[rest] = REST
+        shares = np.where(rest[:, None], np.nan, output)
+        return {"label": labels} | {f"p_{c}": shares[:, i] for i, c in enumerate(self.classes)}
+
+
+def class_means(values: np.ndarray, classes: Indices, subjects: Indices) -> Floats:
+    """Average `values` within each class of each subject, then over that subject's classes.
+
+    The result has one value for each subject that occurs, in the order of their numbers.
+    """
+    n_classes = classes.max() + 1
+    cells, size = subjects * n_classes + classes, (subjects.max() + 1) * n_classes
+    counts = np.bincount(cells, minlength=size).reshape(-1, n_classes)
+    sums = np.bincount(cells, weights=values, minlength=size).reshape(-1, n_classes)
+    present = counts.any(axis=1)
+    return (sums / np.maximum(counts, 1))[present].sum(axis=1) / (counts[present] > 0).sum(axis=1)
+
+
+def vote_scores(
+    truth: Indices, predicted: Indices, subjects: Indices, segments: np.ndarray
+) -> Floats:
+    """Return each subject's balanced accuracy when the windows of a segment vote.
+
+    A tie among k classes that includes the true one counts 1 / k.
+    """
+    _, first, segment = np.unique(segments, return_index=True, return_inverse=True)
+    votes = np.zeros((len(first), max(truth.max(), predicted.max()) + 1))
+    np.add.at(votes, (segment, predicted), 1)
+    winners = votes == votes.max(axis=1, keepdims=True)
+    credit = winners[np.arange(len(first)), truth[first]] / winners.sum(axis=1)
+    return class_means(credit, truth[first], subjects[first])

@@ -1,0 +1,150 @@
+"""Running many tasks: in this process, on several cores, or on a Dask cluster."""
+
+import importlib.util
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from dataclasses import dataclass
+from typing import Any
+
+import joblib
+import sklearn
+
+from emgml.errors import OUT_OF_MEMORY, EmgmlError
+
+# Called with (stage, done, total).
+Progress = Callable[[str, int, int], None]
+Work = Callable[[Any, Any], Any]
+_Done = tuple[int, Any, list[tuple[str, type[Warning]]]]
+
+_CONNECT_SECONDS = 10
+_LOST = "A worker process was lost, most often for lack of memory: run again with fewer jobs."
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where tasks run: in `jobs` processes (-1 for every core), or at a Dask `scheduler`."""
+
+    jobs: int = 1
+    scheduler: str | None = None
+
+    @property
+    def are_others(self) -> bool:
+        """Whether tasks leave this process."""
+        return self.jobs != 1 or self.scheduler is not None
+
+    def run(self, work: Work, shared: Any, tasks: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+        """Yield each task's position and `work(shared, task)`, as they finish.
+
+        A cluster gets `shared` once. Warnings and errors come back to the caller.
+        """
+        try:
+            if self.scheduler is not None:
+                finished = _on_cluster(self.scheduler, work, shared, tasks)
+            elif self.are_others and len(tasks) > 1:
+                finished = _on_cores(self.jobs, work, shared, tasks)
+            else:
+                finished = ((i, work(shared, task), []) for i, task in enumerate(tasks))
+            for position, result, warned in finished:
+                for message, category in warned:
+                    warnings.warn(message, category, stacklevel=2)
+                yield position, result
+        except MemoryError:
+            raise EmgmlError(OUT_OF_MEMORY) from None
+        except BrokenExecutor:
+            raise EmgmlError(_LOST) from None
+
+    def map(
+        self, work: Work, shared: Any, tasks: Sequence[Any], report: Callable[[int], None]
+    ) -> list[Any]:
+        """Return the results in the order of the tasks. `report` gets each finished position."""
+        results = {}
+        for position, result in self.run(work, shared, tasks):
+            results[position] = result
+            report(position)
+        return [results[position] for position in range(len(tasks))]
+
+
+def _call(work: Work, config: dict[str, Any], shared: Any, position: int, task: Any) -> _Done:
+    caught: list[warnings.WarningMessage]
+    with (
+        warnings.catch_warnings(record=True, action="always") as caught,
+        sklearn.config_context(**config),
+    ):
+        result = work(shared, task)
+    return position, result, list(dict.fromkeys((str(w.message), w.category) for w in caught))
+
+
+def _on_cores(jobs: int, work: Work, shared: Any, tasks: Sequence[Any]) -> Iterator[_Done]:
+    config, call = sklearn.get_config(), joblib.delayed(_call)
+    parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)
+    return parallel(call(work, config, shared, i, task) for i, task in enumerate(tasks))
+
+
+def _on_cluster(scheduler: str, work: Work, shared: Any, tasks: Sequence[Any]) -> Iterator[_Done]:
+    """Submit from here alone. joblib's Dask backend would let a step on a worker submit more."""
+    with _connect(scheduler) as client:
+        from distributed import KilledWorker, as_completed
+
+        _check_cluster(client, scheduler)
+        # As a task's result, unlike scattered data, this survives the loss of every worker.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            sent = client.submit(_Box.open, _Box(shared), pure=False)
+        config = sklearn.get_config()
+        futures = [
+            client.submit(_call_boxed, _Box((work, config, i, task)), sent, pure=False)
+            for i, task in enumerate(tasks)
+        ]
+        try:
+            yield from (future.result() for future in as_completed(futures, loop=client.loop))
+        except KilledWorker:
+            raise EmgmlError(_LOST) from None
+
+
+class _Box:
+    """Keeps Dask from looking for tasks and keys inside a value."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+    def open(self) -> Any:
+        return self.content
+
+
+def _call_boxed(box: _Box, shared: Any) -> _Done:
+    work, config, position, task = box.open()
+    return _call(work, config, shared, position, task)
+
+
+def _connect(scheduler: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise EmgmlError(
+            'A cluster needs Dask. Install it with: pip install "dask[distributed]"'
+        ) from None
+    try:
+        return Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise EmgmlError(
+            f"Cannot reach a Dask scheduler at {scheduler} ({error}). Start one with `dask "
+            "scheduler`, and give its address as tcp://HOST:PORT."
+        ) from None
+
+
+def _check_cluster(client: Any, scheduler: str) -> None:
+    try:
+        client.wait_for_workers(1, timeout=60)
+    except TimeoutError:
+        raise EmgmlError(
+            f"The scheduler at {scheduler} has no workers. Start some, where emgml is "
+            f"installed, with `dask worker {scheduler} --nthreads 1`."
+        ) from None
+    # A lambda travels whole, so it runs where emgml is missing.
+    has_emgml = lambda: importlib.util.find_spec("emgml") is not None  # noqa: E731
+    found = {scheduler: client.run_on_scheduler(has_emgml), **client.run(has_emgml)}
+    if lacking := [address for address, has in found.items() if not has]:
+        raise EmgmlError(
+            f"emgml is not installed at {lacking[0]}: install it for the scheduler and all workers."
+        )

@@ -1,5 +1,7 @@
 from .analysis.activity import find_activity as find_activity
 from .analysis.activity import kilby_region as kilby_region
+from .analysis.cleaning import Denoised as Denoised
+from .analysis.cleaning import denoise_recording as denoise_recording
 from .analysis.fatigue import FatigueTrend as FatigueTrend
 from .analysis.fatigue import fatigue_trend as fatigue_trend
 from .analysis.quality import Finding as Finding

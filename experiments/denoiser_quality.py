@@ -3,7 +3,8 @@
 Usage: python experiments/denoiser_quality.py [STUDY ...] [--resample HZ] [--signals N] [--seed N]
 
 Strong contractions serve as the clean signal, and get white noise at 0, 5 and 10 dB. Without a
-study they are simulated, which shows only that the code works.
+study they are simulated, which shows only that the code works. A second table adds artefact,
+drift, hum or an offset instead, and gives the share of the EMG that is kept.
 """
 
 import argparse
@@ -19,6 +20,19 @@ from emgml.dsp.types import Floats
 SNRS = (0, 5, 10)
 WINDOWS = (0.5, 1.0, 2.5)
 LEAST_MARGIN, LEAST_KEPT = 0.4, 0.9
+
+# Each fault at times t, given a random number u from 0 to 1 for each signal.
+FAULTS = {
+    "offset": lambda t, u: 1 + 0 * t * u,
+    "drift": lambda t, u: t - u * t.max(),
+    "sway, 0.5-4 Hz": lambda t, u: np.sin(2 * np.pi * ((0.5 + 3.5 * u) * t + 7 * u)),
+    "movement, 4-15 Hz": lambda t, u: np.sin(2 * np.pi * ((4 + 11 * u) * t + 7 * u)),
+    "knock": lambda t, u: np.exp(-(((t - u * t.max()) / 0.03) ** 2)),
+    "jump": lambda t, u: 1.0 * (t > (0.2 + 0.6 * u) * t.max()),
+    "hum": lambda t, u: sum(np.sin(2 * np.pi * k * (50 * t + u)) / k**2 for k in (1, 3, 5)),
+    "hum and sway": lambda t, u: np.sin(2 * np.pi * 60 * t) + np.sin(2 * np.pi * (2 * t + u)),
+}
+FAULT_SIZES = (1, 3, 10, 30, 100)
 
 
 def strong_contractions(path: str | None) -> tuple[Floats, float]:
@@ -74,6 +88,25 @@ def rows(signals: Floats, fs: float, rng: np.random.Generator) -> Iterator[list[
             yield [*cells, f"{kept.mean():.1%} ({np.quantile(kept, 0.1):.0%}){missed}"]
 
 
+def kept_under(emg: Floats, fs: float, fault: str, size: float, rng: np.random.Generator) -> Floats:
+    """Return the share of each signal's power that is kept, under a fault of `size` times its RMS.
+
+    Only the part of the result that is in phase with the EMG counts.
+    """
+    emg = emg / emg.std(axis=-1, keepdims=True)
+    added = FAULTS[fault](np.arange(emg.shape[-1]) / fs, rng.random((len(emg), 1)))
+    added = size * added / np.sqrt(np.mean(added**2, axis=-1, keepdims=True))
+    left = WaveletDenoiser().fit_transform(emg + added) - added
+    return np.asarray((np.vecdot(left, emg) / np.vecdot(emg, emg)) ** 2)
+
+
+def fault_rows(signals: Floats, fs: float, rng: np.random.Generator) -> Iterator[list[str]]:
+    emg = bandpass(signals, fs)[:, round(fs) : round(1.5 * fs)]
+    for fault in FAULTS:
+        shares = (kept_under(emg, fs, fault, size, rng) for size in FAULT_SIZES)
+        yield [fault, *(f"{kept.mean():.0%} ({np.quantile(kept, 0.1):.0%})" for kept in shares)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", metavar="STUDY")
@@ -92,6 +125,11 @@ def main() -> None:
         print("| Band-pass | Window |", *(f"{snr} dB |" for snr in SNRS), "Kept |")
         print("|---" * (len(SNRS) + 3) + "|")
         for cells in rows(signals, fs, rng):
+            print("|", " | ".join(cells), "|", flush=True)
+        print("\nPower kept of band-passed 0.5 s windows, by the RMS of a fault over theirs.\n")
+        print("| Fault |", *(f"{size} |" for size in FAULT_SIZES))
+        print("|---" * (len(FAULT_SIZES) + 1) + "|")
+        for cells in fault_rows(signals, fs, rng):
             print("|", " | ".join(cells), "|", flush=True)
 
 

@@ -1,7 +1,8 @@
 """Denoising a whole recording, across none of its gaps."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from sklearn.base import clone
@@ -11,8 +12,7 @@ from emgml.dsp.safe import centred
 from emgml.dsp.types import Flags, Floats
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
-from emgml.preprocessing.base import learns
-from emgml.preprocessing.denoise import WaveletDenoiser
+from emgml.preprocessing.denoise import WaveletDenoiser, check_arguments, learnt_from
 from emgml.segments.activity import active_samples
 from emgml.segments.inputs import Span, span_samples
 
@@ -26,6 +26,18 @@ def each_channel(recording: Recording) -> Iterator[Recording]:
     """Yield each channel alone, so that a gap in one is no gap in the others."""
     for row, name, unit in zip(recording.data, recording.channels, recording.units, strict=True):
         yield replace(recording, data=row[None], channels=[name], units=[unit])
+
+
+def longest_run(channel: Recording) -> slice:
+    """Return the samples of the longest part without a gap; none if there is no sample."""
+    return slice(*max(channel.runs(), key=lambda run: run[1] - run[0], default=(0, 0)))
+
+
+def own_denoiser(given: object) -> WaveletDenoiser:
+    """Return an unfitted copy of a user's denoiser, or the default for None."""
+    if not isinstance(given, WaveletDenoiser | None):
+        raise EmgmlError(f"denoiser must be a WaveletDenoiser or None, not {given!r}.")
+    return WaveletDenoiser() if given is None else clone(given)
 
 
 def active_and_rest(recording: Recording) -> tuple[Flags, Flags]:
@@ -56,7 +68,7 @@ def _learning_windows(channel: Recording, allowed: Flags) -> Floats:
     if not windows:
         raise EmgmlError(
             f"{channel.name} has no unbroken {length / channel.fs:.2g} s of rest in "
-            f"{channel.channels[0]} to learn the noise from. Give a longer stretch of rest, or "
+            f"{channel.channels[0]} to learn the noise from. Give a longer segment of rest, or "
             "take the noise from 'floor'."
         )
     return np.array(windows)
@@ -71,14 +83,13 @@ def channel_denoisers(
     """
     n_channels, n_times = recording.data.shape
     # Arguments are checked even if no channel turns out to have a sample.
-    denoiser._unfitted_plan(n_times)
+    check_arguments(denoiser, n_channels)
     if not isinstance(denoiser.noise, str):
-        denoiser._plan(n_channels, n_times)
         sigmas = np.resize(denoiser.noise, n_channels).tolist()
         return [clone(denoiser).set_params(noise=sigma) for sigma in sigmas]
-    if not learns(denoiser):
+    if not learnt_from(denoiser):
         return [clone(denoiser)] * n_channels
-    if denoiser._learnt_from() == "quietest":
+    if learnt_from(denoiser) == "quietest":
         rest = np.ones(n_times, dtype=bool)
     elif rest is None:
         rest = active_and_rest(recording)[1]
@@ -88,19 +99,30 @@ def channel_denoisers(
     ]
 
 
+def overwrite_runs(channel: Recording, function: Callable[[Floats], Floats]) -> None:
+    """Replace each unbroken run of one channel by a function of it. Infinity becomes a gap."""
+    for start, stop in channel.runs():
+        channel.data[:, start:stop] = function(channel.data[:, start:stop])
+    channel.data[np.isinf(channel.data)] = np.nan
+
+
+def denoise_run(denoiser: WaveletDenoiser, run: Floats) -> Floats:
+    """Denoise (1, n_times) as one window."""
+    return denoiser.transform(run[None])[0]
+
+
 def apply_denoisers(recording: Recording, denoisers: Sequence[WaveletDenoiser]) -> Recording:
     """Return a copy in which each unbroken run of each channel is denoised on its own."""
-    data = np.full_like(recording.data, np.nan)
-    for row, channel, denoiser in zip(data, each_channel(recording), denoisers, strict=True):
-        for start, stop in channel.runs():
-            row[start:stop] = denoiser.transform(channel.data[None, :, start:stop])[0, 0]
-    return replace(recording, data=data)
+    result = replace(recording, data=recording.data.copy())
+    for channel, denoiser in zip(each_channel(result), denoisers, strict=True):
+        overwrite_runs(channel, partial(denoise_run, denoiser))
+    return result
 
 
 def variances(recording: Recording, where: Flags | None = None) -> Floats:
     """Return each channel's mean square about the mean of each run; NaN if it has no sample.
 
-    With `where`, only the flagged samples count, and each stretch of them has its own mean.
+    With `where`, only the flagged samples count, and each segment of them has its own mean.
     """
     result = np.full(len(recording.data), np.nan)
     data = recording.data if where is None else np.where(where, recording.data, np.nan)
@@ -108,9 +130,3 @@ def variances(recording: Recording, where: Flags | None = None) -> Floats:
         if parts := [centred(channel.data[0, start:stop]) for start, stop in channel.runs()]:
             result[i] = np.mean(np.concatenate(parts) ** 2)
     return result
-
-
-def power_kept(raw: Recording, denoised: Recording) -> Floats:
-    """Return each channel's variance after denoising over that before; NaN if it is flat."""
-    before = variances(raw)
-    return variances(denoised) / np.where(before > 0, before, np.nan)

@@ -8,15 +8,22 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 
-from emgml.analysis.denoising import active_and_rest, apply_denoisers, channel_denoisers, variances
+from emgml.analysis.denoising import (
+    active_and_rest,
+    apply_denoisers,
+    channel_denoisers,
+    own_denoiser,
+    variances,
+)
+from emgml.analysis.quality import warn_of_faults
+from emgml.dsp.safe import ratio
 from emgml.dsp.types import Floats
 from emgml.dsp.wavelets import expand_wavelets
 from emgml.errors import EmgmlError, warn
 from emgml.io.recording import Recording
 from emgml.options import choose, whole_number
-from emgml.preprocessing.denoise import WaveletDenoiser
+from emgml.preprocessing.denoise import WaveletDenoiser, check_arguments
 from emgml.segments.inputs import as_recording
 
 PAPER_WAVELETS = ("db1-db14", "db45", "sym4", "sym5", "dmey")
@@ -32,6 +39,11 @@ MEASURES = {
     "mse": "Mean square of raw minus denoised ({unit}²)",
     "contraction_over_baseline": "Contraction over baseline (dB)",
 }
+# The decibels in a tenfold value of each measure that is not itself in decibels.
+_DECIBELS = {"rms_difference": 20, "rms": 20, "std": 20, "power": 10, "mse": 10}
+# A lead of fewer decibels than this is of no use, however certain.
+_LEAST_LEAD = 0.1
+_PARTS = 20
 
 
 def _decibels(top: Floats, bottom: Floats) -> Floats:
@@ -52,7 +64,6 @@ def _live_channels(recording: Recording, denoiser: WaveletDenoiser) -> Recording
     if dead:
         warn(f"Flat or empty channels are left out of the ranking: {', '.join(dead)}.")
     if np.size(denoiser.noise) > 1:
-        denoiser._plan(*recording.data.shape)
         denoiser.set_params(noise=np.ravel(denoiser.noise)[live].tolist())
     return replace(
         recording,
@@ -79,6 +90,9 @@ def rank_wavelets(
     doing harm or nothing: returning zeros wins "rms_difference" and "snr" (Hussain et al. 2009),
     and returning the input wins "rms", "power", "std" and "mse" (Sharma and Veer 2016).
 
+    There is a warning if the best wavelet ties with others: its lead is under 0.1 dB or, for
+    "snr_gain", under two standard errors. Serious faults, such as a rectified signal, give one too.
+
     Parameters
     ----------
     recording : Recording or array of shape (n_channels, n_times) or (n_times,)
@@ -102,7 +116,8 @@ def rank_wavelets(
     -------
     DataFrame
         One row for each wavelet, best first: rank, wavelet, and these means over channels, with
-        x raw and y denoised. ``attrs`` holds "rank_by" and "unit".
+        x raw and y denoised. ``attrs`` holds "rank_by", "unit" and "tied", the wavelets that
+        tie with the first.
 
         - snr_gain: added noise's power over the error that remains after denoising, in dB.
         - rms_difference, mse: root mean square and mean square of x - y.
@@ -111,9 +126,14 @@ def rank_wavelets(
         - contraction_over_baseline: y's variance in bursts over that at rest, in dB
           (Jamaluddin et al.). NaN if the recording has no rest; infinite if y is zero there.
 
+    See Also
+    --------
+    denoise_recording, plot_wavelet_ranking
+    search : Ranks wavelets by the accuracy that they give on a study.
+
     Examples
     --------
-    >>> x = np.sin(0.4 * np.arange(4000))
+    >>> x = np.sin(0.4 * np.arange(4000)) * np.hanning(4000)
     >>> rank_wavelets(x, fs=1000, wavelets=["haar", "db8"])["wavelet"].tolist()
     ['db8', 'haar']
     """
@@ -122,10 +142,10 @@ def rank_wavelets(
         raise EmgmlError("There is no wavelet to rank. Give at least one, such as 'db4'.")
     if not (isinstance(added_snr, Real) and abs(float(added_snr)) <= 100):
         raise EmgmlError(f"added_snr must be from -100 to 100 decibels, not {added_snr!r}.")
-    if not isinstance(denoiser, WaveletDenoiser | None):
-        raise EmgmlError(f"denoiser must be a WaveletDenoiser or None, not {denoiser!r}.")
-    template = WaveletDenoiser() if denoiser is None else clone(denoiser)
-    raw = _live_channels(as_recording(recording, fs), template)
+    template, recording = own_denoiser(denoiser), as_recording(recording, fs)
+    check_arguments(template, len(recording.data))
+    raw = _live_channels(recording, template)
+    warn_of_faults(raw)
     active, rest = active_and_rest(raw)
     if rank_by == "contraction_over_baseline" and not (active.any() and rest.any()):
         raise EmgmlError(
@@ -138,7 +158,7 @@ def rank_wavelets(
     noisy = replace(raw, data=raw.data + added)
     error_before = _mean_square(noisy.data - raw.data)
 
-    rows = []
+    rows, errors = [], {}
     for done, name in enumerate(names, 1):
         template.set_params(wavelet=name)
         denoised, recovered = (
@@ -147,8 +167,10 @@ def rank_wavelets(
         )
         error, power = _mean_square(raw.data - denoised.data), _mean_square(denoised.data)
         after = variances(denoised)
+        remaining = recovered.data - raw.data
+        errors[name] = _error_shares(remaining)
         measures = {
-            "snr_gain": _decibels(error_before, _mean_square(recovered.data - raw.data)),
+            "snr_gain": _decibels(error_before, _mean_square(remaining)),
             "rms_difference": np.sqrt(error),
             "snr": _decibels(before, after),
             "rms": np.sqrt(power),
@@ -168,7 +190,37 @@ def rank_wavelets(
     table.insert(0, "rank", table.index + 1)
     units = set(raw.units)
     table.attrs.update(rank_by=rank_by, unit=units.pop() if len(units) == 1 else "mixed units")
+    tied = table.attrs["tied"] = _tied_with_best(table, rank_by, errors)
+    if tied:
+        warn(
+            f"The best wavelet for {raw.name} is a tie: by {rank_by}, {table['wavelet'][0]} is "
+            f"not clearly ahead of {', '.join(tied)}. Any of them will do."
+        )
     return table
+
+
+def _error_shares(error: Floats) -> Floats:
+    """Return the share of the squared error in each of some parts in time, over channels."""
+    parts = np.array_split(error**2, _PARTS, axis=-1)
+    sums = np.column_stack([np.nansum(part, axis=-1) for part in parts])
+    return ratio(sums, sums.sum(axis=-1, keepdims=True)).mean(axis=0)
+
+
+def _tied_with_best(table: pd.DataFrame, rank_by: str, errors: dict[str, Floats]) -> list[str]:
+    """Return the wavelets that the first leads by too little, or by what chance could give."""
+    (best, *others), values = table["wavelet"], table[rank_by].to_numpy()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        decibels = _DECIBELS[rank_by] * np.log10(values) if rank_by in _DECIBELS else values
+        leads = np.where(values == values[0], 0, np.abs(decibels - decibels[0]))
+
+    def needed(name: str) -> float:
+        if rank_by != "snr_gain":
+            return _LEAST_LEAD
+        # The standard error of a log ratio of sums, from parts that both wavelets share.
+        error = np.std(errors[name] - errors[best], ddof=1) * math.sqrt(_PARTS)
+        return max(_LEAST_LEAD, 2 * 10 / math.log(10) * float(error))
+
+    return [name for name, lead in zip(others, leads[1:], strict=True) if lead < needed(name)]
 
 
 def _mean(values: Floats) -> float:

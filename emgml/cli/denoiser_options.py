@@ -30,7 +30,7 @@ Thresholds = Annotated[
 ]
 
 
-def _numbers(text: str) -> float | list[float] | str:
+def numbers(text: str) -> float | list[float] | str:
     """Read one number or a list of them. Anything else stays text, for the denoiser to judge."""
     try:
         values = [float(part) for part in common.split_list(text) or []]
@@ -40,11 +40,12 @@ def _numbers(text: str) -> float | list[float] | str:
 
 
 def make_denoiser(paper: str | None, **options: Any) -> "WaveletDenoiser":
+    """Return the denoiser that the options describe. Those left out are None."""
     from emgml.preprocessing.denoise import WaveletDenoiser
 
     given = {name: value for name, value in options.items() if value is not None}
     for name in given.keys() & {"noise", "thresholds"}:
-        given[name] = _numbers(given[name])
+        given[name] = numbers(given[name])
     if "thresholds" in given:
         given.setdefault("rule", "fixed")
     if paper is None:

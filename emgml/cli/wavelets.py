@@ -1,10 +1,11 @@
 """emgml wavelets."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 from emgml.cli import common
+from emgml.cli.batch import Item, run_each
 from emgml.cli.denoiser_options import (
     Level,
     Method,
@@ -16,14 +17,12 @@ from emgml.cli.denoiser_options import (
     make_denoiser,
 )
 
-if TYPE_CHECKING:
-    pass
-
 
 def wavelets(
-    file: common.File,
+    files: common.Files,
     fs: common.Fs = None,
     channels: common.Channels = None,
+    sheet: common.Sheet = None,
     wavelets: Annotated[
         str | None,
         typer.Option(help="Names, families or ranges, as in db2-db8,sym. By default the papers'."),
@@ -48,39 +47,44 @@ def wavelets(
     out: common.Out = None,
     json: common.Json = False,
 ) -> None:
-    """Rank wavelets by how well they denoise a recording."""
+    """Rank wavelets by how well they denoise each recording."""
     from emgml.analysis.wavelet_ranking import PAPER_WAVELETS, rank_wavelets
     from emgml.files import write_csv
 
     denoiser = make_denoiser(
         paper, level=level, method=method, rule=rule, mode=mode, noise=noise, thresholds=thresholds
     )
-    recording = common.open_recording(file, fs, channels)
-    with common.progress_bar() as progress:
-        table = rank_wavelets(
-            recording,
-            wavelets=common.split_list(wavelets) or PAPER_WAVELETS,
-            denoiser=denoiser,
-            rank_by=rank_by,
-            added_snr=added_snr,
-            seed=seed,
-            progress=progress,
-        )
-    if out is not None:
-        from emgml.report.denoising_figures import plot_wavelet_ranking
 
-        path = out / f"{file.stem}_wavelets.csv"
-        write_csv(path, list(table), table.itertuples(index=False), inputs=[file])
-        common.say(f"Wrote {path}")
-        common.save_figure(plot_wavelet_ranking(table), path.with_suffix(".png"), inputs=[file])
-    if json:
-        about = {"file": file, "fs": recording.fs, "added_snr": added_snr, **table.attrs}
-        common.print_json(
-            {**about, "best": table["wavelet"][0], "ranking": table.to_dict("records")}
-        )
-        return
-    shown = table.dropna(axis="columns", how="all")
-    common.print_table(list(shown), shown.itertuples(index=False))
-    typer.echo(f"\nBest by {table.attrs['rank_by']}: {table['wavelet'][0]}")
-    if table.attrs["rank_by"] != "snr_gain":
-        common.say("Note: only snr_gain tells removed noise from removed signal.")
+    def work(item: Item) -> dict[str, Any]:
+        recording = common.open_recording(item.path, fs, channels, sheet)
+        with common.progress_bar() as progress:
+            table = rank_wavelets(
+                recording,
+                wavelets=common.split_list(wavelets) or PAPER_WAVELETS,
+                denoiser=denoiser,
+                rank_by=rank_by,
+                added_snr=added_snr,
+                seed=seed,
+                progress=progress,
+            )
+        if out is not None:
+            from emgml.report.denoising_figures import plot_wavelet_ranking
+
+            path = out if out.suffix.lower() == ".csv" else out / f"{item.stem}_wavelets.csv"
+            write_csv(path, list(table), table.itertuples(index=False), inputs=item.inputs)
+            common.say(f"Wrote {path}")
+            figure = path.with_suffix(".png")
+            common.save_figure(plot_wavelet_ranking(table), figure, inputs=item.inputs)
+        best, measure, tied = table["wavelet"][0], table.attrs["rank_by"], table.attrs["tied"]
+        if not json:
+            item.print_heading()
+            shown = table.dropna(axis="columns", how="all")
+            common.print_table(list(shown), shown.itertuples(index=False))
+            tie = f", in a tie with {', '.join(tied)}" if tied else ""
+            typer.echo(f"\nBest by {measure}: {best}{tie}")
+            if measure != "snr_gain":
+                common.say_once("Note", "only snr_gain tells removed noise from removed signal.")
+        about = {"file": item.path, "fs": recording.fs, "added_snr": added_snr, **table.attrs}
+        return {**about, "best": best, "ranking": table.to_dict("records")}
+
+    run_each(files, work, out=out, json=json)

@@ -38,6 +38,7 @@ def plot_denoising(
     fs: float,
     unit: str | None = None,
     start: float = 0.0,
+    show_removed: bool = False,
     axes: Any = None,
 ) -> np.ndarray:
     """Plot one channel before and after denoising, and both spectra.
@@ -51,12 +52,18 @@ def plot_denoising(
         Unit of the samples.
     start : float
         Time of the first sample in seconds.
-    axes : two matplotlib Axes, optional
-        For the signals and the spectra. By default a new figure.
+    show_removed : bool
+        Whether a third panel shows what was removed: `raw` less `denoised`.
+    axes : two or three matplotlib Axes, optional
+        For the signals, the spectra and what was removed. By default a new figure.
 
     Returns
     -------
     ndarray of Axes
+
+    See Also
+    --------
+    denoise_recording, plot_decomposition
 
     Examples
     --------
@@ -68,10 +75,10 @@ def plot_denoising(
     raw, denoised, fs = one_channel(raw), one_channel(denoised), sampling_rate(fs)
     if len(raw) != len(denoised):
         raise EmgmlError(
-            f"raw has {len(raw)} samples and denoised {len(denoised)}. Give the same stretch."
+            f"raw has {len(raw)} samples and denoised {len(denoised)}. Give the same segment."
         )
-    axes = some_axes(axes, 2, figsize=(10, 6.5))
-    signals, spectra = axes.flat
+    axes = some_axes(axes, 2 + show_removed, figsize=(10, 6.5 + 2.5 * show_removed))
+    signals, spectra, *third = axes.flat
     times, segment = start + np.arange(len(raw)) / fs, max(round(fs / 4), 16)
     for values, label, colour in ((raw, "Raw", _RAW), (denoised, "Denoised", _DENOISED)):
         _trace(signals, times, values, color=colour, label=label)
@@ -84,6 +91,10 @@ def plot_denoising(
     signals.legend(loc="upper right", ncols=2)
     spectra.set(xlabel="Frequency (Hz)", xlim=(0, fs / 2))
     spectra.set_ylabel(f"Power density (dB re 1 {unit or 'unit'}²/Hz)", parse_math=False)
+    for removed in third:
+        _trace(removed, times, raw - denoised, color=_THRESHOLD)
+        removed.set_xlabel("Time (s)")
+        removed.set_ylabel(f"Removed ({unit or 'input unit'})", parse_math=False)
     return axes
 
 
@@ -121,6 +132,10 @@ def plot_decomposition(
     -------
     ndarray of Axes
 
+    See Also
+    --------
+    WaveletDenoiser, plot_denoising
+
     Examples
     --------
     >>> from matplotlib.figure import Figure
@@ -152,7 +167,7 @@ def plot_decomposition(
         high = fs / 2 ** (depth + (i == 0))
         edges = f"{high / 2 if i else 0:.4g} to {high:.4g} Hz"
         ax.set_title(f"{'d' if i else 'a'}{depth}, {edges}", loc="left", fontsize="medium")
-        ax.set_ylabel(unit or "input unit", parse_math=False)
+        ax.set_ylabel(f"Amplitude\n({unit or 'input unit'})", parse_math=False)
         ax.set_xlim(start, start + len(x) / fs)
     axes.flat[0].legend(
         loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0
@@ -179,6 +194,10 @@ def plot_wavelet_ranking(
     -------
     Axes
 
+    See Also
+    --------
+    rank_wavelets
+
     Examples
     --------
     >>> from matplotlib.figure import Figure
@@ -190,6 +209,10 @@ def plot_wavelet_ranking(
     measure = choose("measure", measure or table.attrs.get("rank_by", "snr_gain"), present)
     axis = some_axes(ax, 1, figsize=(6.5, 1.2 + 0.25 * len(table))).item()
     axis.plot(table[measure], range(len(table)), "o", color=_DENOISED)
+    if (tied := table.attrs.get("tied")) and measure == table.attrs.get("rank_by"):
+        places = np.flatnonzero(table["wavelet"].isin(tied) | (np.arange(len(table)) == 0))
+        axis.plot(table[measure].iloc[places], places, "o", color="C1", label="Tied for best")
+        axis.legend(loc="lower right" if measure != "mse" else "lower left")
     axis.set_yticks(range(len(table)), table["wavelet"], parse_math=False)
     axis.set(ylim=(len(table) - 0.5, -0.5), ylabel="Wavelet, best first")
     unit = table.attrs.get("unit") or "input unit"

@@ -1,5 +1,6 @@
 """Figures of the transforms behind the features, and of a feature against the level."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,11 @@ if TYPE_CHECKING:
 _COLUMNS = 2000
 # As many as there are colours in matplotlib's cycle.
 _MAX_LEGEND = 10
+
+
+def _wrapped(label: object, width: int) -> str:
+    """Break a long label into at most three lines."""
+    return textwrap.fill(str(label), width, max_lines=3, placeholder="…")
 
 
 def _draw(ax: "Axes", x: Floats, y: Floats, values: Floats, label: str) -> None:
@@ -57,6 +63,10 @@ def plot_scalogram(
     Returns
     -------
     Axes
+
+    See Also
+    --------
+    scalogram, CWTFeatures
 
     Examples
     --------
@@ -124,6 +134,10 @@ def plot_bispectrum(
     -------
     Axes
 
+    See Also
+    --------
+    bispectrum, plot_bicoherence
+
     Examples
     --------
     >>> from matplotlib.figure import Figure
@@ -154,6 +168,10 @@ def plot_bicoherence(
     Returns
     -------
     Axes
+
+    See Also
+    --------
+    bicoherence, plot_bispectrum
 
     Examples
     --------
@@ -192,6 +210,10 @@ def plot_feature_by_level(
     -------
     Axes
 
+    See Also
+    --------
+    TimeFeatures, load_study
+
     Examples
     --------
     >>> from matplotlib.figure import Figure
@@ -227,10 +249,14 @@ def plot_feature_by_level(
         medians = [np.median(part) if len(part) else np.nan for part in own]
         lines += ax.plot(places, medians, marker="o", markersize=4, linewidth=1, alpha=0.8)
     if 0 < len(names) <= _MAX_LEGEND:
-        legend = ax.legend(lines, map(str, names), loc="upper left", bbox_to_anchor=(1, 1))
+        legend = ax.legend(
+            lines, [_wrapped(one, 24) for one in names], loc="upper left", bbox_to_anchor=(1, 1)
+        )
         for text in legend.get_texts():
             text.set_parse_math(False)
-    ax.set_xticks(places, [str(level) for level in levels], parse_math=False)
+    ax.set_xticks(
+        places, [_wrapped(level, max(48 // len(levels), 8)) for level in levels], parse_math=False
+    )
     ax.set_xlabel("Level")
-    ax.set_ylabel(name, parse_math=False)
+    ax.set_ylabel(_wrapped(name, 45), parse_math=False)
     return ax

@@ -40,6 +40,7 @@ def test_measures_follow_their_formulas(x):
     assert row["contraction_over_baseline"] == pytest.approx(contrast, abs=0.2)
 
 
+@pytest.mark.filterwarnings("ignore:The best wavelet")
 @pytest.mark.parametrize("measure", MEASURES)
 def test_order(x, measure):
     table = rank_wavelets(x, fs=1000, wavelets=["db1-db3"], rank_by=measure)
@@ -88,3 +89,11 @@ def test_noise_is_learnt_from_the_recordings_rest(x, noise):
     y = denoise(Recording(x, 1000), WaveletDenoiser(noise=noise))[0]
     assert y[:2500].std() < 0.5
     assert y[3000:].var() > 0.95 * x[3000:].var()
+
+
+def test_a_tie_is_pointed_out_and_a_clear_lead_is_not(x):
+    # These two have the same filters.
+    with pytest.warns(EmgmlWarning, match="is a tie"):
+        table = rank_wavelets(x, fs=1000, wavelets=["haar", "db3", "sym3"])
+    assert {table["wavelet"][0], *table.attrs["tied"]} == {"db3", "sym3"}
+    assert rank_wavelets(x, fs=1000, wavelets=["haar", "db8"]).attrs["tied"] == []

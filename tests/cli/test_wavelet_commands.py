@@ -1,20 +1,14 @@
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
-import typer
 from typer.testing import CliRunner
 
-from emgml.cli.denoise import denoise
-from emgml.cli.wavelets import wavelets
-from emgml.errors import EmgmlError
+from emgml.cli.app import app
 from emgml.io.read import read_recording
 from emgml.preprocessing.denoise import WaveletDenoiser
-
-app = typer.Typer()
-app.command()(denoise)
-app.command()(wavelets)
 
 
 def run(*arguments):
@@ -53,16 +47,21 @@ def test_a_large_loss_of_power_is_pointed_out(file):
 
 
 def test_the_input_is_never_overwritten(file):
-    with pytest.raises(EmgmlError, match="is an input"):
-        run("denoise", file, "--out", file)
+    assert "is an input" in run("denoise", file, "--out", file).stderr
 
 
 @pytest.mark.parametrize(
-    "options", [("--rest", "2:9"), ("--rest", "0:1", "--noise", "finest"), ("--thresholds", "a")]
+    "options",
+    [
+        ("--rest", "2:9"),
+        ("--rest", "0:1", "--noise", "finest"),
+        ("--thresholds", "a"),
+        ("--band", "20"),
+        ("--mains", "x"),
+    ],
 )
 def test_mistakes(file, options):
-    with pytest.raises(EmgmlError):
-        run("denoise", file, *options)
+    assert run("denoise", file, *options).exit_code == 2
 
 
 def test_wavelets(file, tmp_path):
@@ -71,3 +70,19 @@ def test_wavelets(file, tmp_path):
     assert pd.read_csv(tmp_path / "trial_wavelets.csv")["wavelet"].tolist() == ["db4", "haar"]
     assert (tmp_path / "trial_wavelets.png").exists()
     assert "Best by mse" in run("wavelets", file, "--wavelets", "db2", "--rank-by", "mse").stdout
+
+
+def test_filters_are_offered_and_what_was_removed_is_shown(file):
+    result = run("denoise", file, "--band", "30:400", "--mains", "50")
+    assert result.stdout.startswith("time (s),biceps (mV)\n")
+    assert "removed by 30-400 Hz band" in result.stderr
+    assert "removed by 50 Hz notch" in result.stderr
+    assert "next to nothing" in run("denoise", file, "--noise", 0, "--json").stderr
+
+
+def test_many_files(file, tmp_path):
+    other = shutil.copy(file, tmp_path / "other.csv")
+    assert run("denoise", file, other).stdout.count("\n") == 1 + 2 * 3000
+    result = run("wavelets", file, other, "--wavelets", "db3,sym3", "--out", tmp_path, "--json")
+    assert [len(one["tied"]) for one in json.loads(result.stdout)["files"]] == [1, 1]
+    assert len(list(tmp_path.glob("*_wavelets.csv"))) == 2

@@ -118,3 +118,21 @@ def test_mistakes(options, message):
 def test_a_bad_signal_is_refused(x):
     with pytest.raises(EmgmlError, match="The signal"):
         cwt(x, 4)
+
+
+@pytest.mark.parametrize("wavelet", ["morl", "mexh", "db4"])
+@pytest.mark.parametrize("n_times", [20, 137, 500])
+def test_energies_alone_are_those_of_the_coefficients(rng, wavelet, n_times):
+    X = rng.normal(size=(3, n_times)) * np.linspace(5, 0.1, n_times)
+    options = {"wavelet": wavelet, "scales": [2.1, 9, 32.5]}
+    expected = (cwt(X - X.mean(axis=1, keepdims=True), **options) ** 2).sum(axis=-1)
+    found = CWTFeatures(features="energy", **options).fit_transform(X)
+    np.testing.assert_allclose(found, expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("name", ["morl", "mexh", "cmor1.3-0.7", "gaus2", "cgau1", "shan1.5-1.0"])
+def test_continuous_wavelets_of_pywavelets(name):
+    wavelet, lags = pywt.ContinuousWavelet(name), np.arange(-40, 41)
+    psi, grid = wavelet.wavefun(level=14)
+    expected = np.conj(np.interp(-lags / 10, grid, psi)) / np.sqrt(10)
+    np.testing.assert_allclose(cwt(1.0 * (lags == 0), 10, wavelet=wavelet)[0], expected, atol=1e-4)

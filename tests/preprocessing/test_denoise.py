@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import pywt
+from scipy import ndimage, signal
 from skimage.restoration import denoise_wavelet
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.estimator_checks import check_estimator
@@ -15,6 +16,7 @@ from emgml.errors import EmgmlError, EmgmlWarning
 from emgml.preprocessing.denoise import WaveletDenoiser
 
 RULES = ("wiener", "universal", "sqrt_log", "minimax", "sure", "heursure", "bayes")
+QUALITY = runpy.run_path(str(Path(__file__).parents[2] / "experiments/denoiser_quality.py"))
 deep = pytest.mark.filterwarnings("ignore:A wavelet level is deeper")
 
 
@@ -165,8 +167,7 @@ def test_working_memory_is_bounded(rng):
 @pytest.mark.parametrize("study", [None, "grip", "forearm", "biceps"])
 def test_default_helps_and_does_not_harm(request, rng, study):
     path = study and request.getfixturevalue("shared") / "studies" / study
-    quality = runpy.run_path(str(Path(__file__).parents[2] / "experiments/denoiser_quality.py"))
-    signals, fs = quality["strong_contractions"](path)
+    signals, fs = QUALITY["strong_contractions"](path)
     signals = rng.permutation(signals)[:60]
     denoise = WaveletDenoiser().transform
     for whole in (signals, bandpass(signals, fs)):
@@ -175,5 +176,39 @@ def test_default_helps_and_does_not_harm(request, rng, study):
         for snr in (0, 5, 10):
             scale = clean.std(axis=1, keepdims=True) * 10 ** (-snr / 20)
             noisy = clean + scale * rng.normal(size=clean.shape)
-            ours = quality["gain"](clean, noisy, denoise(noisy))
-            assert ours >= quality["bayes_gain"](clean, noisy) + 0.4
+            ours = QUALITY["gain"](clean, noisy, denoise(noisy))
+            assert ours >= QUALITY["bayes_gain"](clean, noisy) + 0.4
+
+
+@pytest.mark.parametrize("fault", QUALITY["FAULTS"])
+@pytest.mark.parametrize(("fs", "seconds"), [(1000, 0.5), (1000, 3), (2000, 1)])
+def test_emg_that_rides_on_a_fault_is_kept(rng, fault, fs, seconds):
+    sos = signal.butter(2, (30, 200), "bandpass", fs=fs, output="sos")
+    emg = signal.sosfilt(sos, rng.normal(size=(12, round(seconds * fs) + 500)))[:, 500:]
+    for size in (1, 3, 10, 30, 300):
+        kept = QUALITY["kept_under"](emg, fs, fault, size, rng)
+        assert kept.mean() > 0.93 and kept.min() > 0.7, size
+
+
+def test_white_noise_is_still_removed_under_faults(rng):
+    t = np.arange(4000) / 1000
+    clean = 9 + 20 * np.sin(4 * np.pi * t) + 5 * np.sin(100 * np.pi * t)
+    noisy = clean + rng.normal(size=(3, 4000))
+    assert np.std(WaveletDenoiser().transform(noisy) - clean) < 0.6
+
+
+@deep
+@pytest.mark.parametrize(("n_times", "wavelet"), [(48, "db4"), (504, "bior2.2"), (8000, "db3")])
+def test_wiener_is_its_formula_on_pywavelets_stationary_transform(rng, n_times, wavelet):
+    """The longest is denoised in pieces."""
+    x = rng.normal(size=n_times) * (1 + 4 * (np.arange(n_times) % 300 < 100))
+    denoiser = WaveletDenoiser(wavelet=wavelet, level=3, noise="rest").fit(
+        rng.normal(size=(1, 999))
+    )
+    first, *details = pywt.swt(np.r_[x, x[::-1]], wavelet, level=3, trim_approx=True)
+    for band, variance in zip(details, denoiser.noise_[0, 1:] ** 2, strict=True):
+        wide, narrow = (ndimage.uniform_filter1d(band**2, n, mode="wrap") for n in (513, 33))
+        power = narrow * np.maximum(1 - 1.2 * variance / wide, 0)
+        band *= power / (power + variance)
+    expected = pywt.iswt([first, *details], wavelet)[:n_times]
+    np.testing.assert_allclose(denoiser.transform(x[None, None])[0, 0], expected, atol=1e-10)

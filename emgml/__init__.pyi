@@ -1,7 +1,10 @@
 from .analysis.activity import find_activity as find_activity
 from .analysis.activity import kilby_region as kilby_region
+from .analysis.bursts import describe_bursts as describe_bursts
 from .analysis.cleaning import Denoised as Denoised
 from .analysis.cleaning import denoise_recording as denoise_recording
+from .analysis.envelopes import Envelope as Envelope
+from .analysis.envelopes import envelope as envelope
 from .analysis.fatigue import FatigueTrend as FatigueTrend
 from .analysis.fatigue import fatigue_trend as fatigue_trend
 from .analysis.quality import Finding as Finding
@@ -47,12 +50,14 @@ from .report.feature_figures import plot_scalogram as plot_scalogram
 from .report.manifest_draft import ManifestDraft as ManifestDraft
 from .report.manifest_draft import draft_manifest as draft_manifest
 from .report.page import write_report as write_report
-from .report.recording_figures import plot_fatigue as plot_fatigue
+from .report.recording_figures import plot_bursts as plot_bursts
 from .report.recording_figures import plot_recording as plot_recording
 from .report.result_figures import plot_confusion as plot_confusion
 from .report.result_figures import plot_predictions as plot_predictions
 from .report.result_figures import plot_search as plot_search
 from .report.result_figures import plot_subjects as plot_subjects
+from .report.trend_figures import plot_envelope as plot_envelope
+from .report.trend_figures import plot_fatigue as plot_fatigue
 from .simulation.signals import simulate_emg as simulate_emg
 from .simulation.studies import simulate_study as simulate_study
 from .study.loading import load_study as load_study

@@ -1,18 +1,19 @@
 """How amplitude and spectrum change during a contraction, and what that points to."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from emgml.dsp import filters, spectral
+from emgml.analysis.measuring import MIN_SAMPLES, choose_mains, measure, one_channel
+from emgml.analysis.quality import warn_of_faults
 from emgml.dsp.trends import MIN_POINTS, fit_line
-from emgml.dsp.types import Floats, Indices
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
-from emgml.options import choose, positive_number
-from emgml.segments.activity import active_samples
+from emgml.options import positive_number
+from emgml.segments.activity import active_samples, own_bursts
 from emgml.segments.inputs import Span, as_recording, live_runs, span_samples
 
 MEASURES = {
@@ -34,13 +35,15 @@ _VERDICTS = {
     (0, 0): "no clear change",
 }
 _WORDS = {1: "rises", 0: "has no clear trend", -1: "falls"}
-# A smaller change from first window to last, as a share of the mean, has no direction.
+# A smaller change from first window to last, as a share of the initial value, has no direction.
 _LEAST_CHANGE = {"rms": 0.05, "mdf": 0.02, "mnf": 0.02}
 # An unclear change of frequency this large, against that of RMS, leaves the cause open.
 _CONTRARY_CHANGE = 0.1
 # A window below this share of its channel's upper-quartile RMS is not part of the contraction.
 _WEAK = 0.25
-_MIN_SAMPLES = 16
+# The share of a burst's energy that is cut from either end. Its edges lie at rest or in a dip, and
+# which of the two would otherwise change its RMS.
+_BURST_TRIM = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +53,7 @@ class FatigueTrend:
     Attributes
     ----------
     windows : DataFrame
-        A row for each channel and window that was used: `channel`, `time` (the window's centre in
+        A row for each channel and window, or burst, that was used: `channel`, `time` (its centre in
         seconds), `mnf` and `mdf` (Hz), `rms` (the recording's unit) and `dimitrov` (Hz^-6).
     slopes : DataFrame
         A row for each channel and measure: `channel`, `measure`, `unit`, `initial` (the line's
@@ -60,7 +63,8 @@ class FatigueTrend:
         For each channel "fatigue", "force increase", "force decrease", "recovery" or
         "no clear change"; or "no signal" for one with too few windows, whose slopes are NaN.
     reasons : dict of str to str
-        For each channel, a sentence that says what its verdict rests on.
+        For each channel, a sentence that says what its verdict rests on. Its percentages are the
+        changes from the first window to the last, relative to the initial value.
     mains : float or None
         The mains frequency that was notched out, in hertz.
     """
@@ -80,12 +84,14 @@ def fatigue_trend(
     span: Span | None = None,
     mains: str | float | None = "auto",
     active_only: bool = True,
+    bursts: bool = False,
+    progress: Callable[[str, int, int], None] | None = None,
 ) -> FatigueTrend:
     """Follow mean and median frequency, RMS and Dimitrov's index over the active parts.
 
     The recording is band-passed and notched, and cut into windows that do not overlap or cross a
     gap. Each measure gets a least-squares line, with an interval that allows for the likeness of
-    neighbouring windows.
+    neighbouring windows. Serious faults of the signal, and gaps, give warnings.
 
     The verdict reads RMS and frequency together (joint analysis of spectrum and amplitude).
     A falling frequency is fatigue unless RMS falls too, which is a force decrease; a rising one is
@@ -109,10 +115,20 @@ def fatigue_trend(
     active_only : bool
         Keep only windows inside the bursts of `find_activity`, and of those only the ones that
         reach a quarter of their channel's upper-quartile RMS.
+    bursts : bool
+        For a moving exercise: measure each burst of `describe_bursts` in place of windows, over
+        the middle 90% of its energy. Bursts under half the median duration are left out.
+    progress : callable, optional
+        Called with (stage, done, total) as the work goes on.
 
     Returns
     -------
     FatigueTrend
+
+    See Also
+    --------
+    plot_fatigue : The figure.
+    describe_bursts : The bursts of a moving exercise.
 
     Examples
     --------
@@ -122,114 +138,117 @@ def fatigue_trend(
     {'ch0': 'fatigue'}
     """
     recording = as_recording(recording, fs)
-    kept = live_runs(recording)[0] or list(range(len(recording.data)))
-    names = [recording.channels[i] for i in kept]
-    live = Recording(
-        recording.data[kept], recording.fs, names, breaks=recording.breaks, path=recording.path
-    )
-    length = round(positive_number("window", window) * live.fs)
-    if length < _MIN_SAMPLES:
+    first, last = span_samples(recording, span)
+    length = round(positive_number("window", window) * recording.fs)
+    if length < MIN_SAMPLES and not bursts:
         raise EmgmlError(
-            f"A window of {window:g} s has under {_MIN_SAMPLES} samples at {live.fs:g} Hz, too "
+            f"A window of {window:g} s has under {MIN_SAMPLES} samples at {recording.fs:g} Hz, too "
             "few for a spectrum. Give a longer one."
         )
-    starts = _window_starts(live, length, span, active_only)
-    mains = _mains(live, mains)
-    times = live.time_of(starts) + length / live.fs / 2
+    mains = choose_mains(mains, recording)
+
+    def report(done: int) -> None:
+        if progress:
+            progress("Fatigue", done, len(recording.data) + 2)
+
+    report(0)
+    warn_of_faults(recording, also="gaps", spans=[span or (None, None)])
+    report(1)
+    live, _ = live_runs(recording)
+    shared = [] if bursts else _windows(recording, length, span, active_only)
+    noun = "bursts" if bursts else "windows"
 
     tables, slopes, verdicts, reasons = [], [], {}, {}
-    for channel, unit in zip(recording.channels, recording.units, strict=True):
-        table = pd.DataFrame(columns=["time", *MEASURES], dtype=np.float64)
-        if channel in live.channels:
-            values = _measure(live, live.channels.index(channel), starts, length, mains)
-            weakest = _WEAK * np.quantile(values["rms"], 0.75) if active_only else 0
-            table = pd.DataFrame({"time": times, **values})[values["rms"] > weakest]
+    for i, (name, unit) in enumerate(zip(recording.channels, recording.units, strict=True)):
+        report(2 + i)
+        channel = one_channel(recording, i)
+        parts = _repetitions(channel, first, last) if bursts else shared if i in live else []
+        table = _table(channel, parts, mains, _BURST_TRIM if bursts else 0)
+        table = table[table["rms"] > (_WEAK * table["rms"].quantile(0.75) if active_only else 0)]
         units = {"mnf": "Hz", "mdf": "Hz", "rms": unit or "", "dimitrov": "Hz^-6"}
-        lines = {measure: _line(table, measure) for measure in MEASURES}
-        slopes += [{"channel": channel, "measure": m, "unit": units[m], **lines[m]} for m in lines]
-        verdicts[channel], reasons[channel] = _judge(table, lines)
-        table.insert(0, "channel", channel)
-        tables += [table] if len(table) >= MIN_POINTS else []
+        lines = {m: _line(table, m) for m in MEASURES}
+        slopes += [{"channel": name, "measure": m, "unit": units[m], **lines[m]} for m in lines]
+        if len(table) < MIN_POINTS:
+            verdicts[name] = "no signal"
+            reasons[name] = f"Fewer than {MIN_POINTS} {noun} hold a signal."
+        else:
+            verdicts[name], reasons[name] = _judge(table, lines)
+            tables.append(table.assign(channel=name)[["channel", *table]])
+    report(len(recording.data) + 2)
     if not tables:
+        remedy = "for a steady hold, leave out --bursts" if bursts else "or give a shorter window"
         raise EmgmlError(
-            f"No channel of {recording.name} has a signal in {MIN_POINTS} windows. Check the "
-            "channels, or give a shorter window."
+            f"No channel of {recording.name} has a signal in {MIN_POINTS} {noun}. Check the "
+            f"channels; {remedy}."
         )
     windows = pd.concat(tables, ignore_index=True)
     return FatigueTrend(windows, pd.DataFrame(slopes), verdicts, reasons, mains)
 
 
-def _window_starts(
+def _windows(
     recording: Recording, length: int, span: Span | None, active_only: bool
-) -> Indices:
+) -> list[tuple[int, int]]:
     first, last = span_samples(recording, span)
-    parts = active_samples(recording) if active_only else recording.runs()
+    parts = active_samples(recording) if active_only else live_runs(recording)[1]
     parts = [(max(a, first), min(b, last)) for a, b in parts if b > first and a < last]
     # What is left over goes to both ends of a part, where the force is changing.
-    starts = [
-        start
+    windows = [
+        (start, start + length)
         for a, b in parts
         for start in range(a + (b - a) % length // 2, b - length + 1, length)
     ]
-    if len(starts) < MIN_POINTS:
+    if len(windows) < MIN_POINTS:
         seconds = [(b - a) / recording.fs for a, b in parts]
+        by_burst = " To follow repetitions, use --bursts (bursts=True)." * (
+            len(parts) >= MIN_POINTS
+        )
         raise EmgmlError(
             f"A trend needs {MIN_POINTS} windows of {length / recording.fs:.3g} s, and "
-            f"{len(starts)} fit in {recording.name}: it has {sum(seconds):.3g} s of "
+            f"{len(windows)} fit in {recording.name}: it has {sum(seconds):.3g} s of "
             f"{'activity' if active_only else 'signal'}{' in the span' if span else ''}, at most "
             f"{max(seconds, default=0):.3g} s at a time. Give a shorter window, or a longer "
-            "contraction."
+            f"contraction.{by_burst}"
         )
-    return np.array(starts)
+    return windows
 
 
-def _mains(recording: Recording, mains: str | float | None) -> float | None:
-    if not isinstance(mains, str):
-        if mains is not None and positive_number("mains", mains) <= 2:
-            raise EmgmlError(f"mains is a frequency in hertz, such as 50 or 60, not {mains!r}.")
-        return None if mains is None else float(mains)
-    choose("mains (besides a number or None)", mains, ["auto"])
-    start, stop = max(recording.runs(), key=lambda run: run[1] - run[0])
-    sample = recording.data[:, start : min(stop, start + round(60 * recording.fs))]
-    return filters.likely_mains([sample], recording.fs)
+def _repetitions(channel: Recording, first: int, last: int) -> list[tuple[int, int]]:
+    """Return a channel's bursts between two samples, without twitches and fragments."""
+    bursts = [(a, b) for a, b in own_bursts(channel) if first <= a and b <= last]
+    typical = np.median([b - a for a, b in bursts] or [0])
+    return [(a, b) for a, b in bursts if b - a >= max(typical / 2, MIN_SAMPLES)]
 
 
-def _measure(
-    recording: Recording, channel: int, starts: Indices, length: int, mains: float | None
-) -> dict[str, Floats]:
-    """Filter one channel run by run, and return each measure of each window."""
-    fs = recording.fs
-    lines = filters.mains_lines(fs, [mains] if mains else [], None)
-    parts = []
-    for a, b in recording.runs():
-        inside = starts[(starts >= a) & (starts < b)]
-        if len(inside):
-            x = filters.notch(filters.bandpass(recording.data[channel, a:b], fs), fs, lines)
-            parts.append(x[inside[:, None] - a + np.arange(length)])
-    windows = np.vstack(parts)
-    spectrum = spectral.power_spectrum(windows, fs)
-    return {
-        "mnf": spectral.mean_frequency(spectrum),
-        "mdf": spectral.median_frequency(spectrum),
-        "rms": np.sqrt(np.mean(windows**2, axis=-1)),
-        "dimitrov": spectral.dimitrov_index(spectrum),
-    }
+def _table(
+    channel: Recording, parts: list[tuple[int, int]], mains: float | None, trim: float
+) -> pd.DataFrame:
+    starts, stops = np.array(parts, dtype=np.intp).reshape(-1, 2).T
+    times = channel.time_of(starts) + (stops - starts) / channel.fs / 2
+    return pd.DataFrame({"time": times, **measure(channel, parts, mains, trim=trim)})
 
 
-def _line(table: pd.DataFrame, measure: str) -> dict[str, float]:
+def _line(table: pd.DataFrame, name: str) -> dict[str, float]:
     initial = slope = low = high = np.nan
     if len(table) >= MIN_POINTS:
         times = table["time"].to_numpy()
-        initial, slope, low, high = fit_line(times - times[0], table[measure].to_numpy())
+        initial, slope, low, high = fit_line(times - times[0], table[name].to_numpy())
     percent = 100 * slope / initial if initial > 0 else np.nan
     return {"initial": initial, "slope": slope, "low": low, "high": high, "percent_per_s": percent}
 
 
+def _change(table: pd.DataFrame, name: str, line: dict[str, float]) -> float:
+    """Return the change from the first window to the last, as a share of the initial value."""
+    values, seconds = table[name].to_numpy(), np.ptp(table["time"].to_numpy())
+    initial, final = line["initial"], line["initial"] + line["slope"] * seconds
+    # A line through a steep curve ends far below it, even below zero. The ends then say more.
+    if min(initial, final) < values.min() / 2:
+        n = max(1, len(values) // 10)
+        initial, final = values[:n].mean(), values[-n:].mean()
+    return float(final / initial - 1)
+
+
 def _judge(table: pd.DataFrame, lines: dict[str, dict[str, float]]) -> tuple[str, str]:
-    if len(table) < MIN_POINTS:
-        return "no signal", f"Fewer than {MIN_POINTS} windows hold a signal."
-    seconds = table["time"].max() - table["time"].min()
-    change = {m: lines[m]["slope"] * seconds / table[m].mean() for m in _LEAST_CHANGE}
+    change = {m: _change(table, m, lines[m]) for m in _LEAST_CHANGE}
     way = {
         m: int(lines[m]["low"] > 0) - int(lines[m]["high"] < 0) if abs(change[m]) >= least else 0
         for m, least in _LEAST_CHANGE.items()

@@ -151,10 +151,12 @@ def warn_of_faults(
     *,
     spans: Sequence[Span] | None = None,
     only: Sequence[str] | None = None,
+    name: str | None = None,
 ) -> None:
     """Warn once of each kind of serious fault, and of the kind `also` even if it is mild.
 
-    `spans` is as for `check_quality`. `only` names the kinds that matter, if not all do.
+    `spans` is as for `check_quality`. `only` names the kinds that matter, if not all do. `name`
+    is what to call the recording, in place of its own.
     """
     by_kind: dict[str, list[Finding]] = {}
     for finding in check_quality(recording, spans=spans):
@@ -162,4 +164,4 @@ def warn_of_faults(
             by_kind.setdefault(finding.kind, []).append(finding)
     for first, *others in by_kind.values():
         more = f" The same in {counted(len(others), 'more channel')}." if others else ""
-        warn(f"{recording.name}, channel {first.channel}: {first.message}{more}")
+        warn(f"{name or recording.name}, channel {first.channel}: {first.message}{more}")

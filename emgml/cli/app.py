@@ -9,9 +9,11 @@ from typing import Annotated, Any
 
 import typer
 
+from emgml.cli.bursts import bursts
 from emgml.cli.common import forget_said, say, say_once
 from emgml.cli.demo import demo
 from emgml.cli.denoise import denoise
+from emgml.cli.envelope import envelope
 from emgml.cli.evaluate import evaluate
 from emgml.cli.fatigue import fatigue
 from emgml.cli.features import features
@@ -82,6 +84,8 @@ for _command in (
     features,
     denoise,
     wavelets,
+    envelope,
+    bursts,
     fatigue,
 ):
     app.command()(_for_people(_command))

@@ -10,7 +10,7 @@ from typing import Any
 
 import typer
 
-from emgml.cli.common import print_json, say
+from emgml.cli.common import emit_table, print_json, save_figure, say
 from emgml.errors import EmgmlError
 from emgml.files import check_file, check_folder, csv_cells
 
@@ -33,6 +33,17 @@ class Item:
         """Say whose text follows, if there are several files."""
         if not self.alone:
             typer.echo(f"\n{self.path}")
+
+    def save(self, table: Any, draw: Callable[[], Any], out: Path | None, kind: str) -> None:
+        """Write a DataFrame, and the figure that `draw` makes; only one if `out` names its file."""
+        if out is None:
+            return
+        suffix = out.suffix.lower()
+        if suffix != ".png":
+            emit_table(table, out, f"{self.stem}_{kind}.csv", inputs=self.inputs)
+        if suffix != ".csv":
+            path = out if suffix == ".png" else out / f"{self.stem}_{kind}.png"
+            save_figure(draw(), path, inputs=self.inputs)
 
     def print_csv(self, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
         """Print a table. Those of several files are joined, with a first column `file`."""

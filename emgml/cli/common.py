@@ -29,6 +29,10 @@ Channels = Annotated[
 Sheet = Annotated[
     str | None, typer.Option(help="The sheet of a workbook, by name or 0-based index.")
 ]
+SpanText = Annotated[str | None, typer.Option(metavar="START:STOP", help="The seconds to analyse.")]
+MainsText = Annotated[
+    str, typer.Option(metavar="HERTZ|auto|none", help="Notch this frequency and its harmonics.")
+]
 Out = Annotated[Path | None, typer.Option(help="Folder for the tables and figures.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seed of everything random.")]
 Window = Annotated[
@@ -67,6 +71,15 @@ def parse_span(text: str | None, option: str) -> tuple[float | None, float | Non
             f"{option} takes START:STOP in seconds, such as 2:5.5, not {text!r}."
         ) from None
     return start, stop
+
+
+def parse_mains(text: str) -> str | float | None:
+    """Read a mains frequency in hertz, "auto" or "none"."""
+    word = text.strip().lower()
+    try:
+        return {"auto": "auto", "none": None}[word] if word in ("auto", "none") else float(word)
+    except ValueError:
+        raise EmgmlError(f"--mains takes 50, 60, auto or none, not {text!r}.") from None
 
 
 def say(message: str) -> None:

@@ -40,10 +40,18 @@ def bandpass(
 ) -> Floats:
     """Apply a Butterworth band-pass forwards and backwards, so each edge is 6 dB down."""
     band = emg_band(fs, low, high)
+    return _mirrored(_butterworth(order, band, fs), x, round(3 * fs / band[0]))
+
+
+def lowpass(x: Floats, fs: float, cutoff: float) -> Floats:
+    """Apply a second-order Butterworth low-pass forwards and backwards; `cutoff` is 6 dB down."""
+    return _mirrored(signal.butter(2, cutoff, fs=fs, output="sos"), x, round(3 * fs / cutoff))
+
+
+def _mirrored(sections: Floats, x: Floats, padding: int) -> Floats:
     # A mirror image has no step and no offset at the join, unlike SciPy's default odd extension.
-    padding = min(x.shape[-1] - 1, round(3 * fs / band[0]))
-    before, after = x[..., padding:0:-1], x[..., -2 : -padding - 2 : -1]
-    return zero_phase(_butterworth(order, band, fs), before, x, after)
+    padding = min(padding, x.shape[-1] - 1)
+    return zero_phase(sections, x[..., padding:0:-1], x, x[..., -2 : -padding - 2 : -1])
 
 
 def mains_lines(fs: float, mains: Sequence[float], harmonics: int | None) -> tuple[float, ...]:

@@ -36,7 +36,7 @@ def find_bursts(
     and above 3% of its strongest.
     """
     envelopes = np.array([is_envelope(channel, fs) for channel in zip(*parts, strict=True)])
-    powers = [_frame_power(part, envelopes, fs) for part in parts]
+    powers = [raw_power(part, envelopes, fs) for part in parts]
     quiet, strong, rests = _channel_levels(np.hstack(powers), threshold)
     length, hop = frame_shape(fs)
     bar = np.maximum(threshold**2 * quiet, _WEAKEST**2 * strong)
@@ -57,10 +57,10 @@ def find_bursts(
             middle = (start + stop) // 2
             if first > 0:
                 low, high = max(0, start - length), min(start + 2 * length, middle + hop)
-                start = low + _rise(_filtered(*heard, low, high), scale, fs)
+                start = low + likely_rise(filtered_part(*heard, low, high), scale, fs)
             if last < power.shape[1]:
                 low, high = max(stop - 2 * length, middle - hop), min(n_times, stop + length)
-                stop = high - _rise(_filtered(*heard, low, high)[:, ::-1], scale, fs)
+                stop = high - likely_rise(filtered_part(*heard, low, high)[:, ::-1], scale, fs)
             bursts.append((start, stop))
         joined = _join([(a, b) for a, b in bursts if b > a], min_pause * fs)
         found.append([(a, b) for a, b in joined if b - a >= min_duration * fs])
@@ -72,7 +72,7 @@ def build_up(burst: Sequence[Floats], fs: float) -> int:
     length, hop = frame_shape(fs)
     if len(burst[0]) < length:
         return 0
-    power = _frame_power(burst, np.array([is_envelope([row], fs) for row in burst]), fs)
+    power = raw_power(burst, np.array([is_envelope([row], fs) for row in burst]), fs)
     typical = np.median(power, axis=-1, keepdims=True)
     if not typical.any():
         return 0
@@ -80,7 +80,9 @@ def build_up(burst: Sequence[Floats], fs: float) -> int:
     return hop * int(np.argmax(amplitude.held_power(relative) >= np.median(relative) / 4))
 
 
-def _filtered(rows: Sequence[Floats], envelopes: Flags, fs: float, start: int, stop: int) -> Floats:
+def filtered_part(
+    rows: Sequence[Floats], envelopes: Flags, fs: float, start: int, stop: int
+) -> Floats:
     """Return some samples of the band-passed channels, as if each had been filtered whole.
 
     Envelopes, which a band-pass would remove, are left as they are.
@@ -106,14 +108,14 @@ def _bridge_dropouts(x: Floats, fs: float) -> None:
         x -= np.cumsum(steps)
 
 
-def _frame_power(rows: Sequence[Floats], envelopes: Flags, fs: float) -> Floats:
+def raw_power(rows: Sequence[Floats], envelopes: Flags, fs: float) -> Floats:
     """Return the power of each frame of raw channels, a block at a time; zero where it is still."""
     length, hop = frame_shape(fs)
     power = np.empty((len(rows), (len(rows[0]) - length) // hop + 1))
     per_block = max(n_frames(5), _BLOCK_SAMPLES // (hop * len(rows)))
     for first in range(0, power.shape[1], per_block):
         start, stop = first * hop, (first + per_block - 1) * hop + length
-        block = amplitude.frame_power(_filtered(rows, envelopes, fs, start, stop), fs)
+        block = amplitude.frame_power(filtered_part(rows, envelopes, fs, start, stop), fs)
         still = amplitude.still_frames([row[start:stop] for row in rows], fs)
         power[:, first : first + per_block] = np.where(still, 0, block)
     return power
@@ -144,7 +146,7 @@ def _trim(score: Floats, first: int, last: int) -> tuple[int, int]:
     return first + int(kept[0]), first + int(kept[-1]) + 1
 
 
-def _rise(x: Floats, rest: Floats, fs: float) -> int:
+def likely_rise(x: Floats, rest: Floats, fs: float) -> int:
     """Return the sample at which a rise in variance is most likely, for Gaussian noise."""
     length = frame_shape(fs)[0]
     if x.shape[1] >= 2 * length:

@@ -1,15 +1,16 @@
-"""Figures of one recording: its signal and spectrum, and its fatigue trend."""
+"""Figures of one recording: its signal, its spectrum and its bursts."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
-from emgml.analysis.fatigue import MEASURES, FatigueTrend
 from emgml.dsp.spectral import power_spectrum
 from emgml.dsp.types import Floats
 from emgml.io.recording import Recording
-from emgml.report.drawing import some_axes
-from emgml.segments.inputs import live_runs
+from emgml.report.drawing import one_axes, some_axes
+from emgml.report.labels import MAX_LEGEND, add_legend, shortened, unit_text
+from emgml.segments.inputs import as_recording, live_runs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,82 +18,33 @@ if TYPE_CHECKING:
 # A longer trace is drawn as its least and greatest value in each of this many columns.
 _COLUMNS = 1500
 _MAX_SEGMENTS = 256
-# As many as there are colours in matplotlib's cycle.
-_MAX_LEGEND = 10
-
-
-def plot_fatigue(trend: FatigueTrend, axes: Any = None) -> np.ndarray:
-    """Plot each measure of a fatigue trend against time, with its fitted line.
-
-    The shaded wedge is the 95% interval of the slope.
-
-    Parameters
-    ----------
-    trend : FatigueTrend
-        From `fatigue_trend`.
-    axes : four matplotlib Axes, optional
-        For mean frequency, median frequency, RMS and Dimitrov's index. By default a new figure.
-
-    Returns
-    -------
-    ndarray of Axes
-
-    Examples
-    --------
-    >>> from emgml.analysis.fatigue import fatigue_trend
-    >>> from matplotlib.figure import Figure
-    >>> trend = fatigue_trend(np.random.default_rng(0).normal(size=8000), fs=1000)
-    >>> plot_fatigue(trend, Figure().subplots(4))[1].get_ylabel()
-    'Median frequency (Hz)'
-    """
-    axes = some_axes(axes, len(MEASURES), nrows=2, ncols=2, figsize=(10, 6.5), sharex=True)
-    channels = trend.windows.groupby("channel", sort=False)
-    slopes = trend.slopes.set_index(["measure", "channel"])
-    for ax, (measure, name) in zip(axes.flat, MEASURES.items(), strict=True):
-        handles = []
-        for i, (channel, table) in enumerate(channels):
-            line, colour = slopes.loc[measure].loc[channel], f"C{i % _MAX_LEGEND}"
-            ends = table["time"].to_numpy()[[0, -1]]
-            level, offsets = table[measure].mean(), ends - table["time"].mean()
-            ax.plot(table["time"], table[measure], ".", color=colour, markersize=4, alpha=0.6)
-            handles += ax.plot(ends, level + line["slope"] * offsets, color=colour)
-            wedge = level + np.outer([line["low"], line["high"]], offsets)
-            ax.fill_between(ends, *wedge, color=colour, alpha=0.15, linewidth=0)
-        units = slopes.loc[measure]["unit"].unique()
-        unit = ", ".join(unit or "file's unit" for unit in units)
-        ax.set_xlabel("Time (s)")
-        ax.set_ylabel(f"{name} ({unit})", parse_math=False)
-        if len(channels) == 1:
-            interval = f"95% interval {line['low']:.2g} to {line['high']:.2g}"
-            ax.set_title(f"Slope {line['slope']:.2g} a second, {interval}", fontsize="medium")
-        if measure == "mdf":
-            _legend(ax, handles, [f"{name}: {trend.verdicts[name]}" for name, _ in channels])
-    return axes
-
-
-def _legend(ax: "Axes", handles: list[Any], labels: list[str]) -> None:
-    if 0 < len(handles) <= _MAX_LEGEND:
-        # Labels are set afterwards, since matplotlib drops those that start with an underscore.
-        legend = ax.legend(handles, ["label"] * len(handles), fontsize="small", loc="upper right")
-        for text, label in zip(legend.get_texts(), labels, strict=True):
-            text.set(text=label, parse_math=False)
+# The share of its lane that a trace fills, and the inches that a lane needs for a scale.
+_FILL = 0.9
+_SCALE_HEIGHT = 0.45
 
 
 def plot_recording(recording: Recording, axes: Any = None) -> np.ndarray:
     """Plot the signal of every channel, one above another, and their spectra.
 
-    Each trace fills its own lane, and its label gives its range. Gaps are shaded. A long
-    recording is drawn by its extremes, so that no spike or clipping is hidden.
+    Each trace fills its own lane, with its own scale; where the lanes are too narrow for that, its
+    label gives its range. Gaps are shaded. A long recording is drawn by its extremes, so that no
+    spike or clipping is hidden.
 
     Parameters
     ----------
     recording : Recording
+        Raw or filtered EMG.
     axes : two matplotlib Axes, optional
         For the signal and the spectrum. By default a new figure.
 
     Returns
     -------
     ndarray of Axes
+
+    See Also
+    --------
+    check_quality : The usual faults, found automatically.
+    plot_bursts : The signal with its bursts.
 
     Examples
     --------
@@ -101,16 +53,60 @@ def plot_recording(recording: Recording, axes: Any = None) -> np.ndarray:
     >>> [ax.get_xlabel() for ax in plot_recording(recording, Figure().subplots(2))]
     ['Time (s)', 'Frequency (Hz)']
     """
-    n_channels = len(recording.channels)
-    size = (13, min(max(4, 1.5 + 0.32 * n_channels), 40))
+    recording = as_recording(recording, None)
+    size = (13, _height(recording))
     axes = some_axes(axes, 2, nrows=1, ncols=2, figsize=size, width_ratios=(2, 1))
     draw_signals(axes.flat[0], recording)
     _draw_spectra(axes.flat[1], recording)
     return axes
 
 
+def plot_bursts(recording: Recording, bursts: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
+    """Plot the signal of every channel, with its own bursts shaded.
+
+    Parameters
+    ----------
+    recording : Recording
+        The recording in which the bursts were found.
+    bursts : DataFrame
+        From `describe_bursts`.
+    ax : matplotlib Axes, optional
+        By default a new figure.
+
+    Returns
+    -------
+    Axes
+
+    See Also
+    --------
+    describe_bursts : Finds and measures the bursts.
+
+    Examples
+    --------
+    >>> from emgml import describe_bursts
+    >>> from matplotlib.figure import Figure
+    >>> x = np.random.default_rng(0).normal(size=3000) * np.repeat([1, 10, 1], 1000)
+    >>> recording = Recording(x, fs=1000, units=["mV"])
+    >>> plot_bursts(recording, describe_bursts(recording), Figure().subplots()).get_ylabel()
+    'Amplitude (mV)'
+    """
+    recording = as_recording(recording, None)
+    ax = one_axes(ax, figsize=(13, _height(recording)))
+    draw_signals(ax, recording, colour="0.15")
+    for i, name in enumerate(recording.channels):
+        own = bursts.loc[bursts["channel"] == name, ["onset", "duration"]].to_numpy().tolist()
+        # Two colours in turn tell apart bursts that touch.
+        ax.broken_barh(own, (-i - 0.48, 0.96), facecolor=["C0", "C1"], alpha=0.3, zorder=0)
+    return ax
+
+
+def _height(recording: Recording) -> float:
+    n_channels = len(recording.channels)
+    return min(max(4, 1.5 + (0.65 if n_channels <= 16 else 0.32) * n_channels), 40)
+
+
 def draw_signals(ax: "Axes", recording: Recording, colour: str | None = None) -> None:
-    """Draw each channel in a lane of its own; in one colour, if that is given."""
+    """Draw channel i in a lane of its own around y = -i; in one colour, if that is given."""
     n_channels, n_times = recording.data.shape
     step = 1 if n_times <= 2 * _COLUMNS else n_times // _COLUMNS
     breaks = np.array(sorted(at for at in recording.breaks if 0 < at < n_times), dtype=np.intp)
@@ -118,31 +114,64 @@ def draw_signals(ax: "Axes", recording: Recording, colour: str | None = None) ->
     # A NaN at each break lifts the pen.
     lifts = np.searchsorted(starts, breaks)
     times = np.insert(recording.time_of(starts), lifts, np.nan)
-    labels = []
+    ranges = np.full((n_channels, 2), np.nan)
     for i, row in enumerate(recording.data):
-        name, unit, ink = recording.channels[i], recording.units[i], colour or f"C{i % _MAX_LEGEND}"
-        finite = np.where(np.isfinite(row), row, np.nan)
-        if np.isnan(finite).all():
-            labels.append(f"{name}\nno samples")
-            continue
+        ink = colour or f"C{i % MAX_LEGEND}"
+        finite = np.where(np.isinf(row), np.nan, row) if np.isinf(row).any() else row
         lows, highs = np.fmin.reduceat(finite, starts), np.fmax.reduceat(finite, starts)
-        low, high = np.nanmin(lows), np.nanmax(highs)
-        labels.append(f"{name}\n{low:.5g} to {high:.5g} {unit or ''}".rstrip())
+        if np.isnan(lows).all():
+            continue
+        low, high = ranges[i] = np.nanmin(lows), np.nanmax(highs)
         bottom, top = (
-            np.insert(0.9 * (edge - (low + high) / 2) / (high - low or 1) - i, lifts, np.nan)
-            for edge in (lows, highs)
+            np.insert(_in_lane(edge, low, high) - i, lifts, np.nan) for edge in (lows, highs)
         )
         if step == 1:
             ax.plot(times, top, color=ink, linewidth=0.6)
         else:
             ax.fill_between(times, bottom, top, color=ink, linewidth=0.4)
     _shade_gaps(ax, recording)
-    size = "small" if n_channels <= _MAX_LEGEND else "x-small"
-    ax.set_yticks(-np.arange(n_channels), labels, parse_math=False, fontsize=size)
+    _label_lanes(ax, recording, ranges)
     ax.set(xlabel="Time (s)", ylim=(0.5 - n_channels, 0.5))
     ax.set_xlim(0, max(recording.duration, 1 / recording.fs))
-    title = recording.path.name if recording.path else "Signal"
+    title = shortened(recording.path.name, 60) if recording.path else "Signal"
     ax.set_title(f"{title}, {recording.fs:g} Hz", parse_math=False)
+
+
+def _in_lane(values: Floats, low: float, high: float) -> Floats:
+    return _FILL * (values - (low + high) / 2) / (high - low or 1)
+
+
+def _label_lanes(ax: "Axes", recording: Recording, ranges: Floats) -> None:
+    """Name each lane, and give it a scale of amplitude; or its range, if it is too narrow."""
+    from matplotlib.ticker import MaxNLocator
+
+    n_channels, mixed = len(ranges), len(set(recording.units)) > 1
+    inches = ax.bbox.height / ax.figure.dpi / n_channels
+    locator = MaxNLocator(int(np.clip(3 * inches, 2, 6)), steps=[1, 2, 5, 10], min_n_ticks=2)
+    names, places, numbers = [], [], []
+    for i, (low, high) in enumerate(ranges):
+        name, unit = shortened(recording.channels[i]), shortened(recording.units[i] or "", 12)
+        if np.isnan(low):
+            name += "\nno samples"
+        elif inches < _SCALE_HEIGHT:
+            name += f"\n{low:.5g} to {high:.5g} {unit}".rstrip()
+        else:
+            name += f"\n({unit})" if mixed and unit else ""
+            # The ends of a lane stay free, so that its numbers keep clear of the next one's.
+            free = 0.04 / inches * (high - low)
+            ticks = np.asarray(locator.tick_values(low + free, high - free))
+            ticks = ticks[(low + free <= ticks) & (ticks <= high - free)] if free else ranges[i, :1]
+            places += list(_in_lane(ticks, low, high) - i)
+            numbers += [f"{tick + 0.0:g}" for tick in ticks]
+        names.append(name)
+    size = "small" if n_channels <= MAX_LEGEND else "x-small"
+    ax.yaxis.remove_overlapping_locs = False
+    ax.set_yticks(-np.arange(n_channels), names, parse_math=False, fontsize=size)
+    ax.set_yticks(places, numbers, minor=True, fontsize="x-small")
+    ax.tick_params(
+        axis="y", which="major", length=0, pad=10 + 4.5 * max(map(len, numbers), default=-1)
+    )
+    ax.set_ylabel(f"Amplitude ({unit_text(recording.units)})", parse_math=False)
 
 
 def _shade_gaps(ax: "Axes", recording: Recording) -> None:
@@ -180,11 +209,11 @@ def _draw_spectra(ax: "Axes", recording: Recording) -> None:
         if found and found[1].any():
             freqs, density = found
             decibels = 10 * np.log10(np.maximum(density, 1e-14 * density.max()))
-            handles += ax.plot(freqs, decibels, color=f"C{i % _MAX_LEGEND}", linewidth=0.7)
-            labels.append(recording.channels[i])
+            handles += ax.plot(freqs, decibels, color=f"C{i % MAX_LEGEND}", linewidth=0.7)
+            labels.append(shortened(recording.channels[i]))
     units = set(recording.units)
-    unit = (units.pop() if len(units) == 1 else None) or "unit"
+    unit = shortened((units.pop() if len(units) == 1 else None) or "unit", 12)
     ax.set(xlabel="Frequency (Hz)", xlim=(0, recording.fs / 2), title="Spectrum")
     ax.set_ylabel(f"Power density (dB re 1 {unit}²/Hz)", parse_math=False)
-    if len(recording.channels) <= _MAX_LEGEND:
-        _legend(ax, handles, labels)
+    if len(recording.channels) <= MAX_LEGEND:
+        add_legend(ax, handles, labels)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emgml.dsp import amplitude, onsets
+from emgml.dsp import amplitude, onsets, repetitions
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
 from emgml.options import positive_number
@@ -36,6 +36,26 @@ def active_samples(
         min_pause=min_pause,
     )
     return [(at + a, at + b) for (at, _), part in zip(runs, bursts, strict=True) for a, b in part]
+
+
+def own_bursts(
+    channel: Recording, *, split: bool = True, min_duration: float = 0.1, **options: float
+) -> list[tuple[int, int]]:
+    """Return the bursts of a recording of one channel; with `split`, one for each repetition.
+
+    Unlike `active_samples`, this gives none where nothing stands out.
+    """
+    bursts, runs = active_samples(channel, min_duration=min_duration, **options), channel.runs()
+    if split:
+        starts, whole, bursts = [start for start, _ in bursts], bursts, []
+        for first, last in runs:
+            inside = whole[slice(*np.searchsorted(starts, [first, last]))]
+            shifted = [(a - first, b - first) for a, b in inside]
+            parts = repetitions.split_at_dips(channel.data[0, first:last], shifted, channel.fs)
+            bursts += [
+                (first + a, first + b) for a, b in parts if b - a >= min_duration * channel.fs
+            ]
+    return [] if set(bursts) <= set(runs) else bursts
 
 
 def burst_times(recording: Recording, bursts: list[tuple[int, int]]) -> list[tuple[float, float]]:

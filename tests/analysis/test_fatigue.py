@@ -1,8 +1,10 @@
+import re
+
 import numpy as np
 import pytest
 
 from emgml.analysis.fatigue import fatigue_trend
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, EmgmlWarning
 from emgml.io.recording import Recording
 from emgml.simulation.signals import simulate_emg
 
@@ -46,6 +48,7 @@ def test_slopes_of_a_sweep_match_the_closed_form():
         (-0.02, 0.0005, "no clear change"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*Mains hum")
 def test_verdicts(hertz, gain, verdict):
     assert fatigue_trend(sweep(hertz, gain), fs=1000, mains=None).verdicts == {"ch0": verdict}
 
@@ -89,13 +92,50 @@ def test_units_offset_and_hum_change_no_frequency(hold, mains):
 def test_no_window_crosses_a_gap_and_lost_time_counts():
     x = sweep(-2, 0)
     x[5500] = np.nan
-    times = fatigue_trend(Recording(x, 1000, breaks={12_300: 100.0})).windows["time"]
+    with pytest.warns(EmgmlWarning, match="1 sample missing"):
+        times = fatigue_trend(Recording(x, 1000, breaks={12_300: 100.0})).windows["time"]
     assert not (times.between(5, 6) | times.between(11.81, 112.79)).any()
     assert times.max() > 119
 
 
+@pytest.mark.parametrize(
+    ("gain", "low", "high"),
+    [
+        (1 - 0.75 * T / 20, -75, -71),
+        (1 + T / 20, 90, 96),
+        (np.exp(-T / 5), -99, -95),
+        (0.05 + (T / 20) ** 3, 1500, 1900),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*Mains hum")
+def test_changes_are_relative_to_the_initial_value(gain, low, high):
+    trend = fatigue_trend(gain * sweep(0, 0), fs=1000, mains=None, active_only=False)
+    assert low <= int(re.search(r"RMS \w+ \(([-+]\d+)%", trend.reasons["ch0"])[1]) <= high
+
+
+def test_a_fault_gives_one_warning_unless_it_lies_outside_the_span(hold):
+    with pytest.warns(EmgmlWarning, match="rectified") as caught:
+        fatigue_trend(np.abs([hold, hold]), fs=1000)
+    assert len(caught) == 1
+    fatigue_trend(np.r_[hold, np.full(100, np.nan)], fs=1000, span=(0, 29))
+
+
+def test_a_moving_exercise_is_followed_burst_by_burst(rng):
+    """Each second holds a 0.4 s burst. The muscle rests between the first ten, and not later."""
+    between = np.where(T < 10, 0.01, 0.25)
+    x = sweep(-2, 0) * np.where(abs(T % 1 - 0.5) < 0.2, 1, between) + 0.01 * rng.normal(size=len(T))
+    steps = []
+    trend = fatigue_trend(x, fs=1000, bursts=True, mains=None, progress=lambda *a: steps.append(a))
+    np.testing.assert_allclose(trend.windows["time"], np.arange(20) + 0.5, atol=0.03)
+    np.testing.assert_allclose(trend.windows["rms"], np.sqrt(0.5), rtol=0.03)
+    assert trend.slopes.set_index("measure")["slope"]["mdf"] == pytest.approx(-2, rel=0.02)
+    assert trend.verdicts == {"ch0": "fatigue"}
+    assert [done for _, done, _ in steps] == list(range(steps[0][2] + 1))
+
+
 def test_a_dead_channel_has_no_verdict_and_spoils_no_other(hold):
-    trend = fatigue_trend(np.array([0 * hold + 3, hold, np.nan * hold]), fs=1000)
+    with pytest.warns(EmgmlWarning, match="Flat|Every sample is missing"):
+        trend = fatigue_trend(np.array([0 * hold + 3, hold, np.nan * hold]), fs=1000)
     assert list(trend.verdicts.values()) == ["no signal", "fatigue", "no signal"]
     assert trend.slopes["slope"].isna().tolist() == [True] * 4 + [False] * 4 + [True] * 4
 
@@ -109,6 +149,7 @@ def test_a_dead_channel_has_no_verdict_and_spoils_no_other(hold):
         ({"span": (9, 5)}, "start before"),
         ({"span": 5}, "start, stop"),
         ({"span": (0, 2)}, "0 s of activity in the span"),
+        ({"bursts": True}, "steady hold"),
         ({"mains": "eu"}, "auto"),
     ],
 )

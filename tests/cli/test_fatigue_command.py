@@ -3,11 +3,9 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-import typer
 from typer.testing import CliRunner
 
-from emgml.cli import common
-from emgml.cli.fatigue import fatigue
+from emgml.cli.app import app
 from emgml.simulation.signals import simulate_emg
 
 
@@ -15,12 +13,9 @@ from emgml.simulation.signals import simulate_emg
 def run(tmp_path):
     x = simulate_emg(force=0.4, fatigue=(0, 1), duration=20).signal[0]
     np.save(tmp_path / "hold.npy", np.column_stack([x, 0 * x]))
-    common._said.clear()
-    app = typer.Typer()
-    app.command()(fatigue)
 
     def invoke(*options):
-        arguments = [str(tmp_path / "hold.npy"), "--fs", "1000", *map(str, options)]
+        arguments = ["fatigue", str(tmp_path / "hold.npy"), "--fs", "1000", *map(str, options)]
         return CliRunner().invoke(app, arguments, catch_exceptions=False)
 
     return invoke

@@ -2,13 +2,16 @@ import io
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
+from emgml.analysis.envelopes import envelope
 from emgml.analysis.fatigue import fatigue_trend
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
-from emgml.report.recording_figures import plot_fatigue, plot_recording
+from emgml.report.recording_figures import plot_bursts, plot_recording
+from emgml.report.trend_figures import plot_envelope, plot_fatigue
 
 
 def render(axes):
@@ -61,3 +64,38 @@ def test_a_tiny_recording_is_drawn_sample_by_sample(rng, n_times):
     axes = plot_recording(Recording(rng.normal(size=n_times), 2000), Figure().subplots(2))
     render(axes)
     assert len(axes[0].lines[0].get_xdata()) == n_times
+
+
+def test_each_lane_has_a_scale_that_reads_true():
+    data = np.array([np.linspace(-3, 3, 100), np.linspace(1000, 1400, 100)])
+    ax = plot_recording(Recording(data, 1000, ["a", "b" * 300], ["mV", "uV"]))[0]
+    render(np.array([ax]))
+    numbers = np.array([float(text.get_text()) for text in ax.get_yticklabels(minor=True)])
+    places = np.array(ax.get_yticks(minor=True))
+    for lane, (line, row) in enumerate(zip(ax.lines, data, strict=True)):
+        own = abs(places + lane) < 0.5
+        assert own.sum() >= 2
+        np.testing.assert_allclose(
+            np.interp(places[own], line.get_ydata(), row), numbers[own], atol=1e-9
+        )
+    assert ax.get_ylabel() == "Amplitude (mV, uV)"
+    assert ax.get_position().width > 0.4
+
+
+def test_bursts_are_shaded_in_their_own_lanes(rng):
+    bursts = pd.DataFrame({"channel": ["ch1"], "onset": [1.0], "duration": [0.5]})
+    ax = plot_bursts(Recording(rng.normal(size=(2, 2000)), 1000), bursts, Figure().subplots())
+    [box] = [path.get_extents() for shade in ax.collections for path in shade.get_paths()]
+    assert (box.x0, box.x1, (box.y0 + box.y1) / 2) == pytest.approx((1, 1.5, -1))
+
+
+@pytest.mark.filterwarnings("ignore:.*lost")
+def test_a_long_envelope_keeps_its_peak_and_is_not_drawn_across_a_gap(rng):
+    recording = Recording(rng.normal(size=30_000), 1000, [r"$\bad{$"], ["mV"], {9000: 5.0})
+    result = envelope(recording, step=0)
+    axes = plot_envelope(result)
+    render(axes)
+    heights = axes[0].lines[0].get_ydata()
+    assert len(heights) < 5000 and np.isnan(heights).sum() == 1
+    assert np.nanmax(heights) == result.table.max().item()
+    assert axes[0].get_ylabel().endswith("(mV)")

@@ -1,0 +1,98 @@
+"""What the analyses of one recording share: filtering it, and measuring its parts.
+
+They work on one channel at a time, so that a long recording needs little memory.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from emgml.dsp import filters, spectral
+from emgml.dsp.runs import frames
+from emgml.dsp.types import Floats, Indices
+from emgml.errors import EmgmlError
+from emgml.io.recording import Recording
+from emgml.options import choose, positive_number
+from emgml.segments.inputs import live_runs
+
+# Fewer samples give no useful spectrum.
+MIN_SAMPLES = 16
+_BATCH_SAMPLES = 2**19
+
+
+def one_channel(recording: Recording, index: int) -> Recording:
+    """Return a channel as a recording whose gaps are its own. The samples are not copied."""
+    return Recording(recording.data[index], recording.fs, breaks=recording.breaks)
+
+
+def choose_mains(mains: str | float | None, *recordings: Recording) -> float | None:
+    """Return the frequency to notch out. "auto" weighs a minute of each recording's longest run."""
+    if not isinstance(mains, str):
+        if mains is not None and positive_number("mains", mains) <= 2:
+            raise EmgmlError(f"mains is a frequency in hertz, such as 50 or 60, not {mains!r}.")
+        return None if mains is None else float(mains)
+    choose("mains (besides a number or None)", mains, ["auto"])
+    evidence = np.zeros(len(filters.MAINS))
+    for recording in recordings:
+        live, runs = live_runs(recording)
+        start, stop = max(runs, key=lambda run: run[1] - run[0], default=(0, 0))
+        stop = min(stop, start + round(60 * recording.fs))
+        for i in live if runs else ():
+            evidence += filters.hum_evidence(recording.data[i, start:stop], recording.fs)
+    return filters.MAINS[int(evidence.argmax())] if evidence.any() else None
+
+
+def cleaned(raw: Floats, fs: float, mains: float | None) -> Floats:
+    """Return gap-free samples band-passed, and without the mains and its harmonics."""
+    x = filters.bandpass(raw, fs)
+    return filters.notch(x, fs, filters.mains_lines(fs, [mains], None)) if mains else x
+
+
+def cleaned_runs(
+    channel: Recording, starts: Indices, mains: float | None
+) -> Iterator[tuple[Floats, int, slice]]:
+    """Yield, for each run that holds some sorted `starts`: it cleaned, its start, and which."""
+    for first, last in channel.runs():
+        inside = slice(*np.searchsorted(starts, [first, last]))
+        if inside.stop > inside.start:
+            yield cleaned(channel.data[0, first:last], channel.fs, mains), first, inside
+
+
+def measure(
+    channel: Recording, parts: Sequence[tuple[int, int]], mains: float | None, *, trim: float = 0
+) -> dict[str, Floats]:
+    """Return `mnf`, `mdf`, `rms` and `dimitrov` of each (start, stop) of a raw channel.
+
+    The parts are in order, and cross no gap. Each first loses the share `trim` of its energy at
+    either end.
+    """
+    starts, stops = np.array(parts, dtype=np.intp).reshape(-1, 2).T
+    values = np.empty((4, len(starts)))
+    for x, first, inside in cleaned_runs(channel, starts, mains):
+        bounds = np.array([starts[inside], stops[inside]]) - first
+        if trim:
+            bounds = np.array([a + _core(x[a:b], trim) for a, b in bounds.T]).T
+        lengths = bounds[1] - bounds[0]
+        for length in np.unique(lengths):
+            alike = np.flatnonzero(lengths == length)
+            size = max(1, _BATCH_SAMPLES // length)
+            for batch in np.split(alike, range(size, len(alike), size)):
+                windows = frames(x, length)[bounds[0, batch]]
+                values[:, inside.start + batch] = _describe(windows, channel.fs)
+    return dict(zip(("mnf", "mdf", "rms", "dimitrov"), values, strict=True))
+
+
+def _core(x: Floats, trim: float) -> Indices:
+    energy = np.cumsum(x * x)
+    first, last = np.searchsorted(energy, energy[-1] * np.array([trim, 1 - trim]))
+    return np.array([first, last + 1] if last - first >= MIN_SAMPLES else [0, len(x)])
+
+
+def _describe(windows: Floats, fs: float) -> list[Floats]:
+    spectrum = spectral.power_spectrum(windows, fs)
+    return [
+        spectral.mean_frequency(spectrum),
+        spectral.median_frequency(spectrum),
+        np.sqrt(np.mean(windows**2, axis=-1)),
+        spectral.dimitrov_index(spectrum),
+    ]

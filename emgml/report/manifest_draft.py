@@ -161,7 +161,7 @@ def draft_manifest(
         write_text(page, segments_page(folder.resolve().name, trials, classes, notes, unmatched))
     if not usable:
         reasons = [text for _, text in list_by_kind((t, t.problem) for t in trials)][:5]
-        reasons = reasons or ["Every segment is a reference. Check --reference and --pattern."]
+        reasons = reasons or ["There is no segment but references. Check --reference and --trim."]
         reasons += [f"{page} shows the recordings."] * drawn
         raise EmgmlError("\n".join(["No manifest was written.", *reasons]))
     left_out = dict.fromkeys(unmatched, "It does not fit the pattern.")

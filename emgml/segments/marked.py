@@ -13,6 +13,8 @@ from emgml.io.recording import Event, Recording
 _SHORTEST = 0.1
 _BAD = re.compile(r"bad([ _].*)?", re.IGNORECASE)
 _NO_LABEL = re.compile(r"|n/a|new segment.*|(edge )?boundary", re.IGNORECASE)
+# BrainVision puts one of these before the text of a marker.
+_MARKER_TYPE = re.compile("^(Stimulus|Comment)/")
 _OPENING, _CLOSING = "start|begin|onset|on", "stop|end|offset|off"
 
 
@@ -72,7 +74,7 @@ def event_segments(
     """
     bad, lasting, points = [], [], []
     for start, duration, label in sorted(events):
-        label = " ".join(label.split())
+        label = _MARKER_TYPE.sub("", " ".join(label.split()))
         if _BAD.fullmatch(label):
             bad.append((start, start + duration))
         elif _NO_LABEL.fullmatch(label):

@@ -8,6 +8,7 @@ from pathlib import Path
 from emgml.errors import EmgmlError, warn
 from emgml.io.recording import Event
 from emgml.io.table import Table, read_table
+from emgml.study.drafting.listing import without_suffix
 from emgml.study.drafting.patterns import RESERVED
 from emgml.study.drafting.trial import Trial, some
 
@@ -27,14 +28,15 @@ class SideTables:
 
         This is how BIDS inherits: `task-grip_events.tsv` serves every `..._task-grip_...` below it.
         """
-        parts = set(trial.path.stem.split("_"))
+        stem = without_suffix(trial.path.name)
+        parts = set(stem.split("_"))
         for place in Path(trial.name).parents:
             fitting = {}
             for table in self._tables_in(self._folder / place):
                 if found := re.fullmatch(rf"(?:(.*)[_.-])?{kind}", table.stem, re.IGNORECASE):
                     own = set(found[1].split("_")) if found[1] else set()
                     if own <= parts:
-                        fitting[table] = found[1] == trial.path.stem, len(own)
+                        fitting[table] = found[1] == stem, len(own)
             if fitting:
                 return max(fitting, key=fitting.__getitem__)
         return None

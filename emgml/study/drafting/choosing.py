@@ -5,7 +5,7 @@ from pathlib import Path
 from emgml.errors import EmgmlError, counted, warn
 from emgml.options import choose
 from emgml.study.drafting.bids import bids_trials
-from emgml.study.drafting.listing import is_bids, is_recording, natural_order
+from emgml.study.drafting.listing import is_bids, is_recording, natural_order, without_suffix
 from emgml.study.drafting.patterns import AmbiguousName, Pattern
 from emgml.study.drafting.settings import Settings, Spellings
 from emgml.study.drafting.suggestion import suggest_command
@@ -97,7 +97,7 @@ def _from_places(folder: Path, names: list[str], settings: Settings) -> list[Tri
             "Give --pattern, to say where the paths hold the subject and the label. Try:\n"
             + suggest_command(folder)
         )
-    paths = [Path(name).with_suffix("").parts for name in names]
+    paths = [without_suffix(name).split("/") for name in names]
     # A folder that holds all the others, such as "data", is nobody.
     while len({parts[0] for parts in paths}) == 1 and all(len(parts) > 2 for parts in paths):
         paths = [parts[1:] for parts in paths]

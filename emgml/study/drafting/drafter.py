@@ -9,7 +9,7 @@ from emgml.study.drafting import labelling
 from emgml.study.drafting.bids import SideTables, choose_channels
 from emgml.study.drafting.choosing import check_values, choose_trials
 from emgml.study.drafting.force_levels import ForceTrace, force_trace, label_session
-from emgml.study.drafting.listing import is_bids
+from emgml.study.drafting.listing import is_bids, without_suffix
 from emgml.study.drafting.reading import Reader, missing_signal
 from emgml.study.drafting.settings import Settings
 from emgml.study.drafting.trial import Row, Trial, by_session
@@ -90,10 +90,12 @@ def _one_session_each(trials: list[Trial]) -> None:
     """Let each set be calibrated by its own first seconds, where the paths name no session."""
     for session in by_session(trials):
         for trial in session if len(session) > 1 and not session[0].session else ():
-            trial.fields["session"] = Path(trial.name).with_suffix("").as_posix()
+            trial.fields["session"] = without_suffix(trial.name)
 
 
 def _check_labels(labels: set[str], settings: Settings) -> None:
+    names = {name.casefold(): f"{name}={value}" for value, name in settings.renamed.items()}
+    check_values("--levels", names, labels)
     check_values("--reference", settings.references, labels)
     check_values("--rest", settings.rests, labels)
     check_values("--keep label", settings.keep.get("label", {}), labels)

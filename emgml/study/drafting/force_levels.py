@@ -65,6 +65,8 @@ def label_session(traces: list[ForceTrace], settings: Settings) -> None:
                 trial.rows.append(Row(label, role, start + trim, stop - trim, round(percent, 1)))
             else:
                 trial.unlabelled.append((start, stop))
+        if any(stop - start <= 2 * trim for start, stop in spans):
+            trial.doubts.append(f"Left out the holds that are too short for --trim {trim:g}.")
 
 
 def _find(traces: list[ForceTrace], settings: Settings) -> list[list[Hold]]:

@@ -43,6 +43,11 @@ def is_recording(name: str) -> bool:
     return Path(name).suffix.lower() in RECORDING_SUFFIXES
 
 
+def without_suffix(name: str) -> str:
+    """Return a path without its suffix, which for a gzipped file has two parts."""
+    return re.sub(r"\.[^./]*(\.gz)?$", "", name, flags=re.IGNORECASE)
+
+
 def is_bids(name: str) -> bool:
     """Whether a path is that of a raw recording in an EMG-BIDS folder."""
     layout = r"sub-[^/]+/(ses-[^/]+/)?emg/sub-[^/]+_emg\.\w+"

@@ -4,7 +4,7 @@ import re
 from pathlib import PurePosixPath
 
 from emgml.errors import EmgmlError
-from emgml.study.drafting.listing import is_recording
+from emgml.study.drafting.listing import is_recording, without_suffix
 
 _TOKENS = re.compile(r"(\{[^{}]*\}|\*\*/|\*+|\?)")
 _FIELD = re.compile(r"\{\s*([^\W\d]\w*)\s*(?::([^{}]+))?\}")
@@ -64,8 +64,7 @@ class Pattern:
     def match(self, path: str) -> dict[str, str] | None:
         """Return the fields of a path, or None. The pattern may leave out a recording's suffix."""
         whole = is_recording(path) or PurePosixPath(path).suffix.lower() == self.suffix != ""
-        stem = path.removesuffix(PurePosixPath(path).suffix)
-        for text in [stem, path] if is_recording(path) else [path] * whole:
+        for text in [without_suffix(path)] * is_recording(path) + [path] * whole:
             for shortest, longest in zip(self._shortest, self._longest, strict=True):
                 if (one := shortest.search(text)) and (other := longest.search(text)):
                     fields = one.groupdict()

@@ -95,7 +95,7 @@ def parse_settings(
         if len(set(percents.values())) < len(names):
             raise EmgmlError("--levels has a name or a percentage twice. Give each once.")
     else:
-        renamed = dict(zip(map(str.casefold, values), names, strict=True))
+        renamed = dict(zip(map(_key, values), names, strict=True))
     references, rests = _folded(reference), _folded(rest)
     if both := references.keys() & rests:
         raise EmgmlError(f"{both.pop()!r} cannot be both the reference and rest. Choose one.")
@@ -129,7 +129,11 @@ def _words(value: Any) -> list[str]:
 
 
 def _folded(value: Any) -> Spellings:
-    return {word.casefold(): word for word in _words(value)}
+    return {_key(word): word for word in _words(value)}
+
+
+def _key(text: str) -> str:
+    return " ".join(text.split()).casefold()
 
 
 def _source(labels: str | None) -> tuple[str, str]:

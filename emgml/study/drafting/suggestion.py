@@ -9,7 +9,7 @@ from pathlib import Path
 
 from emgml.errors import EmgmlError
 from emgml.io.read import read_recording
-from emgml.study.drafting.listing import is_bids, is_recording, walk
+from emgml.study.drafting.listing import is_bids, is_recording, walk, without_suffix
 
 _MAX_FILES, _MAX_BYTES = 5000, 5 * 2**20
 _SEPARATORS = re.compile(r"([/_\- .]+)")
@@ -59,9 +59,9 @@ def _quoted(text: str) -> str:
 def _options(folder: Path, names: list[str]) -> str:
     shapes = defaultdict(list)
     for name in names:
-        suffix = Path(name).suffix
-        parts = _SEPARATORS.split(name.removesuffix(suffix))
-        shapes[suffix.lower(), *parts[1::2]].append((name, parts[::2]))
+        stem = without_suffix(name)
+        parts = _SEPARATORS.split(stem)
+        shapes[name.removeprefix(stem).lower(), *parts[1::2]].append((name, parts[::2]))
     (suffix, *separators), files = max(shapes.items(), key=lambda item: len(item[1]))
     columns = list(zip(*(words for _, words in files), strict=True))
     example = files[0][0]

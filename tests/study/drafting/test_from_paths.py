@@ -108,6 +108,7 @@ def test_a_draft_that_will_not_load_says_so(write, tmp_path, name, options, said
         ({"pattern": "{subject}-{label}.csv"}, "matches none of the 16 files"),
         ({"fs": None}, "sampling rate"),
         ({"reference": "max"}, "found no max. The values are: Hard, Light, MVC, Ramp"),
+        ({"levels": "low=1"}, "--levels: found no low=1"),
         ({"keep": "sesion=A"}, "Did you mean 'session'"),
         ({"keep": "session"}, "a field and its values"),
         ({"labels": "force"}, "force:NAME"),

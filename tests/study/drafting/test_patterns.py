@@ -8,6 +8,7 @@ from emgml.study.drafting.patterns import AmbiguousName, Pattern
     ("pattern", "path", "values"),
     [
         ("{subject}_{label}.csv", "a_b/S1_low.csv", "S1 low"),
+        ("{subject}_{label}", "S1_2.5.csv.gz", "S1 2.5"),
         ("{subject}_{label}", "S1_low.edf", "S1 low"),
         (r"{Subject}\{label}.csv", "data/S1/very_low.CSV", "S1 very_low"),
         ("{subject}/**/{label}.csv", "S1/a/b/low.csv", "S1 low"),

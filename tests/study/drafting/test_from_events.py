@@ -14,7 +14,10 @@ from emgml.segments.marked import event_segments
 @pytest.mark.parametrize(
     ("events", "segments"),
     [
-        ([(0, 0, "New Segment"), (1, 0.01, "Stimulus/a"), (4, 0.01, "b")], [(1, 4, "a"), (4, 10, "b")]),
+        (
+            [(0, 0, "New Segment"), (1, 0.01, "Stimulus/a"), (4, 0.01, "b")],
+            [(1, 4, "a"), (4, 10, "b")],
+        ),
         ([(0, 0, "go on now"), (1, 2, "a"), (2, 0, "cough")], [(1, 3, "a")]),
         ([(1, 0, "A start"), (2, 0, "cough"), (3, 0, "a_end")], [(1, 3, "A")]),
         ([(1, 0, "start of a"), (3, 0, "stop"), (5, 0, "b")], [(1, 3, "a"), (5, 10, "b")]),

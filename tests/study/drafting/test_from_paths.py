@@ -125,6 +125,16 @@ def test_mistakes_write_no_manifest(folder, options, said):
     assert not (folder / "manifest.csv").exists()
 
 
+def test_the_chosen_sheet_is_the_one_that_loads(tmp_path, rng):
+    for label in ("low", "high"):
+        with pd.ExcelWriter(tmp_path / f"S1_{label}.xlsx") as book:
+            for sheet, gain in {"rest": 1, "pull": 100}.items():
+                table = pd.DataFrame({"emg": gain * rng.normal(size=250)})
+                table.to_excel(book, sheet_name=sheet, index=False)
+    draft_manifest(tmp_path, "{subject}_{label}", sheet="pull", fs=500)
+    assert load_study(tmp_path).X.std() == pytest.approx(100, rel=0.2)
+
+
 def test_names_stay_text(write, tmp_path):
     write("=a&b_low.csv")
     write("=a&b_high.csv")

@@ -19,9 +19,9 @@ def spans(draft):
 
 def test_a_column_of_text(write, tmp_path):
     write("P1.csv", [1] * 6, label=["off", "off", "", "fist", "fist", "max"])
-    draft = draft_manifest(tmp_path, labels="column:Label", reference="max")
+    draft = draft_manifest(tmp_path, labels="column:Label", reference="max", rest="off")
     assert rows(draft) == [
-        ["off", "", 0, 1.75],
+        ["off", "rest", 0, 1.75],
         ["fist", "", 3.25, 4.75],
         ["", "reference", 5.25, 6],
     ]

@@ -41,6 +41,7 @@ table = features.set_output(transform="pandas").fit_transform(X)  # biceps_mav .
 | Unit | U is the signal's unit. A feature without U is the same in volts, microvolts and counts, unless you give a threshold. Integers become floats and are never rescaled. |
 | Calibration | How the feature is compared with its reference. A strictly positive one goes by ratio; counts, signed values and logarithms go by difference. |
 | Flat | The value for 256 zeros, then for 256 ones if that differs. An undefined value, such as 0 / 0 or the logarithm of 0, is 0. |
+| Limits | At most 1,000 features, scales, frequencies or bands, and the same for `order`, `mavs_segments` and `entropy_length`. A scale is at most 10,000,000 samples, and a level at most 32, or 12 for packets. |
 | Adding a feature | Add one `Feature` to the table in the family's module, and run `python tools/feature_reference.py`. |
 """
 

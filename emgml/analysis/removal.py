@@ -15,7 +15,7 @@ from emgml.io.recording import Recording
 
 STEPS = ("band_pass", "notch", "wavelets")
 
-_SAMPLES_AT_ONCE = 2**18
+_SAMPLES_AT_ONCE = 2**16
 _QUIET_SECONDS, _QUIET_SHARE = 0.25, 0.1
 # Shares of power: removed from the whole and from the quiet parts, and left as interference.
 _NEXT_TO_NOTHING, _NEXT_TO_NOTHING_WHEN_QUIET, _MUCH_LEFT = 0.02, 0.1, 0.2
@@ -44,10 +44,13 @@ def measure(channel: Recording) -> Sizes:
     for start, stop in channel.runs():
         run = channel.data[0, start:stop]
         parts = np.array_split(run, -(-len(run) // _SAMPLES_AT_ONCE))
-        bands = np.mean([_slow_hum_and_emg(part, channel.fs) for part in parts], axis=0)
-        rows.append([run.mean(), variance(run), *bands])
-        lengths.append(len(run))
-        blocks += variance(run[: len(run) // block * block].reshape(-1, block)).tolist()
+        # Measured from the first sample, a constant has a variance of exactly 0.
+        shift = sum((part - run[0]).sum() for part in parts) / len(run)
+        for part in parts:
+            spread = np.mean(np.square(part - run[0] - shift))
+            rows.append([run[0] + shift, spread, *_slow_hum_and_emg(part, channel.fs)])
+            lengths.append(len(part))
+            blocks += variance(part[: len(part) // block * block].reshape(-1, block)).tolist()
     if not rows:
         return Sizes(*[math.nan] * len(Sizes._fields))
     mean, whole, slow, hum, emg_band = np.average(rows, axis=0, weights=lengths).tolist()

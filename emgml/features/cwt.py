@@ -102,6 +102,9 @@ class CWTFeatures(FeatureTransformer):
     ['ch0_scale8_mdf', 'ch0_scale16_rms']
     """
 
+    # A padded spectrum is twice the size of its window, so smaller blocks stay in the cache.
+    _block_samples = 2**15
+
     def __init__(
         self,
         *,

@@ -11,12 +11,12 @@ from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError, warn
 from emgml.io.recording import Recording
 from emgml.io.units import volts_per_unit
+from emgml.segments import rest
 from emgml.segments.inputs import Span, live_runs, span_samples
+from emgml.segments.placement import place_windows
 
 # Seconds, as in the default recipe for contraction level.
 _WINDOW = 0.5
-# A window below this share of the second strongest is rest; the strongest may be a knock.
-_REST = 0.25
 # A level below this share of the strongest second does not come from one steady effort.
 _UNSTEADY = 0.6
 
@@ -37,8 +37,7 @@ def reference_levels(
     first, last = span_samples(reference, span)
     length = max(1, round(_WINDOW * reference.fs))
     live, runs = live_runs(reference)
-    grids = [range(max(a, first), min(b, last) - length + 1, length) for a, b in runs]
-    starts = np.array([start for grid in grids for start in grid], dtype=np.intp)
+    starts = place_windows([(max(a, first), min(b, last)) for a, b in runs], length, length)
     if not len(starts):
         raise EmgmlError(
             f"The reference in {reference.name} has no {_WINDOW:g} s without a gap. Give a longer "
@@ -54,7 +53,7 @@ def reference_levels(
                 values[k, inside] = factor * moves[inside] * amplitude(windows)
                 power[k, inside] = factor**2 * moves[inside] * windows.var(axis=-1)
     overall = np.sqrt(power.sum(axis=0))
-    working = overall >= (_REST * np.sort(overall)[-2] if len(starts) > 2 else 0)
+    working = ~rest.is_rest(overall, rest.floor_within(overall))
     kept = [row[working & (row > 0)] for row in values]
     levels = np.array([np.exp(np.log(row).mean()) if len(row) else np.nan for row in kept])
     _warn_of_doubtful(levels, values, recording, reference)

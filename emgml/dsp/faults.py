@@ -76,9 +76,13 @@ def count_wraps(x: Floats, ordered: Floats) -> int:
     if ends.min() < 3 or ends.max() > 0.7 * tenths[3:7].max() or piled_at_top(ordered):
         return 0
     off_centre = abs((ordered[n // 2] - ordered[0]) / span - 0.5)
-    cut_off = ends.min() >= 15 and (ends > 0.4 * inner).all()
+    # Samples that gather at the very limits were clipped, which also cuts off the ends.
+    expected = ends.sum() * _resolution(ordered) / (span / 10)
+    clipped = np.count_nonzero((x == ordered[0]) | (x == ordered[-1])) > 3 + 2 * expected
+    cut_off = ends.min() >= 15 and (ends > 0.4 * inner).all() and not clipped
     # Where one sample says nothing of the next, as at 200 Hz, long steps are ordinary.
-    cut_off = cut_off and steps.var() < 1.6 * x.var()
+    if not cut_off and steps.var() > 1.6 * x.var():
+        return 0
     needed = 0.8 if off_centre > 0.08 else 0.15 if cut_off else 0.4
     return jumps if off_centre < 0.3 and jumps > needed * large else 0
 

@@ -70,6 +70,3 @@ def burst_times(recording: Recording, bursts: list[tuple[int, int]]) -> list[tup
 def active_spans(recording: Recording, **options: float) -> list[tuple[float, float]]:
     """Return the bursts of `active_samples` in seconds."""
     return burst_times(recording, active_samples(recording, **options))
-
-
-find_activity = active_spans

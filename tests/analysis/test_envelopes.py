@@ -3,7 +3,15 @@ import pandas as pd
 import pytest
 from scipy import signal
 
-from emgml import BandpassFilter, EmgmlError, EmgmlWarning, Recording, envelope
+from emgml import (
+    BandpassFilter,
+    EmgmlError,
+    EmgmlWarning,
+    Recording,
+    envelope,
+    load_study,
+    read_recording,
+)
 
 
 def tone(*amplitudes, seconds=2):
@@ -44,6 +52,17 @@ def test_rest_inside_a_reference_is_left_out(method):
 def test_the_level_is_the_geometric_mean_of_the_span():
     result = envelope(tone(9, 2, 3), fs=1000, reference_span=(2, None), mains=None)
     assert result.reference["ch0"] == pytest.approx(np.sqrt(2 * 3 / 2), rel=0.005)
+
+
+def test_the_level_is_that_of_a_studys_reference_windows(level_study):
+    rows = pd.read_csv(level_study / "manifest.csv")
+    row = rows[rows["role"] == "reference"].iloc[0]
+    span = [None if pd.isna(edge) else edge for edge in (row.get("start"), row.get("stop"))]
+    found = envelope(read_recording(level_study / row["path"]), reference_span=span, mains=50)
+    referenced = load_study(level_study, mains=50).referenced
+    windows = referenced.references[referenced.reference_sessions == referenced.sessions[0]]
+    expected = np.exp(np.log(np.mean(windows**2, axis=-1)).mean(axis=0) / 2)
+    np.testing.assert_allclose(list(found.reference.values()), expected)
 
 
 def test_a_reference_is_matched_by_name_and_converted_to_the_unit():

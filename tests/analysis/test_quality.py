@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -195,7 +196,17 @@ def test_a_jump_in_time_between_spans_is_no_finding(emg):
 
 
 def test_long_steps_of_a_slow_converter_are_no_wrap_but_real_wraps_are(shared):
-    for path in (shared / "studies" / "myo").glob("*/grips.npz"):
-        assert "wrapped" not in kinds(np.load(path)["emg"].T, 200)
+    folder = shared / "studies" / "myo"
+    for path, rows in pd.read_csv(folder / "manifest.csv").groupby("path"):
+        x, holds = np.load(folder / path)["emg"].T, rows[["start", "stop"]].to_numpy().tolist()
+        for spans in (None, holds, *([hold] for hold in holds)):
+            assert "wrapped" not in [f.kind for f in check_quality(x, fs=200, spans=spans)]
     for name in ("S01/first", "S17/first", "S47/first", "S77/last"):
         assert kinds(np.load(shared / "studies" / "athletes" / f"{name}.npy").T, 2000)["wrapped"]
+
+
+@pytest.mark.parametrize("share", [0.05, 0.1])
+def test_heavy_wrapping_of_a_steady_hold_is_found_but_clipping_is_not_wrapping(share):
+    x = simulate_emg(force=0.5, duration=6).signal[0]
+    assert kinds(wrap(x, share))["wrapped"]
+    assert "wrapped" not in kinds(clip(x[::5], share / 10), 200)

@@ -1,5 +1,7 @@
 """A large CSV through `read_recording` and through `pandas.read_csv`: time and peak memory.
 
+Also the cost of a small file, and the peak memory for an hour of 16 channels in .npy and EDF.
+
 Usage: python benchmarks/reading.py [MEGABYTES]
 """
 
@@ -13,6 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
+import edfio
 import numpy as np
 import pandas as pd
 from timing import best_time, report
@@ -22,7 +25,7 @@ from emgml.io.read import read_recording
 FS = 2000
 N_CHANNELS = 8
 READERS = {
-    "emgml": lambda path: read_recording(path).data,
+    "emgml": lambda path: read_recording(path, fs=FS).data,
     "pandas": lambda path: pd.read_csv(path),
 }
 
@@ -37,6 +40,17 @@ def write_csv(path: Path, megabytes: float) -> None:
         while stream.tell() < megabytes * 1e6:
             stream.writelines(f"{i / FS:.4f},{tail}\n" for i, tail in enumerate(tails, row))
             row += len(tails)
+
+
+def write_hour(path: Path) -> None:
+    """Write an hour of 16 channels of noise, as .npy or EDF."""
+    noise = np.tile(np.random.default_rng(0).normal(0, 0.2, size=(10 * FS, 16)), (360, 1))
+    if path.suffix == ".npy":
+        np.save(path, noise)
+    else:
+        edfio.Edf([edfio.EdfSignal(x, FS, label=f"EMG{i}") for i, x in enumerate(noise.T)]).write(
+            path
+        )
 
 
 def peak_bytes() -> int:
@@ -57,6 +71,7 @@ def main() -> None:
     parser.add_argument("megabytes", nargs="?", type=float, default=500)
     megabytes = parser.parse_args().megabytes
     runs: dict[str, list[tuple[float, int, int]]] = {reader: [] for reader in READERS}
+    hours = {}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "large.csv")
         write_csv(path, megabytes)
@@ -65,15 +80,25 @@ def main() -> None:
         with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
             for reader in [*READERS] * 3:
                 runs[reader].append(pool.submit(measure, reader, path).result())
+            for name in ("hour.npy", "hour.edf"):
+                pool.submit(write_hour, hour := Path(folder, name)).result()
+                hours[name] = pool.submit(measure, "emgml", hour).result()
+                hour.unlink()
+        small = Path(folder, "small.npy")
+        np.save(small, np.random.default_rng(0).integers(-999, 999, (3000, N_CHANNELS), np.int16))
+        brief = [
+            best_time(partial(read, small), repeats=200) for read in (READERS["emgml"], np.load)
+        ]
         warm = [best_time(partial(read, path), repeats=3) for read in READERS.values()]
     best = {reader: min(results) for reader, results in runs.items()}
     work = f"Read a {megabytes:g} MB CSV"
     report(work, "`pandas.read_csv`", warm[0], warm[1], target=1 / 1.5)
     cold = best["emgml"][0], best["pandas"][0]
     report("The same, in a new process", "`pandas.read_csv`", *cold, target=1 / 1.5)
-    for reader, (_, peak, size) in best.items():
+    report("Read 3,000 samples of 8 channels from .npy", "`numpy.load`", brief[0], brief[1])
+    for reader, (_, peak, size) in (best | hours).items():
         memory = f"peak {peak / 1e6:,.0f} MB for a result of {size / 1e6:,.0f} MB"
-        print(f"| The same: memory of {reader} | | {memory} | | | |")
+        print(f"| Memory of {reader} | | {memory} | | | |")
 
 
 if __name__ == "__main__":

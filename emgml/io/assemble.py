@@ -151,6 +151,30 @@ def _report_gaps(source: Source, recording: Recording) -> None:
         )
 
 
+def _trim_and_compare(
+    source: Source, channels: list[Column], times: list[Timing], slack: float
+) -> None:
+    """Cut the padding off the channels, and doubt those that start over `slack` seconds apart."""
+    for channel, time in zip(channels, times, strict=True):
+        if source.ragged or time.length is not None or channel.clock:
+            stamped = 0 if source.ragged else time.length or 0
+            channel.values = channel.values[: max(length_without_padding(channel.values), stamped)]
+    starts = [time.start for time in times if time.start is not None]
+    if starts and np.ptp(starts) > slack:
+        source.doubts.append(
+            f"The channels {listing(c.name for c in channels)} start up to {np.ptp(starts):.4g} s "
+            "apart, but were lined up by their first samples."
+        )
+
+
+def _events(source: Source, recording: Recording, speed: float, missing: Indices) -> list[Event]:
+    events = [Event(start / speed, span / speed, text) for start, span, text in source.events]
+    for row, text in source.marks:
+        sample = np.array(row + np.searchsorted(missing, row, "right"))
+        events.append(Event(float(recording.time_of(sample)), 0.0, text))
+    return sorted(events)
+
+
 def assemble(
     source: Source,
     channels: list[Column],
@@ -176,16 +200,7 @@ def assemble(
     correction = fs / stated
     sizes = [len(channel.values) for channel in channels]
     n_rows = max(sizes) if source.ragged else np.multiply(sizes, ratios).max()
-    for channel, time in zip(channels, times, strict=True):
-        if source.ragged or time.length is not None or channel.clock:
-            stamped = 0 if source.ragged else time.length or 0
-            channel.values = channel.values[: max(length_without_padding(channel.values), stamped)]
-    starts = [time.start for time in times if time.start is not None]
-    if starts and np.ptp(starts) > max(0.01, 2 * max(ratios) / fs):
-        source.doubts.append(
-            f"The channels {listing(c.name for c in channels)} start up to {np.ptp(starts):.4g} s "
-            "apart, but were lined up by their first samples."
-        )
+    _trim_and_compare(source, channels, times, max(0.01, 2 * max(ratios) / fs))
     data = _stack(source, channels, ratios, fs)
     watched = all(time.watched for time in times)
     breaks = {} if watched else dict(source.pauses)
@@ -200,7 +215,7 @@ def assemble(
     }
     data = np.insert(data, missing, np.nan, axis=1) if len(missing) else data
     recording = Recording(data, fs, [c.name for c in channels], [c.unit for c in channels], breaks)
-    signals: dict[str, Signal | Callable[[], Signal]] = {}
+    signals: dict[str, Callable[[], Signal]] = {}
     for column, time in zip(others, other_times, strict=True):
         own_rate = time.fs and time.fs != stated
         # At the EMG's rate, a signal of another length cannot have been recorded with it.
@@ -210,10 +225,6 @@ def assemble(
             load = partial(as_signal, unread.get(column, column), rate, missing)
             signals.setdefault(column.name, load)
     recording.signals = Signals(signals)
-    events = [Event(at / correction, span / correction, text) for at, span, text in source.events]
-    for row, text in source.marks:
-        sample = np.array(row + np.searchsorted(missing, row, "right"))
-        events.append(Event(float(recording.time_of(sample)), 0.0, text))
-    recording.events = sorted(events)
+    recording.events = _events(source, recording, correction, missing)
     _report_gaps(source, recording)
     return recording

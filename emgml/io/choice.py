@@ -5,6 +5,7 @@ the two disagree, or too little speaks for either answer, the choice is weak and
 """
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,13 +13,13 @@ import numpy as np
 from emgml.errors import EmgmlError
 from emgml.io.names import loose, words
 from emgml.io.shapes import FAST_PACE, Behaviour, Shape
-from emgml.io.source import Column, Role, Source, listing
+from emgml.io.source import NAMED, Column, Role, Source, listing
 from emgml.io.units import volts_per_unit
 
-_NAMED = (Role.EMG, Role.MUSCLE)
 _LIVELY = (Shape.FAST, Shape.SHORT)
 _SLOW = (Shape.SMOOTH, Shape.DRIFTS)
 _PACE_RATIO = 4
+_SURELY_SLOW = 0.05
 
 
 def _without_copies(columns: list[Column]) -> list[Column]:
@@ -70,7 +71,7 @@ class Choice:
 
     def _candidates(self) -> list[Column]:
         """Return the columns that their names and units speak for most."""
-        named, pool = self._having(*_NAMED), self._having(*_NAMED, Role.UNKNOWN)
+        named, pool = self._having(*NAMED), self._having(*NAMED, Role.UNKNOWN)
         if self._having(Role.EMG):
             # A file that calls some channels by their muscle alone may have more such channels.
             by_muscle = bool(self._having(Role.MUSCLE))
@@ -100,45 +101,49 @@ class Choice:
             c
             for c in pool
             if seen[c].shape in _LIVELY or (seen[c].shape in _SLOW and seen[c].pace >= slowest)
-            if c.role in _NAMED or (c.fs or np.inf) > fastest_rate / 5
+            if c.role in NAMED or (c.fs or np.inf) > fastest_rate / 5
         ]
         sound = sound or [c for c in pool if seen[c].shape is not Shape.EMPTY] or pool
-        families = {self.families[c] for c in sound}
+        families = Counter(self.families[c] for c in sound)
         taken = []
         for at, column in enumerate(pool):
             take, sure = True, True
             if column not in sound:
                 between = pool.index(sound[0]) < at < pool.index(sound[-1])
-                take, sure = self._odd_one(column, self.families[column] in families, between)
+                take, sure = self._odd_one(column, families, between)
                 self.remarkable += [] if take else [column]
             taken += [column] if take else []
             self.weak += [] if sure else [column]
-        unnamed = len(taken) > 1 and not any(c.role in _NAMED for c in taken)
-        mixed = 1 < len(families) < len(sound)  # Such as ch1, ch2 and something else.
+        unnamed = len(taken) > 1 and not any(c.role in NAMED for c in taken)
+        mixed = min(families.values()) == 1 < max(families.values())  # Such as ch1, ch2 and ref.
         all_slow = all(seen[c].shape is Shape.SMOOTH for c in sound) and not self.source.bare
         self.weak += taken if unnamed and (mixed or all_slow) else []
         return taken
 
-    def _odd_one(self, column: Column, sibling: bool, between: bool) -> tuple[bool, bool]:
+    def _odd_one(self, column: Column, families: Counter[str], between: bool) -> tuple[bool, bool]:
         """Return whether to take a candidate that is unlike the others, and whether that is sure.
 
         A dead or drifting electrode stays a channel, so that the quality checks can report it.
         """
-        shape, named = self.seen[column].shape, column.role in _NAMED
+        (shape, pace), named = self.seen[column], column.role in NAMED
+        sibling, numbered = self.families[column] in families, max(families.values()) > 1
         if shape is Shape.EMPTY:
             return False, not (named or sibling or column.problem)
         if shape is Shape.FLAT:
-            return named or sibling, named or sibling
+            return named or sibling, named or sibling or numbered
         if shape is Shape.STEPS:
             return named and sibling, named == sibling or (sibling and not between)
         if named:
             return True, sibling or shape is Shape.DRIFTS
-        return self.source.bare, shape is Shape.SMOOTH and not sibling
+        plain = shape is Shape.SMOOTH and pace < _SURELY_SLOW and not sibling
+        return self.source.bare or (sibling and between), plain
 
     def _doubt_the_rest(self, pool: set[Column]) -> None:
         """Doubt the columns that were passed over for their names, but behave like EMG."""
-        named = any(c.role in _NAMED for c in self.taken)
-        for column in self._having(Role.UNKNOWN, *([] if named else [Role.UNLIKELY])):
+        named = any(c.role in NAMED for c in self.taken)
+        for column in self._having(
+            Role.UNKNOWN, *([] if self._having(Role.EMG) else [Role.UNLIKELY])
+        ):
             if column not in pool:
                 fast = self.seen[column].shape is Shape.FAST
                 if self._resembles(column, self.taken) if named else fast:

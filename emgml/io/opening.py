@@ -37,15 +37,19 @@ def reading(path: Path) -> Iterator[bytes]:
 
 
 @contextmanager
-def unzipped(path: Path) -> Iterator[Path]:
-    """Yield a temporary copy of the file inside a gzip file, named without the .gz."""
+def unzipped(path: Path, start: bytes) -> Iterator[tuple[Path, bytes]]:
+    """Yield a file and its first bytes; for gzip, those of a temporary copy of what it holds."""
+    if not start.startswith(b"\x1f\x8b"):
+        yield path, start
+        return
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         inner = Path(folder, path.stem if path.suffix.lower() == ".gz" else path.name)
         with parsing("gzip"), gzip.open(path) as packed, inner.open("wb") as copy:
+            start = packed.peek(256)[:256]
             while block := packed.read(2**22):
                 check_unpacked(copy.tell() + len(block))
                 copy.write(block)
-        yield inner
+        yield inner, start
 
 
 def library(name: str, what: str) -> ModuleType:

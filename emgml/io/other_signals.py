@@ -10,24 +10,25 @@ from emgml.io.source import Column
 
 
 class Signals(Mapping[str, Signal]):
-    """A file's other signals by name. One that is given as a function is read on first use."""
+    """A file's other signals by name. Each is made on first use, by its function in `makers`."""
 
-    def __init__(self, signals: dict[str, Signal | Callable[[], Signal]]) -> None:
-        self._signals = signals
+    def __init__(self, makers: dict[str, Callable[[], Signal]]) -> None:
+        self._makers = makers
+        self._made: dict[str, Signal] = {}
 
     def __getitem__(self, name: str) -> Signal:
-        if callable(signal := self._signals[name]):
-            signal = self._signals[name] = signal()
-        return signal
+        if name not in self._made:
+            self._made[name] = self._makers[name]()
+        return self._made[name]
 
     def __contains__(self, name: object) -> bool:
-        return name in self._signals
+        return name in self._makers
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._signals)
+        return iter(self._makers)
 
     def __len__(self) -> int:
-        return len(self._signals)
+        return len(self._makers)
 
     def __repr__(self) -> str:
         return f"Signals({', '.join(self)})"

@@ -28,21 +28,13 @@ LARGE_BYTES = 32 * 2**20
 
 
 def _source(path: Path, start: bytes, wanted: Wanted, sheet: str | int | None) -> Source:
-    if start.startswith(b"\x1f\x8b"):
-        with unzipped(path) as inner:
-            with inner.open("rb") as stream:
-                start = stream.read(256)
-            return _plain_source(inner, start, wanted, sheet)
-    return _plain_source(path, start, wanted, sheet)
-
-
-def _plain_source(path: Path, start: bytes, wanted: Wanted, sheet: str | int | None) -> Source:
-    reader = reader_for(path, start)
-    if reader is read_workbook:
-        return read_workbook(path, _positions, sheet)
-    if sheet is not None:
-        raise EmgmlError("It is no workbook, so it has no sheets. Leave out --sheet (sheet=).")
-    return reader(path, wanted)
+    with unzipped(path, start) as (path, start):
+        reader = reader_for(path, start)
+        if reader is read_workbook:
+            return read_workbook(path, _positions, sheet)
+        if sheet is not None:
+            raise EmgmlError("It is no workbook, so it has no sheets. Leave out --sheet (sheet=).")
+        return reader(path, wanted)
 
 
 def _positions(columns: list[Column], only: int | None = None) -> list[int]:

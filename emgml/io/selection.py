@@ -12,14 +12,13 @@ from emgml.io.choice import Choice
 from emgml.io.names import label, loose, says_emg, words
 from emgml.io.recording import ColumnRole
 from emgml.io.shapes import Behaviour, Shape, behaviour, sample
-from emgml.io.source import Column, Role, Source, listing
+from emgml.io.source import NAMED, Column, Role, Source, listing
 from emgml.io.units import seconds_per_unit
 
 Channels = str | int | Sequence[str | int] | None
 Request = list[str | int] | None
 
 _NO_SIGNAL = (Role.TIME, Role.COUNTER, Role.TEXT)
-_NAMED = (Role.EMG, Role.MUSCLE)
 _COUNTER_NAME = re.compile(
     r"(?:samples?|count|n|nr|no|num|number|i|id|ticks?|points?)(?: (?:no|nr|num|number|id|count))?"
 )
@@ -46,7 +45,7 @@ def needed_columns(columns: list[Column], request: Request) -> list[int]:
     spelt = [keys & {loose(name) for name in [c.name, *c.aliases] if name} for c in columns]
     if request and (set().union(*spelt) != keys or any(isinstance(i, int) for i in request)):
         return list(range(len(columns)))
-    skip = {Role.OTHER, Role.TEXT} | set(_NAMED if request else ())
+    skip = {Role.OTHER, Role.TEXT} | set(NAMED if request else ())
     return [i for i, column in enumerate(columns) if spelt[i] or column.role not in skip]
 
 
@@ -133,7 +132,7 @@ def _find_clocks(source: Source, request: Request, fs: float | None) -> dict[Col
             column.reason = shape.value
             if source.clockless or (shape is Shape.RISES and _is_no_clock(column)):
                 column.role = Role.OTHER
-        elif shape is Shape.EMPTY and not (column.name or column.problem):
+        elif shape is Shape.EMPTY and not (column.name or column.problem or source.bare):
             column.role = Role.TEXT
     if rising and all(c.role in _NO_SIGNAL or c in rising for c in source.columns):
         for column in rising:
@@ -176,7 +175,7 @@ def select(
             source.notes.append(f"channels={request!r} gave {listing(c.name for c in taken)}.")
     else:
         # A channel whose cells cannot be read must give an error, not drop out as empty.
-        _check_usable(source, [c for c in signals if c.role in _NAMED and c.problem])
+        _check_usable(source, [c for c in signals if c.role in NAMED and c.problem])
         choice = Choice(source, families, seen)
         choice.report()
         taken, weak = choice.taken, choice.weak

@@ -9,8 +9,9 @@ import numpy as np
 from emgml.dsp.types import Floats, Indices
 
 FAST_PACE = 0.17
-"""The pace of a sine at a 37th of the rate. Raw EMG lies above it, unless it rides on a drift."""
+"""The pace of a sine at a 37th of the rate. Most raw EMG lies above it."""
 
+_HUM_PACE = 0.11  # Very fatigued muscle, or mains hum, is this slow at 2 kHz.
 _PARTS, _PART = 50, 1000
 _ENOUGH, _BLOCK = 200, 100
 _SCATTERED = np.sort(np.arange(500) * (5**0.5 - 1) / 2 % 1)
@@ -109,4 +110,6 @@ def behaviour(values: np.ndarray, fs: float | None, *, named: bool = False) -> B
         return Behaviour(Shape.FAST, pace)
     blocks = values[: len(values) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
     close_up = np.median([_pace(block) for block in blocks[:: 1 + len(blocks) // 50]])
+    if pace >= _HUM_PACE and close_up * oversampling < 2 * pace:  # No slow change hides its pace.
+        return Behaviour(Shape.FAST, pace)
     return Behaviour(Shape.DRIFTS if close_up * oversampling >= FAST_PACE else Shape.SMOOTH, pace)

@@ -26,6 +26,9 @@ class Role(Enum):
     TEXT = "it holds no numbers"
 
 
+NAMED = (Role.EMG, Role.MUSCLE)
+
+
 @dataclass(eq=False)
 class Column:
     """One column, signal or vector of a file.

@@ -188,7 +188,7 @@ def _apply_clock(result: Timing, clock: Column, stamps: Stamps, fs: float | None
     result.watched = True
     rate = _rate(stamps, unit) if unit else 0.0
     is_rate = 1 < rate <= MAX_RATE
-    step = 1 / fs / unit if fs and unit and sure and is_rate and not stamps.even else stamps.step
+    step = 1 / fs / unit if fs and unit and sure and is_rate else stamps.step
     result.jumps = {at: lost / step for at, lost in stamps.jumps.items()}
     result.length = length_without_padding(clock.values)
     if clock.doubt:

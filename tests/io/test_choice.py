@@ -27,6 +27,7 @@ def kinds(rng):
         "emg": emg,
         "start": lambda: emg() + 900 * np.exp(-T / 0.005),
         "drift": lambda: emg() + 25 * np.sin(3 * T),
+        "hum": lambda: np.sin(2 * np.pi * 22 * T),
         "slow": lambda: 30 * np.sin(7 * T),
         "label": lambda: np.floor(T * 4) % 3,
         "flat": lambda: np.full(N, 3.0),
@@ -82,6 +83,7 @@ def test_the_pace_of_noise_and_of_a_sine(rng):
         ("", "emg start emg flat", [0, 1, 2, 3]),
         ("", "wrap emg emg label", [1, 2]),
         ("links,rechts", "emg emg", [0, 1]),
+        ("links,rechts", "emg hum", [0, 1]),
         ("Wade,Schienbein,Beugung", "emg emg slow", [0, 1]),
         ("kas 1,kas 2,tekrar", "emg emg label", [0, 1]),
         ("EMG,Kurbel", "emg slow", [0]),
@@ -92,6 +94,8 @@ def test_the_pace_of_noise_and_of_a_sine(rng):
         ("C3,Fp1-A2,O2,EMG", "emg emg emg emg", [3]),
         ("A1,A2,A3", "emg emg emg", [0, 1, 2]),
         (",,,Wert", "wrap flat flat emg", [3]),
+        ("sujeto,canal1,canal2", "flat emg emg", [1, 2]),
+        ("A1,A2,B1,B2", "emg emg emg emg", [0, 1, 2, 3]),
         ("Wert,subject,trial", "emg flat label", [0]),
     ],
 )
@@ -110,15 +114,17 @@ def test_a_safe_choice_gives_no_warning(names, contents, taken, table):
     [
         ("", "emg emg drift slow", [0, 1]),
         ("", "emg label emg", [0, 2]),
+        ("", "emg drift emg", [0, 1, 2]),
         ("links,rechts", "emg flat", [0]),
         ("Wert,Speisung (V)", "emg flat", [0]),
         ("EMG,Wade", "emg emg", [0]),
+        ("Masseter,Temp", "emg emg", [0]),
         ("EMG roh,EMG Hülle", "emg slow", [0, 1]),
         ("EMG roh,EMG an", "emg label", [0]),
         ("ch1,ch2,Ruck", "emg emg emg", [0, 1, 2]),
         ("Trial 1,Trial 2", "emg emg", [0, 1]),
         (",,Wert", "emg emg emg", [2]),
-        ('"a,1","a,2",b', "emg emg flat", [0, 1]),
+        ('"a,1","a,2",b', "emg emg drift", [0, 1]),
         ("links,rechts", "slow slow", [0, 1]),
     ],
 )
@@ -145,6 +151,12 @@ def test_a_bare_array_keeps_a_slow_column_but_not_a_label(tmp_path, kinds):
     np.testing.assert_array_equal(recording.signal("ch2"), columns[2])
 
 
+def test_an_empty_channel_of_a_bare_array_is_reported(tmp_path, emg):
+    np.save(tmp_path / "a.npy", np.insert(emg, 1, np.nan, axis=0).T)
+    with pytest.warns(EmgmlWarning, match="Took ch0, ch2, and left out ch1"):
+        read_recording(tmp_path / "a.npy", fs=1000)
+
+
 def test_a_sawtooth_is_no_clock_where_the_rate_is_stated(table):
     path, columns = table("Sampling rate: 1000 Hz\nEMG,Kurbel", "emg saw")
     recording = read_recording(path)
@@ -169,6 +181,13 @@ def test_other_signals_keep_their_values(large, channels, write, rows, emg, monk
         np.testing.assert_array_equal(actual, np.insert(values, [100] * 4, np.nan))
     assert recording.signal("label").tolist() == words[:100] + [""] * 4 + words[100:]
     assert recording.signals["Force"].unit == "N"
+
+
+def test_labels_in_any_encoding_are_one_text(write, rows):
+    lines = ["emg,label", *rows("{a},léger")]
+    mixed = [*lines[:9], *(line.replace("é", "e\u0301") for line in lines[9:])]
+    for path in (write(lines, "a.csv", "cp1252"), write(mixed)):
+        assert set(read_recording(path, fs=1000).signal("label")) == {"léger"}
 
 
 def test_variables_of_another_length_need_their_own_rate(tmp_path, emg):

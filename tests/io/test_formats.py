@@ -327,7 +327,7 @@ def test_edf_has_events_and_slower_signals_but_no_clock(tmp_path, emg):
 @pytest.mark.parametrize("layout", ["records", "lines", "columns", "split", "nested", "gzip"])
 def test_json_layouts(layout, write, emg):
     table = frame(emg).rename(columns={"when": "time"})
-    nested = json.dumps({"emg": {"rate": 1000, "data": emg.T.tolist()}, "task": ["rest"] * 300})
+    nested = json.dumps({"emg": {"rate": "1 kHz", "data": emg.T.tolist()}, "task": ["rest"] * 300})
     if layout == "split":
         text = table[["emg1", "emg2"]].assign(time=np.arange(300) / 1000).to_json(orient="split")
     elif layout in ("nested", "gzip"):
@@ -395,6 +395,9 @@ def test_matrices_of_trials_are_refused(mat, rng):
     variables = {name: rng.normal(size=(6, 300)) for name in ("hook_1", "hook_2", "tip_1")}
     with pytest.raises(EmgmlError, match="separate trials, not 18 channels"):
         mat(variables, fs=500)
+    with pytest.warns(EmgmlWarning, match="30 rows of hook may be separate trials"):
+        mat({"hook": rng.normal(size=(30, 300))}, fs=500)
+    assert mat(dict(zip(["ch1", "ch2"], variables["tip_1"], strict=False)), fs=500).notes == []
 
 
 def test_an_array_of_structs_with_a_name_rate_and_unit_in_each(mat, emg):
@@ -417,3 +420,42 @@ def test_labchart_counts_and_comments(mat, emg):
     recording = mat(variables | {"com": [[-1, 2, 25, 1, 2]], "comtext": ["stop", "go  "]})
     np.testing.assert_array_equal(recording.data[0], [*2 * (counts[:100] + 1), *3 * counts[100:]])
     assert recording.events == [Event(0.25, 0, "go")]
+
+
+def test_a_json_description_is_no_recording(write):
+    with pytest.raises(EmgmlError, match="settings, but no samples"):
+        read_recording(write('{"SamplingFrequency": 1000, "Band": [20, 450]}', "a.json"))
+
+
+def test_missing_values_in_json(write):
+    recording = read_recording(write('[[1, "n/a"], [null, "2.5"], [3, 4]]', "a.json"), fs=1000)
+    np.testing.assert_array_equal(recording.data, [[1, np.nan, 3], [np.nan, 2.5, 4]])
+
+
+def test_spike2_pauses_and_keys(write, emg):
+    counts = (1000 * emg[0]).astype("<i2")
+
+    def channel(title, kind, block, count):
+        where = struct.pack("<hiiih", 0, -1, 512 * block, 512 * (block + count - 1), count)
+        name = struct.pack("<iih10pfBb", 9000, 1, 0, title, 1000, kind, 0)
+        return where.ljust(98, b"\0") + name + struct.pack("<ff6ph", 6553.6 / 2, 1, b"mV", 1)
+
+    def block(following, first, last, data, count):
+        head = struct.pack("<iiiihh", -1, 512 * following, first, last, 1, count)
+        return (head + data).ljust(512, b"\0")
+
+    head = struct.pack("<h18xhhhihhhhhid", 6, 1000, 1, 0, 1024, 2, 140, 0, 0, 0, 9000, 1e-6)
+    channels = channel(b"EMG", 1, 2, 2) + channel(b"Keyboard", 5, 4, 1)
+    content = head.ljust(512, b"\0") + channels.ljust(512, b"\0")
+    content += block(3, 500, 599, counts[:100].tobytes(), 100)
+    content += block(-1, 2600, 2799, counts[100:].tobytes(), 200)
+    content += block(-1, 2650, 2650, struct.pack("<ii", 2650, ord("g")), 1)
+    recording = read_recording(write(content, "a.smr"))
+    np.testing.assert_allclose(recording.data[0], counts / 2 + 1, rtol=1e-6)
+    assert (recording.fs, recording.units, recording.breaks) == (
+        1000,
+        ["mV"],
+        {100: pytest.approx(2)},
+    )
+    assert recording.events == [(pytest.approx(2.15), 0, "g")]
+    assert recording.sample_at(2.15) == 150

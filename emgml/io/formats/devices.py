@@ -22,10 +22,10 @@ def read_acq(path: Path, wanted: Wanted) -> Source:
     bioread = library("bioread", "BIOPAC files")
     with parsing("BIOPAC"), path.open("rb") as stream:
         reader = bioread.reader.Reader.read(stream)
-        if reader.read_errors:
-            raise ValueError(reader.read_errors[0])
         file = reader.datafile
         source = Source([], clockless=True)
+        if file.event_markers is None:
+            source.doubts.append("Its markers cannot be read, so joins of segments are not known.")
         for channel in file.channels:
             column = Column(channel.name, channel.data, channel.units, channel.samples_per_second)
             source.columns.append(column)
@@ -66,6 +66,8 @@ def read_spike2(path: Path, wanted: Wanted) -> Source:
             for segment in segments:
                 ticks, _, labels = file.get_event_timestamps(0, segment, index)
                 times = file.rescale_event_timestamp(ticks, "float64", index) - origin
+                if channel["name"] == "Keyboard":  # Its markers are the codes of the keys.
+                    labels = [chr(int(code) & 0xFF) if code.isdigit() else code for code in labels]
                 for time, text in zip(times.tolist(), labels, strict=True):
                     source.events.append(Event(time, 0.0, str(text or channel["name"])))
     return source

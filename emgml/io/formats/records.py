@@ -1,6 +1,7 @@
 """JSON and Parquet."""
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,9 @@ from emgml.io.formats.variables import from_variables
 from emgml.io.limits import MAX_JSON_BYTES, check_columns, check_unpacked
 from emgml.io.opening import library, parsing
 from emgml.io.source import Column, Role, Source, Wanted
-from emgml.io.text.cells import clock_seconds, past_midnight
+from emgml.io.text.cells import MISSING, clock_seconds, past_midnight
 from emgml.io.text.decoding import chunks, decode
+from emgml.io.text.rates import bare_rate
 
 
 def _clock_or_text(texts: list[str]) -> np.ndarray:
@@ -22,12 +24,20 @@ def _clock_or_text(texts: list[str]) -> np.ndarray:
     return np.array(texts, dtype=object)
 
 
+@partial(np.frompyfunc, nin=1, nout=1)
+def _as_number(cell: Any) -> float:
+    is_missing = cell is None or (isinstance(cell, str) and (not cell or cell.lower() in MISSING))
+    return np.nan if is_missing else float(cell)
+
+
 def _as_arrays(value: Any) -> Any:
     """Turn JSON's lists into arrays, and its lists of records into one array for each field."""
     if isinstance(value, dict):
         if len(value) > 64 and all(map(str.isdigit, value)):  # A column, as pandas saves it.
             return _as_arrays(list(value.values()))
         return {key: _as_arrays(item) for key, item in value.items()}
+    if isinstance(value, str):  # A rate may be written as text.
+        return bare_rate(value) or bare_rate(f"{value} Hz") or value
     if not isinstance(value, list) or not value:
         return value
     if all(isinstance(item, dict) for item in value):
@@ -38,7 +48,7 @@ def _as_arrays(value: Any) -> Any:
     if worded and len(value) <= 64:  # Names, even if they are digits.
         return [item or "" for item in value]
     try:
-        return np.array(value, dtype=np.float64)
+        return _as_number(np.array(value, dtype=object)).astype(np.float64)
     except (ValueError, TypeError):
         texts = [item or "" for item in value]
         return _clock_or_text(texts) if worded else [_as_arrays(item) for item in value]
@@ -56,7 +66,10 @@ def read_json(path: Path, wanted: Wanted) -> Source:
                 lines = decode(b"".join(chunks(stream))).split("\n")
             document = [json.loads(line) for line in lines if line.strip()]
         tree = _as_arrays(document)
-    return from_variables(tree if isinstance(tree, dict) else {"data": tree})
+    source = from_variables(tree if isinstance(tree, dict) else {"data": tree})
+    if isinstance(document, dict) and max(len(column.values) for column in source.columns) < 20:
+        raise EmgmlError("It holds settings, but no samples. Give the recording that it describes.")
+    return source
 
 
 def read_parquet(path: Path, wanted: Wanted) -> Source:

@@ -10,7 +10,7 @@ import numpy as np
 from emgml.errors import EmgmlError
 from emgml.io.limits import MAX_NESTING, MAX_VARIABLES, check_columns
 from emgml.io.names import label, loose, role_by_name, words
-from emgml.io.source import Column, Role, Source, listing
+from emgml.io.source import NAMED, Column, Role, Source, listing
 from emgml.io.units import seconds_per_unit
 
 Place = tuple[str, ...]
@@ -24,6 +24,7 @@ _LABELS = re.compile(
     r"(?:emg|ch|chan|channel)?(?:labels?|names?|titles?)|channels?|columns|muscles?|descr\w*"
 )
 _UNITS = re.compile(r"(?:emg|ch|chan|channel|y)?units?")
+_CHANNEL = re.compile(r"ch(?:an|annel)? \d+")
 _GENERIC = re.compile(r"data|values?|signals?|samples|raw|sig|x|y|arr \d+|\d+")
 
 
@@ -164,9 +165,10 @@ def _columns(
 def _check_together(channels: list[Column]) -> str:
     """Keep separate trials from being taken for simultaneous channels without a word."""
     sizes = Counter(channel.group for channel in channels)
+    named = any(c.role in NAMED or _CHANNEL.fullmatch(words(c.name)) for c in channels)
     if len(sizes) == 1:
-        return ""
-    named = any(channel.role in (Role.EMG, Role.MUSCLE) for channel in channels)
+        stubby = not named and 16 < len(channels) >= len(channels[0].values) / 100
+        return f"The {len(channels)} rows of {channels[0].group} may be separate trials." * stubby
     spans = [len(channel.values) / (channel.fs or 1) for channel in channels]
     if max(spans) > 1.01 * min(spans):
         raise EmgmlError(
@@ -218,7 +220,7 @@ def from_variables(tree: dict[str, Any], unread: str = "") -> Source:
     source = Source(columns, bare=len(places) == 1, check_together=_check_together)
     if cubes:
         source.doubts.append(f"Left out {listing(cubes)}: more than two dimensions.")
-    named = [c for c in columns if c.role in (Role.EMG, Role.MUSCLE)]
+    named = [c for c in columns if c.role in NAMED]
     longest = max((len(c.values) for c in named or columns if c.role is not Role.OTHER), default=0)
     for column in columns:
         if len(column.values) < longest / (50 if column in named else 2):

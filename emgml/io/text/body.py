@@ -6,6 +6,7 @@ the damaged rows in it.
 
 import math
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -108,7 +109,8 @@ class Body:
     def _extend(self, columns: dict[int, np.ndarray], n_rows: int, n_lines: int) -> None:
         for index, known in self.words.items():
             codes, texts = pd.factorize(columns.get(index, np.full(n_rows, "", object)))
-            numbers = [known.setdefault(text.strip().strip("\"'"), len(known)) for text in texts]
+            tidy = (unicodedata.normalize("NFC", text.strip().strip("\"'")) for text in texts)
+            numbers = [known.setdefault(text, len(known)) for text in tidy]
             columns[index] = np.array(numbers)[codes]
         for store in self.stores:
             store.extend(columns, n_rows)

@@ -71,6 +71,8 @@ def parse_regular(chunk: bytes, layout: Layout, wanted: list[int], large: bool =
     dialect = layout.dialect
     if len(dialect.separator) > 1 or dialect.wrapped or not chunk.endswith(b"\n"):
         return None
+    if layout.worded and not chunk.isascii():
+        chunk = decode(chunk).encode()
     if dialect.arrow:
         chunk = chunk.replace(b" -> ", dialect.separator.encode())
     first = dialect.split(decode(chunk[: chunk.find(b"\n")]))

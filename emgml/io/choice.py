@@ -144,10 +144,9 @@ class Choice:
         for column in self._having(
             Role.UNKNOWN, *([] if self._having(Role.EMG) else [Role.UNLIKELY])
         ):
-            if column not in pool:
-                fast = self.seen[column].shape is Shape.FAST
-                if self._resembles(column, self.taken) if named else fast:
-                    self.weak.append(column)
+            fast = column not in pool and self.seen[column].shape is Shape.FAST
+            if fast and (not named or self._resembles(column, self.taken)):
+                self.weak.append(column)
 
     def report(self) -> None:
         """Warn once of a weak choice, or note the columns that only their values ruled out."""

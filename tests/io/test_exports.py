@@ -54,7 +54,7 @@ def test_grip_recordings_share_one_rate_and_leave_the_force_out(shared):
     assert readings == {(993.0, "emg_mV", "mV", 0)}
 
 
-WEAK = {"test_NO.vhdr", "chinese_headers.xlsx"}
+WEAK = {"test_NO.vhdr"}  # Its EEG channels have numbers for names, and the unit of its EMG.
 REFUSED = {"matlab_object.mat": "MATLAB objects", "trials_in_rows.mat": "separate trials"}
 
 

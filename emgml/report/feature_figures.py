@@ -254,9 +254,10 @@ def plot_feature_by_level(
         )
         for text in legend.get_texts():
             text.set_parse_math(False)
-    ax.set_xticks(
-        places, [_wrapped(level, max(48 // len(levels), 8)) for level in levels], parse_math=False
-    )
+    ticks = [_wrapped(level, 24) for level in levels]
+    crowded = max(map(len, ticks)) * len(ticks) > 48
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    ax.set_xticks(places, ticks, parse_math=False, **(slant if crowded else {}))
     ax.set_xlabel("Level")
     ax.set_ylabel(_wrapped(name, 45), parse_math=False)
     return ax

@@ -31,11 +31,13 @@ from .features.time import TimeFeatures as TimeFeatures
 from .features.wavelet import WaveletFeatures as WaveletFeatures
 from .io.read import read_recording as read_recording
 from .io.recording import Recording as Recording
+from .models.adaptation import SessionAdapter as SessionAdapter
 from .models.calibration import ReferenceCalibrator as ReferenceCalibrator
 from .models.model import Model as Model
 from .models.model import load_model as load_model
 from .models.recipe import Recipe as Recipe
 from .models.recipe_files import load_recipe as load_recipe
+from .models.stream import Stream as Stream
 from .preprocessing.corner import CornerFilter as CornerFilter
 from .preprocessing.denoise import WaveletDenoiser as WaveletDenoiser
 from .preprocessing.filters import BandpassFilter as BandpassFilter
@@ -58,6 +60,7 @@ from .report.result_figures import plot_search as plot_search
 from .report.result_figures import plot_subjects as plot_subjects
 from .report.trend_figures import plot_envelope as plot_envelope
 from .report.trend_figures import plot_fatigue as plot_fatigue
+from .segments.cutting import cut_windows as cut_windows
 from .simulation.signals import simulate_emg as simulate_emg
 from .simulation.studies import simulate_study as simulate_study
 from .study.loading import load_study as load_study

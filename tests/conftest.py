@@ -40,6 +40,19 @@ def level_study(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def force_study(tmp_path_factory):
+    """The same people as in `level_study`, with a column Force in each recording."""
+    return simulate_study(tmp_path_factory.mktemp("force") / "study", task="force", n_subjects=4)
+
+
+@pytest.fixture(scope="session")
+def fatigue_study(tmp_path_factory):
+    return simulate_study(
+        tmp_path_factory.mktemp("fatigue") / "study", task="fatigue", n_subjects=3, n_channels=1
+    )
+
+
+@pytest.fixture(scope="session")
 def loaded(level_study):
     return load_recipe("level").load_study(level_study)
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from sklearn.base import BaseEstimator, clone
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import FeatureUnion, make_pipeline
 from sklearn.utils import estimator_checks
@@ -31,6 +32,10 @@ FEATURES = [
 ]
 # The checks pass plain arrays, which hold no reference; tests/models covers the other mode.
 CALIBRATOR = emgml.ReferenceCalibrator(reference=False)
+ADAPTERS = [
+    emgml.SessionAdapter(LinearDiscriminantAnalysis()),
+    emgml.SessionAdapter(LinearRegression()),
+]
 every = pytest.mark.parametrize("transformer", SIGNAL + FEATURES, ids=repr)
 every_family = pytest.mark.parametrize("transformer", FEATURES, ids=repr)
 short_windows = pytest.mark.filterwarnings("ignore::emgml.EmgmlWarning")
@@ -44,11 +49,11 @@ def X(rng):
 def test_the_sweep_covers_every_public_estimator():
     public = [getattr(emgml, name) for name in emgml.__all__]
     estimators = {c for c in public if isinstance(c, type) and issubclass(c, BaseEstimator)}
-    assert estimators == {type(t) for t in [*SIGNAL, *FEATURES, CALIBRATOR]}
+    assert estimators == {type(t) for t in [*SIGNAL, *FEATURES, CALIBRATOR, *ADAPTERS]}
 
 
 @short_windows
-@estimator_checks.parametrize_with_checks([*SIGNAL, *FEATURES, CALIBRATOR])
+@estimator_checks.parametrize_with_checks([*SIGNAL, *FEATURES, CALIBRATOR, *ADAPTERS])
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from emgml.cli.adapt import adapt
 from emgml.cli.bursts import bursts
 from emgml.cli.common import forget_said, say, say_once
 from emgml.cli.demo import demo
@@ -79,6 +80,7 @@ for _command in (
     evaluate,
     search,
     train,
+    adapt,
     predict,
     info,
     features,

@@ -30,8 +30,16 @@ def demo(
 ) -> None:
     """Write a small simulated study, evaluate it, and make a report."""
     check_folder(out)
-    study = emgml.simulate_study(out / "study", task=task, seed=seed)
+    study = emgml.simulate_study(out / "study", task=task or "level", seed=seed)
     say(f"Wrote a simulated study to {study}. Its manifest.csv shows the format.")
-    result = run_on_study(emgml.evaluate, study, task=task, importance=True, jobs=jobs, seed=seed)
+    result = run_on_study(
+        emgml.evaluate,
+        study,
+        task=task,
+        target="Force" if str(task).lower() == "force" else None,
+        importance=True,
+        jobs=jobs,
+        seed=seed,
+    )
     result.notes.insert(0, "These recordings are simulated: the score says nothing of real EMG.")
     show_evaluation(result, out, json)

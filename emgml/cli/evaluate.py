@@ -15,11 +15,19 @@ from emgml.options import with_options
 @with_options(StudyFlags)
 def evaluate(
     study: StudyPath,
+    adapt: Annotated[
+        int,
+        typer.Option(
+            metavar="N",
+            min=0,
+            help="Adapt to each session from its first N segments of each class.",
+        ),
+    ] = 0,
     out: Annotated[Path | None, typer.Option(help="Folder for the report.")] = None,
     json: Json = False,
     **flags: Any,
 ) -> None:
     """Score a recipe on people that it has not seen."""
     check_folder(out)
-    result = run_on_study(emgml.evaluate, study, importance=out is not None, **flags)
+    result = run_on_study(emgml.evaluate, study, adapt=adapt, importance=out is not None, **flags)
     show_evaluation(result, out, json)

@@ -130,7 +130,7 @@ def _study_info(
         kinds = rounded.groupby(["channels", "units", "fs"])["duration"].agg(["size", "sum"])
         rows = [(count, *kind, f"{total:.0f}") for kind, count, total in kinds.itertuples()]
         common.print_table(["recordings", "channels", "units", "Hz", "seconds"], rows, digits=6)
-        typer.echo("\nStretches (and seconds) of each class:\n")
+        typer.echo("\nSegments (and seconds) of each class:\n")
         cells = study.counts.astype(str) + study.seconds.map(" ({:.0f} s)".format)
         common.print_table(["subject", *cells.columns], cells.itertuples())
         summary = quality_summary(study.quality)

@@ -1,29 +1,30 @@
 """emgml predict."""
 
-import sys
+import csv
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import emgml
 from emgml.cli import common
-from emgml.cli.common import (
-    Channels,
-    File,
-    Fs,
-    Json,
-    Step,
-    parse_span,
-    split_list,
-)
-from emgml.cli.study_options import say_notes
-from emgml.files import check_not_an_input, frame_rows, print_csv
+from emgml.cli.batch import Item, run_each
+from emgml.errors import EmgmlError
+from emgml.files import frame_rows
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A single file's outputs also get this name, which scripts rely on.
+_PLAIN_NAME = "predictions"
 
 
 def predict(
     model_file: Annotated[Path, typer.Argument(metavar="MODEL", help="From `emgml train`.")],
-    file: File,
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Recordings; or - for samples on standard input."),
+    ],
     reference: Annotated[
         list[Path] | None,
         typer.Option(metavar="FILE", help="This person's reference contraction; may be repeated."),
@@ -37,39 +38,83 @@ def predict(
     span: Annotated[
         str | None, typer.Option(metavar="START:STOP", help="The part to label, in seconds.")
     ] = None,
-    step: Step = None,
+    step: common.Step = None,
     mark_rest: Annotated[
         bool, typer.Option("--rest/--no-rest", help="Label rest as rest, not as a level.")
     ] = True,
-    fs: Fs = None,
-    channels: Channels = None,
+    smooth: Annotated[int, typer.Option(metavar="N", help="Average over the last N windows.")] = 1,
+    min_probability: Annotated[
+        float | None, typer.Option(metavar="P", help="Below this probability, say uncertain.")
+    ] = None,
+    fs: common.Fs = None,
+    channels: common.Channels = None,
+    sheet: common.Sheet = None,
     out: Annotated[
         Path | None, typer.Option(help="Folder, or CSV file, for the table and a picture.")
     ] = None,
-    json: Json = False,
+    json: common.Json = False,
 ) -> None:
-    """Label a new recording window by window. Prints CSV."""
-    inputs = [model_file, file, *(reference or [])]
-    if out is not None:
-        check_not_an_input(out, inputs)
-    model = emgml.load_model(model_file)
+    """Label new recordings, or estimate their force, window by window. Prints CSV."""
     from emgml.models.opening import Opener
-    from emgml.models.prediction import Predictor, predict_recording
+    from emgml.models.prediction import Predictor, Rules, predict_recording
 
-    opener = Opener(model.fitted, fs, split_list(channels))
-    cutter = opener.cutter(file, parse_span(span, "--span"))
-    described = opener.reference(reference, parse_span(reference_span, "--reference-span"), cutter)
-    predictor, recording = Predictor(model.fitted, described, mark_rest), cutter.recording
-    table = predict_recording(predictor, cutter, parse_span(span, "--span"), step)
-    say_notes(recording.notes)
-    table = table.round(6)
-    if out is not None:
-        common.emit_table(table, out, "predictions.csv", inputs=inputs)
-        picture = (
-            out.with_suffix(".png") if out.suffix.lower() == ".csv" else out / "predictions.png"
-        )
-        common.save_figure(emgml.plot_predictions(recording, table), picture, inputs=inputs)
-    if json:
-        common.print_json({"classes": model.classes, "windows": table.to_dict("records")})
-    else:
-        print_csv(sys.stdout, list(table.columns), frame_rows(table))
+    rules = Rules(step, mark_rest, smooth, min_probability)
+    part, names = common.parse_span(span, "--span"), common.split_list(channels)
+    reference_part = common.parse_span(reference_span, "--reference-span")
+    model = emgml.load_model(model_file)
+    if Path("-") in files:
+        from emgml.cli.live import predict_lines
+
+        if len(files) > 1 or span or out:
+            raise EmgmlError(
+                "With -, rows are printed as they come. Give no FILE, --span or --out."
+            )
+        reading: dict[str, Any] = {"fs": fs, "channels": names, "sheet": sheet}
+        stream = model.stream(reference, reference_span=reference_part, **vars(rules), **reading)
+        predict_lines(stream, names, json=json)
+        return
+    opener = Opener(model.fitted, fs, names, sheet)
+
+    def one(item: Item) -> dict[str, Any]:
+        with common.progress_bar() as progress:
+            cutter, described = opener.with_reference(item.path, part, reference, reference_part)
+            predictor = Predictor(model.fitted, described, rules)
+            table = predict_recording(predictor, cutter, part, progress).round(6)
+        for note in cutter.recording.notes:
+            common.say_once("Note", note)
+        for path in _tables(item, out) if out else ():
+            common.emit_table(table, path, "", inputs=item.inputs)
+            axes = emgml.plot_predictions(cutter.recording, table)
+            common.save_figure(axes, path.with_suffix(".png"), inputs=item.inputs)
+        if not json:
+            item.print_csv(list(table.columns), frame_rows(table))
+        return _as_json(model, table) if json else {}
+
+    run_each(files, one, out=out, json=json, other_inputs=[model_file, *(reference or [])])
+
+
+def _as_json(model: "emgml.Model", table: "pd.DataFrame") -> dict[str, Any]:
+    about = (
+        {"classes": model.classes}
+        if model.classes
+        else {k: model.score[k] for k in ("target", "unit")}
+    )
+    return {**about, "windows": table.to_dict("records")}
+
+
+def _tables(item: Item, out: Path) -> list[Path]:
+    """Return where a file's table goes. That is never over another command's result."""
+    if out.suffix.lower() == ".csv":
+        if _is_an_evaluations(out):
+            raise EmgmlError(f"{out} is an evaluation's table. Choose another output.")
+        return [out]
+    plain = out / f"{_PLAIN_NAME}.csv"
+    also = [plain] if item.alone and not _is_an_evaluations(plain) else []
+    return [out / f"{item.stem}_{_PLAIN_NAME}.csv", *also]
+
+
+def _is_an_evaluations(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open(encoding="utf-8", errors="replace", newline="") as file:
+        return {"fold", "predicted"} <= set(next(csv.reader(file), []))

@@ -69,7 +69,7 @@ def search(
         common.print_json(result.to_dict())
     else:
         _print_ranking(result)
-        print_evaluation(result.nested, "Nested balanced accuracy")
+        print_evaluation(result.nested, "Nested ")
     say(f"Wrote {emgml.write_report(result, out)}, and the winner as {out / WINNER}")
 
 

@@ -32,7 +32,8 @@ StudyPath = Annotated[
     Path, typer.Argument(metavar="STUDY", help="A study's folder, or its manifest.")
 ]
 Task = Annotated[
-    str, typer.Option(metavar="level|fatigue", help="Picks the default recipe and window.")
+    str | None,
+    typer.Option(metavar="level|fatigue|force", help="Picks the default recipe and window."),
 ]
 Jobs = Annotated[int, typer.Option(help="Processes to use; -1 for every core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
@@ -42,7 +43,14 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 class StudyFlags:
     """The flags that `evaluate`, `search` and `train` share."""
 
-    task: Task = "level"
+    task: Task = None
+    target: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="For force: a signal of the recordings, or a numeric column of the manifest.",
+        ),
+    ] = None
     recipe: RecipeName = None
     window: Window = None
     step: Step = None
@@ -52,6 +60,9 @@ class StudyFlags:
     calibrate: Annotated[
         bool, typer.Option("--calibration/--no-calibration", help="Use the reference rows.")
     ] = True
+    causal: Annotated[
+        bool, typer.Option("--causal", help="Filter forwards only, as live prediction must.")
+    ] = False
     active: Annotated[
         bool, typer.Option("--active", help="Keep only windows in which the muscle is active.")
     ] = False
@@ -89,29 +100,57 @@ def say_notes(notes: list[str]) -> None:
         say_once("Note", note)
 
 
-def print_evaluation(result: "Evaluation", title: str = "Balanced accuracy") -> None:
-    """Print the headline, each subject and the confusion matrix."""
-    span = "  (95% interval {:.3f} to {:.3f})".format(*result.interval) if result.interval else ""
-    lines = {
-        title: f"{result.balanced_accuracy:.3f}{span}",
-        "Chance": f"{result.chance:.3f}",
-        "RMS-only baseline": f"{result.baseline:.3f}",
-        "Vote over each segment": f"{result.vote_accuracy:.3f}",
+def print_scores(score: dict[str, Any], prefix: str = "") -> None:
+    """Print the figures of `Evaluation.to_dict`, and what they come to in words."""
+    from emgml.evaluation.result import headlines
+
+    (title, headline), *others = headlines(score).items()
+    lines = {f"{prefix}{title}".capitalize(): headline, **dict(others)}
+    details = {
+        "vote_accuracy": ("Vote over each segment", "{:.3f}"),
+        "level_error": ("Mean error in levels", "{:.2f}"),
+        "rmse": ("Root mean square error", "{:.3g}"),
+        "r2": ("R squared", "{:.3f}"),
+        "coverage": ("90% intervals hold in", "{:.0%} of windows"),
     }
-    if result.level_error is not None:
-        lines["Mean error in levels"] = f"{result.level_error:.2f}"
+    for key, (name, form) in details.items():
+        lines |= {} if score.get(key) is None else {name: form.format(score[key])}
     width = max(map(len, lines))
     for name, text in lines.items():
         typer.echo(f"{name:<{width}}  {text}")
-    calibration = "calibrated to references" if result.calibrated else "not calibrated"
+    typer.echo(f"\n{score['verdict']}")
+    if control := score.get("amplitude_control"):
+        typer.echo(
+            "Fresh windows called fatigued: {same:.0%}; at half their size {half:.0%}; at twice "
+            "their size {twice:.0%}.".format(**control)
+        )
+        if max(control.values()) > control["same"] + 0.1:
+            typer.echo(
+                "So a change of force can pass for fatigue. --recipe fatigue-spectral avoids that."
+            )
+    calibration = "calibrated to references" if score["calibrated"] else "not calibrated"
     typer.echo(
-        f"\n{result.verdict}\n{result.n_windows} windows of "
-        f"{counted(len(result.subjects), 'subject')}; whole {result.cv}s held out; {calibration}.\n"
+        f"{score['n_windows']} windows of {counted(len(score['subjects']), 'subject')}; whole "
+        f"{score['cv']}s held out; {calibration}."
     )
+
+
+def print_evaluation(result: "Evaluation", prefix: str = "") -> None:
+    """Print the scores, each subject and any confusion matrix."""
+    print_scores(result.to_dict(), prefix)
+    columns = {
+        "balanced accuracy" if result.classes else "mean absolute error": result.subjects,
+        "without adapting": result.unadapted_subjects,
+        "RMS only": result.baseline_subjects,
+    }
+    shown = {title: scores for title, scores in columns.items() if scores}
+    form = "{:.3f}" if result.classes else "{:.3g}"
     rows = [
-        (name, f"{score:.3f}", f"{result.baseline_subjects[name]:.3f}")
-        for name, score in result.subjects.items()
+        (name, *(form.format(scores[name]) for scores in shown.values()))
+        for name in result.subjects
     ]
-    print_table(["subject", "balanced accuracy", "RMS only"], rows)
     typer.echo()
-    print_table(["true \\ predicted", *result.classes], result.confusion.itertuples())
+    print_table(["subject", *shown], rows)
+    if result.classes:
+        typer.echo()
+        print_table(["true \\ predicted", *result.classes], result.confusion.itertuples())

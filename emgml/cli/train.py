@@ -14,6 +14,7 @@ from emgml.cli.common import (
 from emgml.cli.study_options import (
     StudyFlags,
     StudyPath,
+    print_scores,
     run_on_study,
     say_notes,
 )
@@ -38,13 +39,7 @@ def train(
     if json:
         common.print_json({**score, "model": out})
         return
-    span = (
-        " (95% interval {:.3f} to {:.3f})".format(*score["interval"]) if score["interval"] else ""
-    )
-    typer.echo(
-        f"Classes {', '.join(model.classes)}, from {', '.join(model.channels)} at {model.fs:g} Hz."
-        f"\nBalanced accuracy {score['balanced_accuracy']:.3f}{span}, with whole {score['cv']}s "
-        f"held out; chance {score['chance']:.3f}; RMS-only baseline {score['baseline']:.3f}."
-        f"\n{score['verdict']}\npredict would call {score['called_rest']} of the "
-        f"{score['n_windows']} labelled windows rest."
-    )
+    what = f"Classes {', '.join(model.classes)}" if model.classes else score["target"]
+    typer.echo(f"{what}, from {', '.join(model.channels)} at {model.fs:g} Hz.\n")
+    print_scores(score)
+    typer.echo(f"predict would call {score['called_rest']} of these labelled windows rest.")

@@ -15,6 +15,7 @@ from emgml.models.inner_folds import ungrouped_folds
 from emgml.preprocessing.base import WindowTransformer
 from emgml.study.notes import quality_summary
 from emgml.study.study import Study
+from emgml.tasks.classification import speaks_of_fatigue
 
 CHOSEN_HERE = (
     "This recipe won a search on recordings of this same study, so its score here is optimistic. "
@@ -37,8 +38,13 @@ def _cautions(opened: Opened, described: Described) -> Iterator[str]:
     as_given = opened.source.study if isinstance(opened.source, StudyInMemory) else study
     if recipe and was_chosen_on(recipe, as_given):
         yield CHOSEN_HERE
-    if recipe and recipe.name == "level" and any("fatig" in c.lower() for c in study.classes):
+    if recipe and recipe.name == "level" and speaks_of_fatigue(study.classes):
         yield "The labels speak of fatigue, and this is the recipe for levels. Try --task fatigue."
+    if opened.task == "fatigue" and described.task.fresh is None:
+        yield (
+            "The labels do not say which class is fresh, so there is no check that fatigue is told "
+            "from effort. Name that class 'fresh'."
+        )
     yield from (text for text, serious in quality_summary(study.quality) if serious)
     yield from _missing_classes(study)
     if described.method.uses_reference:

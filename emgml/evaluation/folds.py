@@ -9,12 +9,12 @@ import numpy as np
 
 from emgml.dsp.types import Floats, Indices
 from emgml.errors import warnings_once
-from emgml.evaluation.describing import Unfinished
+from emgml.evaluation.describing import Described, Unfinished
 from emgml.evaluation.options import StudyOptions
 from emgml.evaluation.splits import Folds, Split, make_folds
-from emgml.models.steps import predict
-from emgml.study.study import Study
-from emgml.tasks.task import Task, task_of
+from emgml.models.offsets import codes
+from emgml.models.steps import Groups, predict, transform
+from emgml.tasks.task import Task
 
 
 @dataclass(frozen=True)
@@ -26,35 +26,52 @@ class Targets:
     truth: np.ndarray
     subjects: Indices
     folds: Folds
+    groups: Groups
 
     @classmethod
-    def of(cls, study: Study, options: StudyOptions, *, at_least: int = 2) -> "Targets":
-        """Divide a study into `at_least` folds."""
-        task, folds = task_of(study), make_folds(study, options.cv, at_least=at_least)
+    def of(cls, described: Described, cv: str, *, at_least: int = 2, adapt: int = 0) -> "Targets":
+        """Divide a study into `at_least` folds, with `adapt` segments of each class given."""
+        study, task, table = described.study, described.task, described.study.metadata
+        folds = make_folds(study, cv, at_least=at_least, adapt=adapt)
         subjects = np.unique(study.groups, return_inverse=True)[1]
-        return cls(task, study.y, task.encode(study.y), subjects, folds)
+        groups = Groups(folds.of_window, codes(subjects, table["session"]), codes(table["stretch"]))
+        return cls(task, study.y, task.encode(study.y), subjects, folds, groups)
 
-    def scores(self, predicted: np.ndarray, rows: Any = slice(None)) -> Floats:
-        """Return each subject's score on `rows`, given a prediction for every window."""
+    def scores(self, predicted: np.ndarray, rows: Any = True) -> Floats:
+        """Return each subject's score on the flagged `rows`, from a prediction of every window."""
+        rows = rows & ~self.folds.given
         return self.task.scores(self.truth[rows], predicted[rows], self.subjects[rows])
 
 
 class Fit(NamedTuple):
-    """The steps as fitted on one split, and their encoded predictions for its scored windows."""
+    """The steps as fitted on one split, and their encoded predictions for its scored windows.
+
+    These are `adapted` to each session's given windows; with none, they equal `predicted`.
+    """
 
     split: Split
     steps: Sequence[Any]
     predicted: np.ndarray
+    adapted: np.ndarray
 
 
 def fit_split(shared: tuple[Unfinished, Targets], held_out: list[int]) -> Fit:
     """Fit on the windows outside the `held_out` folds, and predict those inside."""
     (stage, steps), targets = shared
-    split = targets.folds.split(held_out)
-    groups = targets.folds.of_window[split.train]
-    fitted = stage.rows(split.train).fit(steps, targets.y[split.train], groups)
-    predicted = predict(fitted, stage.rows(split.scored).values)
-    return Fit(split, fitted, targets.task.encode(predicted))
+    split, y, groups = targets.folds.split(held_out), targets.y, targets.groups
+    fitted = stage.rows(split.train).fit(
+        steps, y[split.train], groups.rows(split.train), adaptable=bool(len(split.given))
+    )
+    predicted = targets.task.encode(predict(fitted, stage.rows(split.scored).values))
+    adapted = predicted.copy()
+    for session in np.unique(groups.sessions[split.given]):
+        given = split.given[groups.sessions[split.given] == session]
+        own = groups.sessions[split.scored] == session
+        features = transform(fitted[:-1], stage.rows(given).values)
+        last = fitted[-1].adapt(features, y[given], segments=groups.segments[given])
+        values = stage.rows(split.scored[own]).values
+        adapted[own] = targets.task.encode(predict([*fitted[:-1], last], values))
+    return Fit(split, fitted, predicted, adapted)
 
 
 def fit_folds(
@@ -72,11 +89,11 @@ def fit_folds(
         )
 
 
-def joined(fits: Sequence[Fit], targets: Targets) -> np.ndarray:
+def joined(fits: Sequence[Fit], targets: Targets, *, adapted: bool = False) -> np.ndarray:
     """Return the predictions of several splits, each in its window's place."""
     predicted = np.zeros_like(targets.truth)
     for fit in fits:
-        predicted[fit.split.scored] = fit.predicted
+        predicted[fit.split.scored] = fit.adapted if adapted else fit.predicted
     return predicted
 
 

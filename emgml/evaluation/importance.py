@@ -29,7 +29,7 @@ def feature_importance(
     if n_front is None:
         return None
     alone, shuffled = [], []
-    for split, steps, _ in fits:
+    for split, steps, *_ in fits:
         known, held = (
             transform(steps[:n_front], stage.rows(rows).values)
             for rows in (split.train, split.scored)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, is_classifier, is_regressor
 
 from emgml.errors import EmgmlError
 from emgml.evaluation.options import StudyOptions
@@ -13,15 +13,22 @@ from emgml.models.calibration import uses_reference
 from emgml.models.method import Method
 from emgml.models.recipe import Recipe, calibrates, windowing_of, with_windowing
 from emgml.models.recipe_files import load_recipe
+from emgml.options import choose
 from emgml.segments.windowing import Windowing
 from emgml.study.loading import StudyFiles
+from emgml.study.raw_windows import with_filters
 from emgml.study.study import Describer, Study, described, without_references
+from emgml.tasks.task import for_task
 
 _NO_REFERENCE = (
     "The study has no reference rows, so features are not calibrated, and differences of amplitude "
     "between people count against the score. Give each session a reference (a maximal "
     "contraction, or the start of a hold): a row with the role 'reference', or without a manifest, "
     "a folder named so beside the labels."
+)
+_RAW = (
+    "The windows were raw, so the recipe's filters were applied to each on its own. It is better "
+    "to filter whole signals, with band and mains in cut_windows."
 )
 
 
@@ -31,7 +38,7 @@ class StudyInMemory:
     def __init__(self, study: Study, *, calibrate: bool) -> None:
         study = study if calibrate else without_references(study)
         self.study, self.origin, self.has_reference = study, study.origin, study.has_reference
-        self.window_shape = study.X.shape[1:]
+        self.window_shape, self.labels = study.X.shape[1:], study.classes
 
     def read(self, describers: Sequence[Describer], *_: Any) -> list[Study]:
         """Return a study for each describer, whose `X` holds what that makes of the windows."""
@@ -40,69 +47,115 @@ class StudyInMemory:
 
 @dataclass(frozen=True)
 class Opened:
-    """A study that is ready to be read, the method for it, and warnings about the two."""
+    """A study that is ready to be read, its task's name, the method, and what to say of them."""
 
     source: StudyFiles | StudyInMemory
+    task: str
     method: Method
     warnings: Sequence[str] = ()
 
 
 def open_study(study: Study | PathLike, given: Any, options: StudyOptions) -> Opened:
-    """Settle the windows, and the method as it will be run."""
-    default = load_recipe(options.task)
+    """Settle the task, the windows, and the method as it will be run."""
+    given = given if given is None or isinstance(given, BaseEstimator) else load_recipe(given)
+    task = _task_name(study, given, options)
+    default = load_recipe(task)
     seconds = windowing_of(default).window
-    if isinstance(given, BaseEstimator):
-        source = _source(study, Windowing(seconds), uses_reference(given), options)
-        if uses_reference(given) and not options.calibrate:
-            raise EmgmlError(
-                "The estimator has a ReferenceCalibrator, which calibrate=False cannot turn off. "
-                "Give it reference=False."
-            )
-        return Opened(source, Method.of(given, source.origin.montage.fs, options.seed))
-    recipe = default if given is None else load_recipe(given)
-    wanted = windowing_of(recipe, seconds)
-    return _with_recipe(
-        _source(study, wanted, calibrates(recipe), options), recipe, wanted, options
-    )
+    study = for_task(study, task) if isinstance(study, Study) else study
+    if not isinstance(given, BaseEstimator):
+        return _with_recipe(study, task, given or default, seconds, options)
+    if uses_reference(given) and not options.calibrate:
+        raise EmgmlError(
+            "The estimator has a ReferenceCalibrator, which calibrate=False cannot turn off. "
+            "Give it reference=False."
+        )
+    source = _source(study, Windowing(seconds), uses_reference(given), options)
+    return Opened(source, task, Method.of(given, source.origin.montage.fs, options.seed))
+
+
+def _task_name(study: Study | PathLike, given: Any, options: StudyOptions) -> str:
+    """Return the task that was asked for or is implied, if the method and the study suit it."""
+    is_estimator = isinstance(given, BaseEstimator)
+    regresses = is_regressor(given) if is_estimator else given and "regressor" in given.to_dict()
+    has_numbers = bool(options.target or (isinstance(study, Study) and study.origin.target))
+    task = options.task or ("force" if has_numbers or regresses else "level")
+    if task != "force" and (options.target or regresses):
+        what = "A target" if options.target else "A regressor"
+        raise EmgmlError(
+            f"{what} is for numbers, and the task {task} has classes. Use --task force."
+        )
+    if task == "force" and is_estimator and is_classifier(given):
+        raise EmgmlError("The task force estimates a number. End the Pipeline in a regressor.")
+    if task == "force" and not (options.target or isinstance(study, Study)):
+        raise EmgmlError(
+            "Say what to estimate with --target NAME (target=): a signal of the recordings, such "
+            "as force, or a numeric column of the manifest. `emgml info FILE` lists the signals."
+        )
+    return task
 
 
 def _source(
     study: Study | PathLike, windowing: Windowing, calibrate: bool, options: StudyOptions
 ) -> StudyFiles | StudyInMemory:
-    if isinstance(study, Study):
-        for name in ("window", "step", "active", "rest", "fs", "channels"):
-            if getattr(options, name):
-                raise EmgmlError(
-                    f"This study is already read and cut into windows. Give {name} to load_study, "
-                    "or pass the study's path here."
-                )
-        return StudyInMemory(study, calibrate=calibrate and options.calibrate)
-    windowing = windowing.overridden(options.window, options.step)
-    return StudyFiles(
-        study,
-        replace(windowing, active=options.active or windowing.active),
-        rest=options.rest,
-        calibrate=calibrate and options.calibrate,
-        fs=options.fs,
-        channels=options.channels,
+    calibrate = calibrate and options.calibrate
+    if not isinstance(study, Study):
+        return StudyFiles(
+            study,
+            _as_asked(windowing, options),
+            rest=options.rest,
+            target=options.target,
+            calibrate=calibrate,
+            fs=options.fs,
+            channels=options.channels,
+        )
+    origin = study.origin
+    late = [n for n in ("window", "step", "active", "fs", "channels") if getattr(options, n)]
+    if origin.files and options.target and options.target != getattr(origin.target, "name", None):
+        late.append("target")
+    if origin.files and options.causal and not origin.windowing.causal:
+        late.append("causal")
+    if late:
+        raise EmgmlError(
+            f"This study is already read and cut into windows. Give {late[0]} to load_study, or "
+            "pass the study's path here."
+        )
+    if options.rest is not None:
+        rest = [choose("rest class", options.rest, study.classes)]
+        study = replace(study, origin=replace(origin, rest=rest))
+    return StudyInMemory(study, calibrate=calibrate)
+
+
+def _as_asked(windowing: Windowing, options: StudyOptions) -> Windowing:
+    return replace(
+        windowing.overridden(options.window, options.step),
+        active=options.active or windowing.active,
+        causal=options.causal or windowing.causal,
     )
 
 
 def _with_recipe(
-    source: StudyFiles | StudyInMemory, recipe: Recipe, wanted: Windowing, options: StudyOptions
+    study: Study | PathLike, task: str, recipe: Recipe, seconds: float, options: StudyOptions
 ) -> Opened:
     """Make the recipe say what is really done: the study's windows, with or without references."""
-    fs, windowing, warnings = source.origin.montage.fs, source.origin.windowing, []
-    if isinstance(source, StudyInMemory) and not wanted.cuts_like(windowing, fs):
-        warnings.append(
-            f"The study was loaded with other filters or windows than the recipe {recipe.name!r} "
-            "has, and is used as it is. For the recipe's own, pass the study's path, or load it "
-            "with the recipe's load_study."
+    wanted, warnings = windowing_of(recipe, seconds), []
+    if isinstance(study, Study):
+        study, was_raw = with_filters(study, _as_asked(wanted, options))
+        study = replace(study, notes=[*study.notes, _RAW]) if was_raw else study
+        own = replace(
+            study.origin.windowing, causal=wanted.causal and study.origin.windowing.causal
         )
-    calibrate = options.calibrate and calibrates(recipe)
-    if calibrate and not source.has_reference:
+        if study.origin.files and not wanted.cuts_like(own, study.fs):
+            warnings.append(
+                f"The study was loaded with other filters or windows than the recipe "
+                f"{recipe.name!r} has, and is used as it is. For the recipe's own, pass the "
+                "study's path, or load it with the recipe's load_study."
+            )
+    source = _source(study, wanted, calibrates(recipe), options)
+    if options.calibrate and calibrates(recipe) and not source.has_reference:
         warnings.append(_NO_REFERENCE)
-    as_run = with_windowing(recipe, windowing, fs).updated(
-        {"calibration.reference": calibrate and source.has_reference}
-    )
-    return Opened(source, Method.of(as_run, fs, options.seed), warnings)
+    changes: dict[str, Any] = {"calibration.reference": source.has_reference}
+    if task == "force" and "regressor" not in recipe.to_dict():
+        changes |= {"classifier": None, "regressor": load_recipe(task).to_dict()["regressor"]}
+    fs = source.origin.montage.fs
+    as_run = with_windowing(recipe, source.origin.windowing, fs).updated(changes)
+    return Opened(source, task, Method.of(as_run, fs, options.seed), warnings)

@@ -15,15 +15,16 @@ class StudyOptions:
 
     Parameters
     ----------
-    task : {"level", "fatigue"}
-        Picks the default recipe and window: 0.5 s and 1 s.
+    task : {"level", "fatigue", "force"}, optional
+        Picks the default recipe and window (1 s for fatigue, else 0.5 s). "force" estimates a
+        number. By default "level", or "force" if there is a `target`.
     window, step : float, optional
         Seconds. The step defaults to the window.
     cv : {"subject", "session", "recording"}
         What is held out whole: each subject in turn, or the others in up to ten folds.
     calibrate : bool
         Use the reference rows, if the study has any.
-    active, rest, fs, channels
+    target, causal, active, rest, fs, channels
         As in `load_study`.
     jobs : int
         Processes to use; -1 for every core.
@@ -35,11 +36,13 @@ class StudyOptions:
         Called with (stage, done, total).
     """
 
-    task: str = "level"
+    task: str | None = None
+    target: str | None = None
     window: float | None = None
     step: float | None = None
     cv: str = "subject"
     calibrate: bool = True
+    causal: bool = False
     active: bool = False
     rest: str | None = None
     fs: float | None = None
@@ -50,7 +53,7 @@ class StudyOptions:
     progress: Progress | None = None
 
     def __post_init__(self) -> None:
-        self.task = choose("task", self.task, TASK_NAMES)
+        self.task = self.task and choose("task", self.task, TASK_NAMES)
         self.cv = choose("cv", self.cv, PROTOCOLS)
         self.jobs = job_count(self.jobs)
         self.seed = whole_number("seed", self.seed, minimum=0)

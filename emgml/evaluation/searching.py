@@ -13,14 +13,14 @@ from emgml.errors import EmgmlError, warn, warnings_once
 from emgml.evaluation.candidates import Candidate, make_candidates, make_grids
 from emgml.evaluation.cautions import warn_of_study
 from emgml.evaluation.checkpoint import Checkpoint
-from emgml.evaluation.describing import describe_study
-from emgml.evaluation.folds import Targets, fit_folds
+from emgml.evaluation.describing import Described, describe_study
+from emgml.evaluation.folds import Targets, fit_folds, fit_split
 from emgml.evaluation.identity import study_marks
 from emgml.evaluation.importance import feature_importance
 from emgml.evaluation.opening import Opened, StudyInMemory, open_study
 from emgml.evaluation.options import StudyOptions
 from emgml.evaluation.runner import Job, Outcome, run_candidates
-from emgml.evaluation.scoring import score
+from emgml.evaluation.scoring import amplitude_control, score
 from emgml.evaluation.selection import SearchResult, choose_in_folds, rank
 from emgml.files import PathLike
 from emgml.options import with_options
@@ -88,7 +88,7 @@ def search(
     # Workers need not see the files: they are sent the windows.
     described = describe_study(opened, replace(settings, scheduler=None), features=False)
     loaded, notes = described.study, warn_of_study(opened, described)
-    targets = Targets.of(loaded, settings, at_least=3 if nested else 2)
+    targets = Targets.of(described, settings.cv, at_least=3 if nested else 2)
 
     with warnings_once():
         candidates = make_candidates(opened.method, grids, loaded.fs, settings.seed)
@@ -104,15 +104,28 @@ def search(
     ranking = rank(candidates, scores, chosen, targets.task.sign)
     winner = candidates[ranking.index[0]]
     assert winner.method is not None
+
+    def again(candidate: Candidate, *, features: bool = True) -> Described:
+        assert candidate.method is not None
+        source = StudyInMemory(loaded, calibrate=candidate.method.uses_reference)
+        reopened = Opened(source, opened.task, candidate.method)
+        return describe_study(reopened, settings, features=features)
+
     evaluation = None
-    if predicted is not None:
-        # The baseline follows the winner, in case the grid varies calibration or pooling.
+    if chosen is not None and predicted is not None:
         with warnings.catch_warnings(action="ignore"):  # The search has given these warnings.
-            source = StudyInMemory(loaded, calibrate=winner.method.uses_reference)
-            as_won = describe_study(Opened(source, winner.method), settings, features=importance)
+            # The baseline follows the winner, in case the grid varies calibration or pooling.
+            as_won = again(winner, features=importance)
             fits = fit_folds(as_won.own, targets) if importance else []
+            # The control of fatigue needs each fold's own choice.
+            choices = []
+            for index in np.unique(chosen) if targets.task.fresh else ():
+                one = again(candidates[index])
+                folds = np.flatnonzero(chosen == index).tolist()
+                choices.append((one, [fit_split((one.own, targets), [fold]) for fold in folds]))
+            control = amplitude_control(choices, targets)
         evaluation = score(as_won, targets, predicted, notes, settings)
-        evaluation.recipe = opened.method.recipe
+        evaluation.recipe, evaluation.amplitude_control = opened.method.recipe, control
         if fits:
             evaluation.importance = feature_importance(as_won, targets, fits, settings.seed)
         if isinstance(grid, str | Path):

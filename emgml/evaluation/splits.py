@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from emgml.dsp.types import Indices
+from emgml.dsp.types import Flags, Indices
 from emgml.errors import EmgmlError, counted
 from emgml.study.study import Study
 
@@ -18,18 +18,23 @@ _INNER_FOLDS = 5
 
 
 class Split(NamedTuple):
-    """The windows that are trained on, and those that are scored."""
+    """The windows that are trained on, those given for adapting, and those scored."""
 
     train: Indices
+    given: Indices
     scored: Indices
 
 
 @dataclass(frozen=True)
 class Folds:
-    """The fold of each window. Whole subjects, sessions or recordings share a fold."""
+    """The fold of each window. Whole subjects, sessions or recordings share a fold.
+
+    `given` flags the windows that adapt their session when it is held out, and are never scored.
+    """
 
     protocol: str
     of_window: Indices
+    given: Flags
 
     @property
     def count(self) -> int:
@@ -39,7 +44,7 @@ class Folds:
     def split(self, held_out: list[int]) -> Split:
         """Return the split that holds out these folds."""
         held = np.isin(self.of_window, held_out)
-        return Split(np.flatnonzero(~held), np.flatnonzero(held))
+        return Split(*map(np.flatnonzero, (~held, held & self.given, held & ~self.given)))
 
     def inner(self, outer: int) -> list[list[int]]:
         """Return the folds that are held out together in each inner split of one outer fold."""
@@ -48,7 +53,7 @@ class Folds:
         return [others[i::n_splits] for i in range(n_splits)]
 
 
-def make_folds(study: Study, protocol: str, *, at_least: int = 2) -> Folds:
+def make_folds(study: Study, protocol: str, *, at_least: int = 2, adapt: int = 0) -> Folds:
     """Leave one subject out; or hold out sessions or recordings, in at most ten folds."""
     units = _units(study, protocol)
     count = int(units.max()) + 1
@@ -66,9 +71,29 @@ def make_folds(study: Study, protocol: str, *, at_least: int = 2) -> Folds:
         )
     if protocol != "subject" and count > _MOST_FOLDS:
         units = _deal(units, study) % _MOST_FOLDS
-    folds = Folds(protocol, units)
-    _check_classes(study, folds)
+    if adapt and protocol == "recording":
+        raise EmgmlError("Adapting is to a session that is new. Use --cv subject or --cv session.")
+    folds = Folds(protocol, units, _first_segments(study.metadata, adapt))
+    if study.classes:
+        _check_classes(study, folds)
     return folds
+
+
+def _first_segments(table: pd.DataFrame, count: int) -> Flags:
+    """Flag the first `count` segments of each class in each session, if it has more than that.
+
+    Segments are in the order of their files' names, with r2 before r10, and then of their times.
+    """
+    if not count:
+        return np.zeros(len(table), dtype=bool)
+    segments = table.drop_duplicates("stretch")
+    names = (
+        segments["path"].str.casefold().str.replace(r"\d+", lambda m: m[0].zfill(20), regex=True)
+    )
+    ordered = segments.assign(path=names).sort_values(["path", "start"], kind="stable")
+    alike = ordered.groupby(["subject", "session", "label"])["stretch"]
+    first = ordered[(alike.cumcount() < count) & (alike.transform("size") > count)]
+    return table["stretch"].isin(first["stretch"]).to_numpy()
 
 
 def _units(study: Study, protocol: str) -> Indices:

@@ -10,7 +10,7 @@ from emgml.evaluation.describing import describe_study
 from emgml.evaluation.folds import Targets, fit_folds, joined
 from emgml.evaluation.opening import open_study
 from emgml.evaluation.options import StudyOptions
-from emgml.evaluation.scoring import score
+from emgml.evaluation.scoring import amplitude_control, score
 from emgml.files import PathLike
 from emgml.models.fitted import Fitted
 from emgml.models.gate import RestGate
@@ -66,12 +66,15 @@ def train(
     opened = open_study(study, recipe, settings)
     described = describe_study(opened, settings)
     notes = warn_of_study(opened, described)
-    targets = Targets.of(described.study, settings)
+    targets = Targets.of(described, settings.cv)
     fits = fit_folds(described.own, targets, settings)
-    result = score(described, targets, joined(fits, targets), notes, settings)
+    predicted = joined(fits, targets)
+    result = score(described, targets, predicted, notes, settings)
+    result.amplitude_control = amplitude_control([(described, fits)], targets)
 
     (stage, steps), task, origin = described.own, targets.task, result.origin
-    steps = [*stage.done, *stage.fit(steps, targets.y, targets.folds.of_window)]
+    steps = [*stage.done, *stage.fit(steps, targets.y, targets.groups, adaptable=True)]
+    task = task.knowing_errors(targets.truth, predicted)
     gate = RestGate.learn(
         described.efforts, task.kinds(targets.truth), knows_rest=bool(origin.rest)
     )

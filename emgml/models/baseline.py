@@ -9,10 +9,12 @@ from sklearn.pipeline import FeatureUnion
 from sklearn.preprocessing import StandardScaler
 
 from emgml.features.base import Column, FeatureTransformer, Plan
+from emgml.models.adaptation import SessionAdapter
 from emgml.models.calibration import ReferenceCalibrator, fit_and_transform
 from emgml.models.classifiers import make_classifier
 from emgml.models.columns import flatten, parts_of, thawed
 from emgml.models.method import Method
+from emgml.models.regressors import RMSLine
 from emgml.models.relative import Calibration
 from emgml.preprocessing.base import SignalTransformer
 from emgml.preprocessing.denoise import WaveletDenoiser
@@ -27,16 +29,18 @@ class ChannelRMS(FeatureTransformer):
         return Plan([Column("rms", True)], lambda rows: rows.std(axis=1, keepdims=True))
 
 
-def baseline_steps(method: Method, window_shape: tuple[int, ...]) -> list[Any]:
-    """Return the steps of the baseline. It has no denoiser, whose worth it is there to show."""
+def baseline_steps(method: Method, window_shape: tuple[int, ...], predictor: str) -> list[Any]:
+    """Return the steps of the baseline, which end in a "line" or in "lda".
+
+    It has no denoiser, whose worth it is there to show.
+    """
     calibrators = [p for p in parts_of(method.estimator) if isinstance(p, ReferenceCalibrator)]
     pool = calibrators[0].pool if calibrators else None
     return [
         *_filters(method.estimator, window_shape),
         ChannelRMS(),
         Calibration(pool=pool, reference=method.uses_reference),
-        StandardScaler(),
-        make_classifier("lda"),
+        *([RMSLine()] if predictor == "line" else [StandardScaler(), make_classifier(predictor)]),
     ]
 
 
@@ -46,7 +50,11 @@ def _filters(estimator: Any, shape: tuple[int, ...]) -> list[Any]:
     for step in flatten(estimator):
         if isinstance(step, ReferenceCalibrator):
             return found + _filters(step.features, shape)
-        if hasattr(step, "param_grid") or hasattr(step, "param_distributions"):
+        if (
+            hasattr(step, "param_grid")
+            or hasattr(step, "param_distributions")
+            or isinstance(step, SessionAdapter)
+        ):
             return found + _filters(step.estimator, shape)
         if isinstance(step, FeatureUnion):
             first, *others = (_filters(part, shape) for _, part in step.transformer_list)

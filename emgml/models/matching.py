@@ -1,23 +1,49 @@
 """Bringing a new recording to the channels, units and rate that a model was trained on."""
 
+import warnings
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from emgml.dsp.filters import resample
-from emgml.dsp.types import Floats
+from emgml.dsp.types import Floats, Indices
 from emgml.errors import EmgmlError, warn
 from emgml.io.recording import Recording
+from emgml.segments.windowing import Windowing
 from emgml.study.montage import Montage, name_keys
 
 _LOWEST_RATIO, _HIGHEST_RATIO = 0.02, 250
 
 
-def match(raw: Recording, montage: Montage, *, chosen: bool, highest: float) -> Recording:
-    """Conform a recording whose channels were `chosen` by the user, or are to be found by name.
+class Layout(NamedTuple):
+    """How samples of these `channels` at `fs` become a model's: its `rows`, times `factors`."""
 
-    `highest` is the highest frequency that the model uses, in hertz.
-    """
+    channels: list[str]
+    units: list[str | None]
+    rows: Indices
+    factors: Floats
+    fs: float
+
+    def apply(self, samples: Floats) -> Floats:
+        """Conform samples, with channels first. Just the model's are taken in order."""
+        own = samples[self.rows] if len(samples) == len(self.channels) else samples
+        return (own.T * self.factors).T
+
+
+def layout_of(raw: Recording, montage: Montage, *, chosen: bool) -> Layout:
+    """Find what `match` does to the channels of a recording, by giving it their numbers."""
+    numbers = np.column_stack([np.ones(len(raw.data)), np.arange(len(raw.data), dtype=float)])
+    with warnings.catch_warnings(action="ignore"):
+        named = _named(replace(raw, data=numbers), montage.channels, chosen)
+    factors, rows = montage.conform(named, "the model").data.T
+    return Layout(
+        raw.channels, raw.units, np.round(rows / factors).astype(np.intp), factors, raw.fs
+    )
+
+
+def match(raw: Recording, montage: Montage, windowing: Windowing, *, chosen: bool) -> Recording:
+    """Conform a recording whose channels were `chosen` by the user, or are to be found by name."""
     raw = montage.conform(_named(raw, montage.channels, chosen), "the model")
     if montage.has_rate(raw.fs):
         return raw
@@ -26,6 +52,7 @@ def match(raw: Recording, montage: Montage, *, chosen: bool, highest: float) -> 
             f"{raw.name} is said to be sampled at {raw.fs:g} Hz, too far from the model's "
             f"{montage.fs:g} Hz to be resampled. Give its true rate in hertz with --fs (fs=)."
         )
+    _, highest = windowing.edges(montage.fs) or (0, montage.fs / 2)
     limit = " It lacks frequencies that the model uses, so expect less accuracy."
     warn(
         f"{raw.name} was resampled from {raw.fs:g} Hz to the model's {montage.fs:g} Hz."

@@ -14,6 +14,7 @@ from emgml.files import PathLike, plain, write_text
 from emgml.models.calibration import ReferenceCalibrator
 from emgml.models.classifiers import make_classifier
 from emgml.models.recipe_format import FAMILIES, checked_settings
+from emgml.models.regressors import make_regressor
 from emgml.options import choose, sampling_rate
 from emgml.preprocessing.denoise import WaveletDenoiser
 from emgml.segments.windowing import Windowing
@@ -84,9 +85,11 @@ class Recipe:
         recipe.path = self.path
         return recipe
 
-    def load_study(self, path: PathLike) -> Study:
-        """Return a study filtered and cut as this recipe says."""
-        return StudyFiles(path, windowing_of(self), calibrate=calibrates(self)).load()
+    def load_study(self, path: PathLike, *, target: str | None = None) -> Study:
+        """Return a study filtered and cut as this recipe says. `target` is as in `load_study`."""
+        return StudyFiles(
+            path, windowing_of(self), target=target, calibrate=calibrates(self)
+        ).load()
 
     def build(self, fs: float, *, reference: bool | None = None, seed: int = 0) -> Pipeline:
         """Return the unfitted scikit-learn Pipeline, for windows at `fs` hertz.
@@ -110,9 +113,13 @@ class Recipe:
             keep=self._table("calibration").get("keep"),
             reference=calibrates(self) if reference is None else reference,
         )
-        classifier = make_classifier(**{"name": "lda", "seed": seed, **self._table("classifier")})
-        steps = [("calibrate", calibrator), ("scale", StandardScaler()), ("classify", classifier)]
-        return Pipeline(steps)
+        last: tuple[str, Any]
+        if "regressor" in self._settings:
+            last = "regress", make_regressor(**self._table("regressor"))
+        else:
+            settings = {"name": "lda", "seed": seed, **self._table("classifier")}
+            last = "classify", make_classifier(**settings)
+        return Pipeline([("calibrate", calibrator), ("scale", StandardScaler()), last])
 
     def save(self, path: PathLike) -> None:
         """Write the recipe as TOML."""
@@ -150,6 +157,7 @@ def windowing_of(recipe: Recipe, default_window: float = 0.5) -> Windowing:
         corner=corner,
         active=window.get("active", False),
         adapt_band=filters.get("adapt", False),
+        causal=filters.get("causal", False),
     )
 
 
@@ -163,6 +171,7 @@ def with_windowing(recipe: Recipe, windowing: Windowing, fs: float) -> Recipe:
             "filter.band": False if band is None else band,
             "filter.adapt": windowing.adapt_band or None,
             "filter.mains": plain(windowing.mains),
+            "filter.causal": windowing.causal or None,
             "filter.corner": windowing.corner,
             "window.length": windowing.window,
             "window.step": windowing.step,

@@ -23,11 +23,11 @@ FAMILIES: dict[str, type] = {
     "hos": HOSFeatures,
 }
 _KEYS = {
-    "filter": ("band", "adapt", "mains", "corner"),
+    "filter": ("band", "adapt", "mains", "corner", "causal"),
     "window": ("length", "step", "active"),
     "calibration": ("reference", "pool", "keep"),
 }
-_TABLES = (*_KEYS, "denoise", "features", "classifier")
+_TABLES = (*_KEYS, "denoise", "features", "classifier", "regressor")
 
 
 def _check_format(given: Any) -> None:
@@ -73,12 +73,19 @@ def checked_settings(given: Mapping[str, Any]) -> dict[str, Any]:
         if table in settings:
             entries = settings[table].items()
             settings[table] = {choose(f"setting in [{table}]", k, keys): v for k, v in entries}
+    if "classifier" in settings and "regressor" in settings:
+        raise EmgmlError("A recipe has a [classifier] or a [regressor], not both. Remove one.")
     families = settings.get("features", {})
     if not families or not all(isinstance(family, dict) for family in families.values()):
         raise EmgmlError(
             "A recipe needs a table for at least one family of features, such as [features.time]."
         )
-    for table, key in (("filter", "adapt"), ("window", "active"), ("calibration", "reference")):
+    for table, key in (
+        ("filter", "adapt"),
+        ("filter", "causal"),
+        ("window", "active"),
+        ("calibration", "reference"),
+    ):
         if not isinstance(settings.get(table, {}).get(key, False), bool):
             raise EmgmlError(f"{key} in [{table}] must be true or false, without quotes.")
     if settings.get("calibration", {}).get("pool", False) is not False:

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.pipeline import FeatureUnion, Pipeline
 
+from emgml.dsp.types import Indices
 from emgml.features.base import Column
+from emgml.models.adaptation import SessionAdapter
 from emgml.models.calibration import fit_and_transform, uses_reference
 from emgml.models.columns import columns_of, flatten
 from emgml.models.inner_folds import with_grouped_folds
@@ -64,6 +66,18 @@ def names_after(steps: Sequence[Any], channels: list[str]) -> list[str] | None:
     return names
 
 
+class Groups(NamedTuple):
+    """The fold, session and segment of each window. Inner folds keep the `folds` whole."""
+
+    folds: Indices
+    sessions: Indices
+    segments: Indices
+
+    def rows(self, rows: Any) -> "Groups":
+        """Return those of some windows."""
+        return Groups(*(numbers[rows] for numbers in self))
+
+
 @dataclass(frozen=True)
 class Stage:
     """A study's windows on their way through a method.
@@ -91,11 +105,18 @@ class Stage:
             values = fit_and_transform(step, values, y)
         return Stage(values, [*self.done, step], columns_of(step))
 
-    def fit(self, steps: Sequence[Any], y: Any, groups: Any) -> list[Any]:
-        """Return fitted copies of the remaining `steps`. Inner folds keep `groups` whole."""
+    def fit(
+        self, steps: Sequence[Any], y: Any, groups: Groups, *, adaptable: bool = False
+    ) -> list[Any]:
+        """Return fitted copies of the remaining `steps`, the last one `adaptable` if asked."""
         stage = Stage(self.values, (), self.columns)
         for step in steps[:-1]:
-            stage = stage.after(step, y, groups)
-        predictor = with_grouped_folds(clone(steps[-1]), y, groups)
-        predictor.fit(stage.values, y)
+            stage = stage.after(step, y, groups.folds)
+        predictor = with_grouped_folds(clone(steps[-1]), y, groups.folds)
+        if adaptable and not isinstance(predictor, SessionAdapter):
+            predictor = SessionAdapter(predictor)
+        if isinstance(predictor, SessionAdapter):
+            predictor.fit(stage.values, y, sessions=groups.sessions, segments=groups.segments)
+        else:
+            predictor.fit(stage.values, y)
         return [*stage.done, predictor]

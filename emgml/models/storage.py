@@ -17,15 +17,19 @@ import sklearn
 from emgml.errors import EmgmlError
 from emgml.files import PathLike, atomic_path
 from emgml.io.read import RECORDING_SUFFIXES
+from emgml.models import predictors
 from emgml.models.archive import MOST_BYTES, read_archive, write_archive
-from emgml.models.fitted import Fitted
+from emgml.models.fitted import Fitted, Reference
 from emgml.models.gate import RestGate
+from emgml.models.matching import Layout
 from emgml.models.method import Method
-from emgml.models.portable import Portable, export
 from emgml.models.recipe import Recipe, windowing_of
 from emgml.models.steps import Stage
 from emgml.study.montage import Montage
-from emgml.tasks.classification import Classification
+from emgml.study.study import Target
+from emgml.tasks.classification import Classification, fresh_class
+from emgml.tasks.regression import Regression
+from emgml.tasks.task import Task
 from emgml.version import __version__
 
 _N_PROBES = 16
@@ -35,25 +39,24 @@ _FORMAT_1_REST = ("rest", "resting", "relax", "relaxed", "none")
 
 def save(model: Fitted, score: dict[str, Any], path: PathLike, inputs: Sequence[Path]) -> None:
     """Write a model atomically, never over one of `inputs`, and only if it reads back."""
-    scaler, classifier = model.steps[-2:]
+    scaler, task = model.steps[-2], model.task
     fitted = {
         "noise": getattr(model.steps[0], "noise_", None),
         "log": model.calibration.log_,
         "mean": scaler.mean_,
         "scale": scaler.scale_,
-        "whitening": classifier.whitening_,
-        "classifier": export(classifier.estimator_),
-        "curve": classifier.curve_,
-        "shares": classifier.shares_,
+        **predictors.to_arrays(model.predictor),
+        "task": asdict(task),
+        "reference": model.reference and asdict(model.reference),
     }
     draws = np.random.default_rng(0).normal(size=(_N_PROBES, len(scaler.mean_)))
-    if classifier.whitening_ is not None:
-        draws = draws @ np.linalg.inv(classifier.whitening_)
+    if fitted.get("whitening") is not None:
+        draws = draws @ np.linalg.inv(fitted["whitening"])
     probes = scaler.mean_ + scaler.scale_ * draws
     header = {
         "versions": {"emgml": __version__, "scikit-learn": sklearn.__version__},
         "recipe": str(model.recipe),
-        "classes": model.task.classes,
+        "classes": task.classes,
         **asdict(model.montage),
         "rest": asdict(model.gate),
         "score": score | {"notes": _naming_no_file(score["notes"], inputs)},
@@ -79,8 +82,8 @@ def _naming_no_file(notes: list[str], files: Sequence[Path]) -> list[str]:
 
 
 def _probe(model: Fitted, features: Any) -> np.ndarray:
-    scaler, predictor = model.steps[-2:]
-    return predictor.predict_proba(np.asarray(scaler.transform(np.array(features))))
+    inputs, predictor = model.standardised(np.array(features)), model.predictor
+    return predictor.predict_proba(inputs) if model.task.classes else predictor.predict(inputs)
 
 
 def load(path: Path) -> tuple[Fitted, dict[str, Any]]:
@@ -111,7 +114,12 @@ def _read(path: Path) -> tuple[Fitted, dict[str, Any]]:
         floor = 0.0
     gate = RestGate(floor, float(header["rest"]["loudest"]))
     steps = _steps(recipe, montage, fitted, classes)
-    model = Fitted(recipe, montage, Classification(classes), steps, gate)
+    reference = None
+    if stored := fitted.get("reference"):
+        reference = Reference(**stored | {"layout": Layout(*stored["layout"])})
+    model = Fitted(
+        recipe, montage, _task(fitted.get("task"), classes, recipe), steps, gate, reference
+    )
     probes = header["probes"]
     np.testing.assert_allclose(
         _probe(model, probes["features"]), probes["probabilities"], atol=1e-6
@@ -119,9 +127,17 @@ def _read(path: Path) -> tuple[Fitted, dict[str, Any]]:
     return model, header["score"]
 
 
+def _task(stored: dict[str, Any] | None, classes: list[str], recipe: Recipe) -> Task:
+    if stored is None:  # Format 1 has classes alone.
+        return Classification(classes, fresh_class(classes, recipe.name))
+    if "target" in stored:
+        return Regression(Target(*stored["target"]), stored["errors"])
+    return Classification(**stored)
+
+
 def _steps(recipe: Recipe, montage: Montage, fitted: dict[str, Any], classes: Any) -> list[Any]:
     """Fit the feature steps to the shape of a window, then give each step what was learnt."""
-    *front, calibration, scaler, classifier = Method.of(recipe, montage.fs, 0).steps
+    *front, calibration, scaler, last = Method.of(recipe, montage.fs, 0).steps
     shape = len(montage.channels), windowing_of(recipe).samples(montage.fs)[0]
     if np.prod(shape) > MOST_BYTES // 64:
         raise ValueError("The window is implausibly large.")
@@ -132,9 +148,5 @@ def _steps(recipe: Recipe, montage: Montage, fitted: dict[str, Any], classes: An
         stage.done[0].noise_ = np.asarray(fitted["noise"], dtype=np.float64)
     calibration.set_params(log=fitted["log"]).fit(stage.values, stage.columns)
     scaler.mean_, scaler.scale_, scaler.var_ = fitted["mean"], fitted["scale"], fitted["scale"] ** 2
-    scaler.n_features_in_ = classifier.n_features_in_ = len(scaler.mean_)
-    classifier.classes_ = np.unique(classes)
-    classifier.estimator_ = Portable(fitted["classifier"])
-    classifier.whitening_, classifier.curve_ = fitted["whitening"], fitted["curve"]
-    classifier.shares_ = fitted["shares"]
-    return [*stage.done, calibration, scaler, classifier]
+    scaler.n_features_in_ = len(scaler.mean_)
+    return [*stage.done, calibration, scaler, predictors.from_arrays(last, fitted, classes)]

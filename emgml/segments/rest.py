@@ -13,8 +13,11 @@ def level_of(windows: Floats) -> Floats:
 
 def prevailing_level(windows: Floats) -> Floats:
     """Return the median level of each window's thirds, so that mostly rest counts as rest."""
-    thirds = [part for part in np.array_split(windows, 3, axis=-1) if part.size]
-    return np.median([level_of(part) for part in thirds], axis=0)
+    third = windows.shape[-1] // 3
+    if not third:
+        return level_of(windows)
+    thirds = windows[..., : 3 * third].reshape(*windows.shape[:2], 3, third)
+    return np.sort(level_of(thirds.swapaxes(1, 2)), axis=1)[:, 1]
 
 
 def is_rest(levels: Floats, floor: float) -> Flags:

@@ -29,6 +29,7 @@ class Windowing:
     corner: float | None = None
     active: bool = False
     adapt_band: bool = False
+    causal: bool = False
 
     def __post_init__(self) -> None:
         positive_number("window", self.window)
@@ -45,6 +46,11 @@ class Windowing:
             for base in np.ravel(self.mains).tolist():
                 if positive_number("mains", base) < 10:
                     raise EmgmlError(f"mains is in hertz, such as 50 or 60, not {base}.")
+        if self.causal and (self.corner or isinstance(self.mains, str)):
+            raise EmgmlError(
+                "The corner filter and mains='auto' need the whole recording, so they cannot be "
+                "causal. Leave corner out, and give mains as 50, 60 or both."
+            )
 
     def overridden(self, window: float | None, step: float | None) -> "Windowing":
         """Return a copy with those that are given. A new window alone also resets the step."""
@@ -74,7 +80,7 @@ class Windowing:
     def cuts_like(self, other: "Windowing", fs: float) -> bool:
         """Whether both make the same windows of a recording at this rate."""
         a, b = (
-            (w.samples(fs), w.edges(fs), np.ravel(w.mains).tolist(), w.corner, w.active)
+            (w.samples(fs), w.edges(fs), np.ravel(w.mains).tolist(), w.corner, w.active, w.causal)
             for w in (self, other)
         )
         return a == b
@@ -85,13 +91,22 @@ class Windowing:
         length, _ = self.samples(recording.fs)
         for start, stop in recording.runs():
             if stop - start >= length // 2:
-                self._filter_run(data[:, start:stop], recording.fs)
+                self.filter_in_place(data[:, start:stop], recording.fs)
         return replace(recording, data=data)
 
-    def _filter_run(self, run: Floats, fs: float) -> None:
-        """Filter in place, a few channels at a time, so that a long run needs little memory."""
+    def forward_filter(self, fs: float) -> filters.ForwardFilter:
+        """Return a new causal filter, for one run without a gap."""
+        lines = () if self.mains is None else _lines(self.mains, fs)
+        return filters.ForwardFilter(fs, self.edges(fs), lines)
+
+    def filter_in_place(self, run: Floats, fs: float) -> None:
+        """Filter the rows of an array a few at a time, so that a long run needs little memory."""
         size = max(1, _BLOCK_SAMPLES // run.shape[1])
         blocks = [run[first : first + size] for first in range(0, len(run), size)]
+        if self.causal:
+            for block in blocks:
+                block[:] = self.forward_filter(fs)(block)
+            return
         if edges := self.edges(fs):
             for block in blocks:
                 block[:] = filters.bandpass(block, fs, *edges)

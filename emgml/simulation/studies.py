@@ -55,10 +55,11 @@ def simulate_study(
     folder : path
         A new or empty folder, or a study that this function wrote, which is replaced. No other
         file, and none that has been edited since, is ever overwritten.
-    task : {"level", "fatigue"}
+    task : {"level", "fatigue", "force"}
         "level": for each subject a maximal contraction as the reference, and three trials of a
         low, a medium and a high hold in random order. "fatigue": two long holds, each a session
-        whose first seconds are the reference, with a fresh and a fatigued stretch.
+        whose first seconds are the reference, with a fresh and a fatigued segment. "force": as
+        "level", with a column `Force` in each recording.
     n_subjects, n_channels : int
         How many people, and channels for each.
     fs : float
@@ -71,6 +72,10 @@ def simulate_study(
     Path
         The folder.
 
+    See Also
+    --------
+    simulate_emg : One simulated signal.
+
     Examples
     --------
     >>> import tempfile
@@ -81,7 +86,7 @@ def simulate_study(
     S01/maximal.csv,S01,day1,,reference,1.5,4.5
     """
     folder = Path(folder)
-    plan = _PLANS[choose("task", task, _PLANS)]
+    task = choose("task", task, _PLANS)
     n_subjects = whole_number("n_subjects", n_subjects)
     seed = whole_number("seed", seed, minimum=0)
     fs = sampling_rate(fs)
@@ -91,9 +96,10 @@ def simulate_study(
     rows = []
     for number, rng in enumerate(np.random.default_rng(seed).spawn(n_subjects), start=1):
         subject, person = f"S{number:02d}", int(rng.integers(2**31))
-        for trial_seed, (session, trial) in enumerate(plan(rng)):
+        for trial_seed, (session, trial) in enumerate(_PLANS[task](rng)):
+            force = np.clip(trial.force * _unsteadiness(trial.times, rng), 0, 1)
             signal = simulate_emg(
-                force=np.clip(trial.force * _unsteadiness(trial.times, rng), 0, 1),
+                force=force,
                 fatigue=trial.fatigue,
                 duration=trial.times[-1],
                 fs=fs,
@@ -105,7 +111,14 @@ def simulate_study(
                 artefact=rng.uniform(0.002, 0.008),
             ).signal
             path = f"{subject}/{trial.name}.csv"
-            files[path] = _as_csv(signal + rng.normal(0, 0.05, (len(signal), 1)), fs)
+            signal = signal + rng.normal(0, 0.05, (len(signal), 1))
+            columns = {f"EMG{i + 1} (mV)": channel for i, channel in enumerate(signal)}
+            if task == "force":
+                # Each person has their own strength, and their sensor its own zero.
+                zero, strength = np.random.default_rng(person).uniform([-10, 200], [10, 500])
+                times = np.arange(signal.shape[1]) / fs
+                columns["Force (N)"] = zero + strength * np.interp(times, trial.times, force)
+            files[path] = _as_csv(columns, fs)
             rows += [
                 (path, subject, session, label, "" if label else "reference", start, stop)
                 for label, start, stop in trial.spans
@@ -159,12 +172,13 @@ def _fatigue_trials(rng: np.random.Generator) -> Iterator[tuple[str, _Trial]]:
         yield f"day{number}", _Trial(f"hold{number}", times, force, fatigue, spans)
 
 
-_PLANS = {"level": _level_trials, "fatigue": _fatigue_trials}
+_PLANS = {"level": _level_trials, "fatigue": _fatigue_trials, "force": _level_trials}
 
 
-def _as_csv(signal: Floats, fs: float) -> bytes:
+def _as_csv(columns: dict[str, Floats], fs: float) -> bytes:
+    signal = np.array(list(columns.values()))
     n_channels, n_times = signal.shape
-    header = ",".join(["time (s)", *(f"EMG{i + 1} (mV)" for i in range(n_channels))])
+    header = ",".join(["time (s)", *columns])
     table = np.vstack([np.arange(n_times) / fs, signal]).T
     line = "%.6f" + ",%.4f" * n_channels + "\n"
     return (header + "\n" + line * n_times % tuple(table.ravel().tolist())).encode()

@@ -11,13 +11,15 @@ import pandas as pd
 
 from emgml.errors import EmgmlError
 from emgml.files import PathLike
+from emgml.io.recording import Recording
 from emgml.segments.windowing import Windowing
 from emgml.study.manifest import read_manifest
 from emgml.study.montage import Montage
 from emgml.study.notes import QUALITY_COLUMNS, Note, about_left_out, tell, warning_at
-from emgml.study.reading import Cut, Job, Part, by_recording, read_part
+from emgml.study.reading import Conformer, Cut, Job, Part, by_recording, read_part
 from emgml.study.segment import check_overlap, check_references, declare_rest
-from emgml.study.study import Describer, Origin, Study
+from emgml.study.study import Describer, Origin, Study, Target
+from emgml.study.targets import PERCENT, relative_targets
 from emgml.workers import Progress, Workers
 
 # Small files go to a worker together, up to about this many bytes.
@@ -32,8 +34,10 @@ def load_study(
     band: str | Sequence[float] | None = "auto",
     mains: str | float | Sequence[float] | None = None,
     corner: float | None = None,
+    causal: bool = False,
     active: bool = False,
     rest: str | None = None,
+    target: str | None = None,
     calibrate: bool = True,
     fs: float | None = None,
     channels: Sequence[str] | None = None,
@@ -52,10 +56,16 @@ def load_study(
         Notch this frequency and its harmonics. "auto" picks 50 or 60 Hz in each recording.
     corner : float, optional
         Also apply `CornerFilter` at this frequency.
+    causal : bool
+        Filter forwards only, as a live stream must.
     active : bool
         Keep only the windows in which the muscle is active, for files with rest at the ends.
     rest : str, optional
         The class that is rest, as the role "rest" in a manifest says too. `active` keeps it whole.
+    target : str, optional
+        Make `y` a number. A numeric column of the manifest is taken as it is. A signal of the
+        recordings, such as force, is averaged over each window and given in % of the reference's,
+        less the sensor's zero. Rows then need no label.
     calibrate : bool
         Read the reference rows. If False they are passed over, and sessions may lack one.
     fs, channels : optional
@@ -79,8 +89,10 @@ def load_study(
     >>> study.X.shape[1:], study.classes
     ((2, 250), ['low', 'medium', 'high'])
     """
-    windowing = Windowing(window, step, band, mains, corner, active)
-    files = StudyFiles(path, windowing, rest=rest, calibrate=calibrate, fs=fs, channels=channels)
+    windowing = Windowing(window, step, band, mains, corner, active, causal=causal)
+    files = StudyFiles(
+        path, windowing, rest=rest, target=target, calibrate=calibrate, fs=fs, channels=channels
+    )
     return files.load()
 
 
@@ -93,24 +105,37 @@ class StudyFiles:
         windowing: Windowing,
         *,
         rest: str | None = None,
+        target: str | None = None,
         calibrate: bool = True,
         fs: float | None = None,
         channels: Sequence[str] | None = None,
+        conform: Conformer | None = None,
     ) -> None:
-        manifest = read_manifest(path)
+        manifest = read_manifest(path, target)
         segments = declare_rest(manifest.segments, rest)
         manifest = replace(manifest, segments=segments)
+        is_signal = target is not None and all(row.value is None for row in segments)
+        referenced = {row.session_key for row in segments if row.is_reference}
+        # A signal is given in % of the reference's, also when the features are not calibrated.
+        relative = is_signal and referenced == {row.session_key for row in segments}
         if calibrate:
             check_references(segments)
-        self.recordings = by_recording(manifest, fs, channels, references=calibrate)
-        self.has_reference = calibrate and any(row.is_reference for row in segments)
+        self.recordings = by_recording(manifest, fs, channels, references=calibrate or relative)
+        self.labels = sorted({row.label for row in segments} - {""})
+        self._conform = conform
+        first, _ = self.recordings[0].read(keep=True)
+        first = conform(first, self.recordings[0].segments[0]) if conform else first
+        self.has_reference = calibrate and bool(referenced)
         self.origin = Origin(
             name=str(manifest.source),
-            montage=Montage.of(self.recordings[0].read(keep=True)[0]),
+            montage=Montage.of(first),
             windowing=windowing,
             files=manifest.files,
             recordings=sorted({(s.subject, s.path) for s in segments if not s.is_reference}),
             rest=sorted({row.label for row in segments if row.role == "rest"}),
+            target=None
+            if target is None
+            else Target(target, _unit(first, target, relative), is_signal),
         )
 
     @property
@@ -147,7 +172,7 @@ class StudyFiles:
             if progress:
                 progress("Reading recordings", done, len(self.recordings))
 
-        job = Job(self.origin, self.recordings[0].segments[0].where, describers)
+        job = Job(self.origin, self.recordings[0].segments[0].where, describers, self._conform)
         return self._assemble((workers or Workers()).map(read_part, job, tasks, report))
 
     def _assemble(self, parts: list[Part]) -> list[Study]:
@@ -156,12 +181,14 @@ class StudyFiles:
         self._check_coverage(cuts)
         table = self._table(cuts)
         scored = np.repeat([not c.segment.is_reference for c in cuts], [len(c.times) for c in cuts])
-        sessions = table[~scored].groupby(["subject", "session"]).groups
+        sessions = table[~scored & self.has_reference].groupby(["subject", "session"]).groups
+        y, about_target = self._targets(cuts, table, scored)
         metadata = table[scored].reset_index(drop=True)
         quality = pd.DataFrame([f for p in parts for f in p.findings], columns=QUALITY_COLUMNS)
         left_out = about_left_out(sum((p.left_out for p in parts), Counter()), len(metadata))
-        notes = tell([*(note for p in parts for note in p.notes), *_copies(cuts), *left_out])
-        y, groups = (metadata[name].to_numpy(dtype=str) for name in ("label", "subject"))
+        found = [note for part in parts for note in part.notes]
+        notes = tell([*found, *_copies(cuts), *left_out, *about_target])
+        groups = metadata["subject"].to_numpy(dtype=str)
         studies = []
         for batches in zip(*(batch for part in parts for batch in part.values), strict=True):
             values = np.concatenate(batches)
@@ -170,6 +197,19 @@ class StudyFiles:
                 Study(values[scored], y, groups, metadata, quality, notes, self.origin, references)
             )
         return studies
+
+    def _targets(
+        self, cuts: list[Cut], table: pd.DataFrame, scored: np.ndarray
+    ) -> tuple[np.ndarray, list[Note]]:
+        """Return the label or the value of each window that is scored."""
+        if (target := self.origin.target) is None:
+            return table.loc[scored, "label"].to_numpy(dtype=str), []
+        values = np.concatenate([cut.values for cut in cuts])
+        if not target.is_signal:
+            return values[scored], []
+        zeros = np.repeat([cut.zero for cut in cuts], [len(cut.times) for cut in cuts])
+        values, notes = relative_targets(table, values, zeros, scored, target.name)
+        return values[scored], notes
 
     def _table(self, cuts: list[Cut]) -> pd.DataFrame:
         """Return one row for each window, reference windows included."""
@@ -207,6 +247,11 @@ class StudyFiles:
         for segment in (cut.segment for cut in references):
             if segment.session_key not in covered:
                 raise EmgmlError(f"{segment.where}: the reference has {remedy}a longer reference.")
+
+
+def _unit(recording: Recording, target: str, relative: bool) -> str:
+    units = {name.lower(): signal.unit for name, signal in recording.signals.items()}
+    return PERCENT if relative else units.get(target.lower()) or ""
 
 
 def _check_overlaps(cuts: list[Cut]) -> None:

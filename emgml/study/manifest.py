@@ -50,12 +50,15 @@ def is_study(path: Path) -> bool:
     if path.is_dir() or "manifest" in path.stem.lower():
         return True
     with suppress(EmgmlError, OSError), warnings.catch_warnings(action="ignore"):
-        return path.stat().st_size < 2**20 and bool(read_table(path, required=_REQUIRED))
+        return path.stat().st_size < 2**20 and bool(read_table(path, required=_REQUIRED[:2]))
     return False
 
 
-def read_manifest(path: PathLike) -> Manifest:
-    """Read a study's folder, or its manifest file."""
+def read_manifest(path: PathLike, target: str | None = None) -> Manifest:
+    """Read a study's folder, or its manifest file.
+
+    With a `target`, rows need no label; and if that is a column, it gives each row its `value`.
+    """
     if not isinstance(path, str | os.PathLike):
         raise EmgmlError(
             f"A study is given by its path, not as a {type(path).__name__}. Save the table as "
@@ -66,7 +69,7 @@ def read_manifest(path: PathLike) -> Manifest:
         raise EmgmlError(f"{path} does not exist. Give a study's folder, or its manifest.")
     source = _find_manifest(path) if path.is_dir() else path
     folder = (source if source.is_dir() else source.parent).resolve()
-    segments = _from_layout(source) if source.is_dir() else _from_table(source, folder)
+    segments = _from_layout(source) if source.is_dir() else _from_table(source, folder, target)
     if all(segment.is_reference for segment in segments):
         raise EmgmlError(f"{source} lists no labelled segment. Add rows with a path and a label.")
     for column in ("subject", "label", "session"):
@@ -107,18 +110,24 @@ def _from_layout(folder: Path) -> list[Segment]:
     return segments
 
 
-def _from_table(source: Path, folder: Path) -> list[Segment]:
-    table = read_table(source, required=_REQUIRED)
+def _from_table(source: Path, folder: Path, target: str | None) -> list[Segment]:
+    table = read_table(source, required=_REQUIRED[:2])
     columns = [_WITH_UNIT.get(name.replace(" ", ""), name) for name in table.columns]
     columns = columns if len(set(columns)) == len(set(table.columns)) else table.columns
     renamed = dict(zip(table.columns, columns, strict=True))
     _check_columns(source, columns)
+    labelled = [cells for _, cells in table.rows if cells.get("label")]
+    if target is None and not labelled and table.rows:
+        raise EmgmlError(
+            f"{source} has no labels. Add a column named label; or, to estimate a number such as "
+            "force, name it with --target NAME (target=)."
+        )
     segments, problems = [], []
     for number, cells in table.rows:
         where = f"{source}, row {number}"
         try:
             cells = {renamed.get(name, name): text for name, text in cells.items()}
-            segments.append(_from_cells(where, cells, table, folder))
+            segments.append(_from_cells(where, cells, table, folder, target))
         except EmgmlError as error:
             problems.append(f"{where}: {error}")
     refuse(problems)
@@ -144,31 +153,38 @@ def _check_columns(source: Path, columns: list[str]) -> None:
                 )
 
 
-def _from_cells(where: str, cells: dict[str, str], table: Table, folder: Path) -> Segment:
-    def number(column: str) -> float | None:
+def _from_cells(
+    where: str, cells: dict[str, str], table: Table, folder: Path, target: str | None
+) -> Segment:
+    def number(column: str, *, signed: bool = False) -> float | None:
         if not cells.get(column):
             return None
         try:
-            value = table.number(cells[column])
+            value = table.number(cells[column].removesuffix("%") if signed else cells[column])
         except EmgmlError as error:
             raise EmgmlError(f"in the column {column}: {error}") from None
-        if not 0 <= value < math.inf:
+        if value < 0 and not signed:
             raise EmgmlError(f"{column} is {cells[column]}. Give a number of zero or more.")
         return value
 
     role = cells.get("role", "").lower()
     if role not in ROLES:
         raise EmgmlError(f"unknown role {role!r}. Write 'reference' or 'rest', or leave it empty.")
-    for column in ("path", "subject") if role else _REQUIRED:
+    for column in ("path", "subject") if role or target is not None else _REQUIRED:
         if not cells.get(column):
             hint = "write 'reference' under role" if column == "label" else "delete the row"
             raise EmgmlError(f"the {column} is empty. Fill it in, in every row, or {hint}.")
-    if not role and cells["label"].lower() == "reference":
+    if not role and cells.get("label", "").lower() == "reference":
         raise EmgmlError("'reference' stands under label. Move it to a column named role.")
     start, stop = number("start"), number("stop")
     if stop is not None and stop <= (start or 0):
         raise EmgmlError(f"stop ({stop:g} s) must come after start ({start or 0:g} s).")
     channels = tuple(name.strip() for name in cells.get("channels", "").split(";") if name.strip())
+    column, value = (target or "").strip().lower(), None
+    if target and column in cells and role != "reference":
+        value = number(column, signed=True)
+        if value is None:
+            raise EmgmlError(f"the target {target} is empty. Fill it in, or delete the row.")
     path = _locate(cells["path"], folder)
     return Segment(
         where=where,
@@ -182,6 +198,7 @@ def _from_cells(where: str, cells: dict[str, str], table: Table, folder: Path) -
         fs=number("fs"),
         channels=channels or None,
         sheet=(cells.get("sheet") or None) if path.suffix.lower().startswith(".xl") else None,
+        value=value,
         metadata={name: text for name, text in cells.items() if name and name not in _COLUMNS},
     )
 

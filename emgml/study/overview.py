@@ -16,7 +16,7 @@ from emgml.study.manifest import read_manifest
 from emgml.study.montage import Montage
 from emgml.study.notes import QUALITY_COLUMNS, tell
 from emgml.study.reading import by_recording
-from emgml.study.segment import check_references, naming_row
+from emgml.study.segment import Segment, check_references, naming_row
 from emgml.workers import Progress
 
 
@@ -36,11 +36,15 @@ class Overview:
     files: list[Path]
 
 
+def _kind(segment: Segment) -> str:
+    return segment.label or segment.role or "no label"
+
+
 def survey(
     path: PathLike, fs: float | None, channels: Sequence[str] | None, progress: Progress
 ) -> Overview:
     """Read every recording of a study, carrying on past those that are at fault."""
-    manifest = read_manifest(path)
+    manifest = read_manifest(path, target="")
     problems: list[str] = []
     recordings, findings, notes, lengths = [], [], [], {}
 
@@ -53,6 +57,12 @@ def survey(
 
     with noting():
         check_references(manifest.segments)
+    if any(row.label for row in manifest.segments):
+        problems += [
+            f"{row.where}: the label is empty. Fill it in, unless you estimate a --target."
+            for row in manifest.segments
+            if not (row.label or row.role)
+        ]
     first: tuple[Montage, str] | None = None
     sources = by_recording(manifest, fs, channels)
     for done, source in enumerate(sources, 1):
@@ -77,10 +87,12 @@ def survey(
         progress("Reading recordings", done, len(sources))
 
     rows = pd.DataFrame(
-        [(s.subject, s.label or "reference", lengths.get(s.where, 0)) for s in manifest.segments],
+        [(s.subject, _kind(s), lengths.get(s.where, 0)) for s in manifest.segments],
         columns=["subject", "label", "seconds"],
     )
-    order = order_labels(s.label for s in manifest.segments if s.label)[0] + ["reference"]
+    order = order_labels(_kind(s) for s in manifest.segments if not s.is_reference)[0] + [
+        "reference"
+    ]
     cells = rows.groupby(["subject", "label"])["seconds"]
     counts, seconds = (
         values.unstack(fill_value=0).reindex(columns=order, fill_value=0)

@@ -3,7 +3,7 @@
 import hashlib
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,6 +22,10 @@ from emgml.study.montage import Montage
 from emgml.study.notes import Note, about_file, warning_at
 from emgml.study.segment import Segment, naming_row
 from emgml.study.study import Describer, Origin
+from emgml.study.targets import NO_TARGET, target_signal, window_means, zero_of
+
+# Brings the recording of a row to the channels and the rate of a model.
+Conformer = Callable[[Recording, Segment], Recording]
 
 _MUCH_REST = 0.2
 
@@ -100,15 +104,21 @@ class Job(NamedTuple):
     origin: Origin
     first: str
     describers: Sequence[Describer]
+    conform: Conformer | None = None
 
 
 class Cut(NamedTuple):
-    """A segment, the channels and content of its recording, and the times of its windows."""
+    """A segment, the channels and content of its recording, and the times of its windows.
+
+    With a target, `values` holds it for each window, and `zero` is its sensor's if that is known.
+    """
 
     segment: Segment
     channels: list[str]
     digest: bytes
     times: Floats
+    values: Floats
+    zero: float
 
 
 @dataclass
@@ -147,6 +157,7 @@ def _windows(job: Job, recording: StudyRecording, part: Part) -> Iterator[Floats
     raw, notes = recording.read()
     head, montage = recording.segments[0], job.origin.montage
     with naming_row(head):
+        raw = job.conform(raw, head) if job.conform else raw
         montage.require_rate(raw, job.first)
     for segment in recording.references:
         with naming_row(segment):
@@ -160,11 +171,21 @@ def _windows(job: Job, recording: StudyRecording, part: Part) -> Iterator[Floats
     with naming_row(head):
         conformed = montage.conform(raw, job.first)
         part.notes += notes + list(_differences(head, raw, conformed, montage))
+        target = job.origin.target
+        signal = target_signal(raw, target.name) if target and target.is_signal else None
         del raw
         cutter = Cutter(conformed, job.origin.windowing, montage.fs, overwrite=True)
+    zero = np.nan if signal is None else zero_of(signal, cutter)
     for segment in recording.segments:
-        starts = _choose_windows(cutter, segment, recording.references, part)
-        part.cuts.append(Cut(segment, conformed.channels, digest, conformed.time_of(starts)))
+        steady = signal is None and segment.role != "rest"
+        starts = _choose_windows(cutter, segment, recording.references, part, steady=steady)
+        values = np.full(len(starts), segment.value, dtype=np.float64)
+        if signal is not None:
+            values = window_means(signal, starts, cutter.length)
+            part.left_out[NO_TARGET] += int(np.isnan(values).sum())
+            starts, values = starts[~np.isnan(values)], values[~np.isnan(values)]
+        times = conformed.time_of(starts)
+        part.cuts.append(Cut(segment, conformed.channels, digest, times, values, zero))
         yield from cutter.batches(starts)
 
 
@@ -183,7 +204,7 @@ def _differences(
 
 
 def _choose_windows(
-    cutter: Cutter, segment: Segment, references: list[Segment], part: Part
+    cutter: Cutter, segment: Segment, references: list[Segment], part: Part, *, steady: bool
 ) -> Indices:
     avoided = [] if segment.is_reference else [reference.span for reference in references]
     starts, left_out = cutter.usable(segment.span, segment.role, avoided)
@@ -194,6 +215,6 @@ def _choose_windows(
     elif segment.is_reference:
         if text := cutter.several_efforts(starts):
             part.notes.append(about_file(segment.path, text, is_warning=True))
-    elif untrimmed and segment.role != "rest" and cutter.rest_within(starts).mean() > _MUCH_REST:
+    elif untrimmed and steady and cutter.rest_within(starts).mean() > _MUCH_REST:
         part.notes.append(warning_at("rest", segment.where))
     return starts

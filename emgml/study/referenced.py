@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from emgml.errors import EmgmlError
+from emgml.preprocessing.base import as_windows
 
 
 class ReferencedWindows:
@@ -125,7 +126,7 @@ def _names(values: Any) -> list[Any] | None:
 def _like(X: Any, values: Any) -> np.ndarray:
     """Return `values` as an array whose columns or channels are in the order of those of `X`."""
     wanted, found = _names(X), _names(values)
-    array = np.asarray(values.get_data() if hasattr(values, "get_data") else values)
+    array = np.asarray(as_windows(values))
     if wanted is None or found is None or wanted == found:
         return array
     if missing := [name for name in wanted if name not in found]:

@@ -31,6 +31,7 @@ class Segment:
     fs: float | None = None
     channels: tuple[str, ...] | None = None
     sheet: str | None = None
+    value: float | None = None
     metadata: dict[str, str] = field(default_factory=dict)
 
     @property

@@ -3,18 +3,30 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from emgml.errors import EmgmlError, counted
+from emgml.options import sampling_rate
 from emgml.segments.windowing import Windowing
+from emgml.study import arrays
 from emgml.study.labels import order_labels
 from emgml.study.montage import Montage
+from emgml.study.notes import QUALITY_COLUMNS
 from emgml.study.referenced import ReferencedWindows
 
 # From a batch of windows to a row for each, such as its features.
 Describer = Callable[[np.ndarray], np.ndarray]
+
+
+class Target(NamedTuple):
+    """The number that is predicted: a signal of the recordings, or else a given value."""
+
+    name: str
+    unit: str = ""
+    is_signal: bool = False
 
 
 @dataclass(frozen=True)
@@ -22,7 +34,8 @@ class Origin:
     """Where a study's windows came from, and how they were made.
 
     `files` are those that no output may replace, and `recordings` the (subject, file) of those
-    with labelled rows. `rest` holds the classes that the user has declared to be rest.
+    with labelled rows. `rest` holds the classes that the user has declared to be rest. A study
+    of classes has no `target`.
     """
 
     name: str
@@ -31,6 +44,7 @@ class Origin:
     files: Sequence[Path] = ()
     recordings: Sequence[tuple[str, Path]] = ()
     rest: Sequence[str] = ()
+    target: Target | None = None
 
 
 @dataclass(eq=False, repr=False)
@@ -41,8 +55,8 @@ class Study:
     ----------
     X : ndarray of shape (n_windows, n_channels, n_times)
         Filtered windows. Reference windows are not among them.
-    y, groups : ndarray of str, of shape (n_windows,)
-        Each window's label and subject.
+    y, groups : ndarray of shape (n_windows,)
+        Each window's label, or the value of its target; and its subject.
     metadata : DataFrame
         One row for each window: subject, session, path, stretch (a number for each segment),
         start and stop in seconds, label, and the manifest's other columns.
@@ -56,6 +70,7 @@ class Study:
     See Also
     --------
     load_study : Read one from files.
+    Study.from_arrays : Make one from arrays.
     evaluate : Score a method on it.
     """
 
@@ -67,6 +82,80 @@ class Study:
     notes: list[str]
     origin: Origin
     _references: dict[tuple[str, str], np.ndarray]
+
+    @classmethod
+    def from_arrays(
+        cls,
+        X: Any,
+        y: Any,
+        groups: Any,
+        fs: float,
+        references: Any = None,
+        sessions: Any = None,
+        *,
+        channels: Sequence[str] | None = None,
+    ) -> "Study":
+        """Make a study of windows that are in memory, for `evaluate`, `search` and `train`.
+
+        Filter the signals before cutting them, with `band` and `mains` in `cut_windows`. If a
+        recipe finds that windows are still raw, it filters each on its own, and says so. A trained
+        model applies its recipe's filters to new recordings.
+
+        Parameters
+        ----------
+        X : array of shape (n_windows, n_channels, n_times), or MNE Epochs
+            The windows, in order of time. A run of one label counts as one segment.
+        y : array of shape (n_windows,)
+            Labels; or numbers, for the task "force". Numbers that are not whole imply that task.
+        groups : array of shape (n_windows,)
+            Each window's subject.
+        fs : float
+            Sampling rate in hertz.
+        references : dict, optional
+            Reference windows, shaped like `X`, by group, by session or by (group, session).
+        sessions : array of shape (n_windows,), optional
+            Each window's placement of the electrodes, within its subject.
+        channels : sequence of str, optional
+            Names. Without them, a model takes a new recording's channels by position.
+
+        Returns
+        -------
+        Study
+
+        See Also
+        --------
+        cut_windows : Cut a signal into windows.
+
+        Examples
+        --------
+        >>> X = np.random.default_rng(0).normal(size=(8, 2, 500))
+        >>> Study.from_arrays(X, ["low", "high"] * 4, np.repeat(["S1", "S2"], 4), fs=1000)
+        Study(8 windows, 2 subjects, 2 channels at 1000 Hz, classes ['low', 'high'])
+        """
+        X, fs = arrays.checked_windows(X, "X"), sampling_rate(fs)
+        sessions = [""] * len(X) if sessions is None else sessions
+        y, groups, sessions = (
+            arrays.checked_column(values, what, len(X))
+            for what, values in (("y", y), ("groups", groups), ("sessions", sessions))
+        )
+        names = [f"ch{i}" for i in range(X.shape[1])] if channels is None else list(channels)
+        if len(set(names)) != X.shape[1]:
+            raise EmgmlError(f"X has {counted(X.shape[1], 'channel')}. Give each its own name.")
+        target = Target("y") if y.dtype.kind == "f" and (y % 1).any() else None
+        y = y if target else arrays.as_text(y)
+        seconds = X.shape[2] / fs
+        table = arrays.table_of(np.full(len(y), "") if target else y, groups, sessions, seconds)
+        montage = Montage(fs, names, [None] * len(names))
+        return cls(
+            X=X,
+            y=y,
+            groups=table["subject"].to_numpy(dtype=str),
+            metadata=table,
+            quality=pd.DataFrame(columns=QUALITY_COLUMNS),
+            notes=[],
+            origin=Origin("The study", montage, Windowing(seconds, band=None), target=target),
+            _references=arrays.references_by_session(references, groups, sessions),
+        )
 
     @property
     def fs(self) -> float:
@@ -86,7 +175,7 @@ class Study:
     @property
     def classes(self) -> list[str]:
         """The labels, from weak to strong if their names say so, else in alphabetical order."""
-        return order_labels(np.unique(self.y))[0]
+        return [] if self.origin.target else order_labels(np.unique(self.y))[0]
 
     @property
     def has_reference(self) -> bool:
@@ -105,9 +194,11 @@ class Study:
         return ReferencedWindows(self.X, self._references, sessions=sessions)
 
     def __repr__(self) -> str:
+        target = self.origin.target
         return (
             f"Study({len(self.y)} windows, {counted(len(set(self.groups)), 'subject')}, "
-            f"{counted(len(self.channels), 'channel')} at {self.fs:g} Hz, classes {self.classes})"
+            f"{counted(len(self.channels), 'channel')} at {self.fs:g} Hz, "
+            + (f"target {target.name!r})" if target else f"classes {self.classes})")
         )
 
 

@@ -1,8 +1,9 @@
 """Predicting classes: their scores, chance, and the columns of a prediction."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -12,23 +13,30 @@ from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import EmgmlError
 from emgml.study.labels import order_labels
 
-REST = "rest"
+REST, UNCERTAIN = "rest", "uncertain"
+_TIRED = re.compile("fatig|tired|exhaust", re.IGNORECASE)
+_FRESH = re.compile(
+    r"fresh|(no|non|not|un|pre)[\W_]*(fatig|tired)|(pre|before|start|early|first)\b", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
 class Classification:
-    """The task of telling `classes` apart, of which `rest` are declared to be rest.
+    """The task of telling `classes` apart. `fresh` is one of them, if the others are fatigue.
 
     Scores are taken within each subject, on labels that `encode` has turned into numbers.
     """
 
     classes: list[str]
-    rest: Sequence[str] = ()
+    fresh: str | None = None
 
     metric: ClassVar[str] = "balanced_accuracy"
     sign: ClassVar[int] = 1
     bounds: ClassVar[tuple[float, float]] = (0.0, 1.0)
     constant_name: ClassVar[str] = "chance"
+    baseline: ClassVar[str] = "lda"
+    # For sentences: the score, and how it stands to the constant answer and to the baseline.
+    words: ClassVar[tuple[str, ...]] = ("score", "above", "below", "chance")
 
     def encode(self, labels: Any) -> Indices:
         """Return the number of each label's class."""
@@ -38,9 +46,9 @@ class Classification:
             raise EmgmlError("The estimator predicts values that are no class. Use a classifier.")
         return np.array([numbers[str(label)] for label in distinct], dtype=np.intp)[inverse]
 
-    def decode(self, numbers: Indices) -> np.ndarray:
-        """Return the labels of class numbers."""
-        return np.array(self.classes)[numbers]
+    def table(self, y: np.ndarray, predicted: Indices) -> dict[str, np.ndarray]:
+        """Return the columns of `Evaluation.predictions`."""
+        return {"label": y, "predicted": np.array(self.classes)[predicted]}
 
     def kinds(self, truth: Indices) -> Indices:
         """Sort windows into a few kinds of effort: here, their classes."""
@@ -73,6 +81,10 @@ class Classification:
             "confusion": pd.DataFrame(counts, *axes),
         }
 
+    def knowing_errors(self, truth: Indices, predicted: Indices) -> Self:
+        """Return the task as it is: probabilities need nothing from held-out predictions."""
+        return self
+
     def from_one_feature(self, known: Floats, truth: Indices, new: Floats) -> Indices:
         """Predict from one feature alone, by the nearest class mean."""
         classes = np.unique(truth)
@@ -84,12 +96,36 @@ class Classification:
         known = predictor.classes_.tolist()
         return predictor.predict_proba(features)[:, [known.index(name) for name in self.classes]]
 
-    def columns(self, output: Floats, rest: Flags) -> dict[str, np.ndarray]:
-        """Return a prediction's `label`, and `p_<class>` for each class; NaN at rest."""
+    def columns(self, output: Floats, rest: Flags, least: float | None) -> dict[str, np.ndarray]:
+        """Return a prediction's `label`, and `p_<class>` for each class; NaN at rest.
+
+        A label whose probability is under `least` is "uncertain".
+        """
         labels = np.array(self.classes, dtype=object)[output.argmax(axis=1)]
+        labels[output.max(axis=1) < (least or 0)] = UNCERTAIN
         labels[rest] = REST
         shares = np.where(rest[:, None], np.nan, output)
         return {"label": labels} | {f"p_{c}": shares[:, i] for i, c in enumerate(self.classes)}
+
+
+def speaks_of_fatigue(labels: Sequence[str]) -> bool:
+    """Whether any label names fatigue."""
+    return any(map(_TIRED.search, labels))
+
+
+def fresh_class(classes: Sequence[str], task: str) -> str | None:
+    """Return the fresh class of a study on fatigue, if the names say which it is.
+
+    This only serves the checks of fatigue against effort. It chooses no windows to score.
+    """
+    if task != "fatigue" and not speaks_of_fatigue(classes):
+        return None
+    named = [name for name in classes if _FRESH.match(name)]
+    untired = [name for name in classes if not _TIRED.search(name)]
+    if named or len(untired) == 1:
+        return (named or untired)[0]
+    ordered, has_order = order_labels(classes)
+    return ordered[0] if has_order else None
 
 
 def class_means(values: np.ndarray, classes: Indices, subjects: Indices) -> Floats:

@@ -67,8 +67,7 @@ def test_train_then_predict(level_study, tmp_path):
     )
     pd.testing.assert_frame_equal(table, expected, check_dtype=False, atol=1e-6)
     assert {path.name for path in (tmp_path / "out").iterdir()} == {
-        "predictions.csv",
-        "predictions.png",
+        f"{stem}predictions.{kind}" for stem in ("", "trial1_") for kind in ("csv", "png")
     }
     assert "--reference" in run("predict", "level.emgml", trial, status=2).stderr
     assert "is an input" in run("predict", "level.emgml", trial, "--out", trial, status=2).stderr

@@ -254,8 +254,8 @@ def test_rest_given_as_the_reference_is_pointed_out(model, trial):
 
 def test_listed_channels_go_by_position(model, trial, reference):
     with pytest.warns(EmgmlWarning, match="EMG2, EMG1 stand for the model's EMG1, EMG2"):
-        seen = Opener(model.fitted, channels=["EMG2", "EMG1"]).open(trial.path)
-    np.testing.assert_array_equal(seen.data, trial.data[::-1])
+        seen = Opener(model.fitted, channels=["EMG2", "EMG1"]).open(trial.path).layout
+    assert (seen.channels, seen.rows.tolist()) == (["EMG2", "EMG1"], [0, 1])
 
 
 def test_a_serious_fault_is_pointed_out(model, trial, reference):

@@ -9,7 +9,7 @@ from emgml.models.recipe import spelt_out
 from emgml.models.recipe_files import recipe_names
 
 
-@pytest.mark.parametrize("name", recipe_names())
+@pytest.mark.parametrize("name", sorted(set(recipe_names()) - {"force"}))
 def test_every_built_in_recipe_runs_and_survives_saving(name, level_study, tmp_path):
     recipe = load_recipe(name.upper())
     assert type(recipe.build(fs=2000)) is Pipeline

@@ -1,0 +1,143 @@
+"""Predicting while the muscle works."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from emgml.dsp.runs import true_runs
+from emgml.dsp.types import Floats
+from emgml.errors import EmgmlError, counted, warn
+from emgml.models.matching import Layout
+from emgml.models.prediction import Predictor
+from emgml.segments.placement import place_windows
+from emgml.segments.windows import BATCH_SAMPLES, flat_windows, take_windows
+
+_GAPS_WITH_TIME = 100
+
+
+class Stream:
+    """A model that is given samples as they arrive. `Model.stream` makes one.
+
+    However the samples are cut into chunks, the rows are those of `Model.predict` on the whole
+    recording. Only the samples of the next window are kept, so memory stays flat.
+
+    See Also
+    --------
+    Model.stream : Make one; with an example.
+    """
+
+    def __init__(self, predictor: Predictor, layout: Layout) -> None:
+        self._predictor, self._layout, self._model = predictor, layout, predictor.model
+        self._count = self._n_gaps = 0
+        self._flat_channels: set[int] = set()
+        self._in_gap = False
+        self._start_run()
+        windows = take_windows(self._raw, np.empty(0, np.intp), predictor.length)
+        self._no_rows = predictor.rows(windows, np.empty(0), np.empty(0, bool))
+
+    @property
+    def channels(self) -> list[str]:
+        """The channels that `push` takes: those of the reference, or else of the model."""
+        return list(self._layout.channels)
+
+    @property
+    def units(self) -> list[str | None]:
+        """The unit in which `push` takes each channel."""
+        return list(self._layout.units)
+
+    def _start_run(self) -> None:
+        """Start the filter and the windows anew at the next sample, as after a gap."""
+        self._filter = self._model.windowing.forward_filter(self._model.montage.fs)
+        self._raw = self._filtered = np.empty((len(self._model.montage.channels), 0))
+        self._next_start = self._count
+
+    def push(self, chunk: Any) -> pd.DataFrame:
+        """Take the next samples, and return the rows of the windows that they complete.
+
+        Parameters
+        ----------
+        chunk : array of shape (n_channels, n_times)
+            Raw samples at the model's rate, with the channels and units of the reference. Give
+            NaN for missing samples: that is reported, and no window crosses them.
+
+        Returns
+        -------
+        DataFrame
+            As from `Model.predict`, with times from the stream's first sample. Often empty.
+
+        Raises
+        ------
+        EmgmlError
+            If the chunk has another shape. It is then not taken, and the stream goes on.
+        """
+        samples = self._layout.apply(self._checked(chunk))
+        present, first = np.asarray(np.isfinite(samples).all(axis=0)), self._count
+        tables, size = (
+            [],
+            max(1, BATCH_SAMPLES * self._predictor.step // (self._predictor.length * len(samples))),
+        )
+        runs = [(0, len(present))] if present.all() else true_runs(present)
+        n_gaps = np.count_nonzero(np.diff(present, prepend=not self._in_gap) & ~present)
+        for start, stop in runs if len(present) else ():
+            if start or self._in_gap:
+                self._count = first + start
+                self._start_run()
+            for at in range(start, stop, size):
+                tables += self._extend(samples[:, at : min(stop, at + size)])
+        self._count = first + len(present)
+        self._in_gap = not present[-1] if len(present) else self._in_gap
+        if n_gaps:
+            self._n_gaps += 1
+            # Python remembers the text of every warning, so the texts must not be endless.
+            at_time = f"at {(first + present.argmin()) / self._model.montage.fs:.3f} s"
+            when = at_time if self._n_gaps <= _GAPS_WITH_TIME else "again and again"
+            warn(f"Samples are missing {when}. Windows start anew after each gap.")
+        self._predictor.watcher.warn(after=10)
+        if not tables:
+            return self._no_rows.copy()
+        return tables[0] if len(tables) == 1 else pd.concat(tables, ignore_index=True)
+
+    def _checked(self, chunk: Any) -> Floats:
+        try:
+            samples = np.asarray(chunk, dtype=np.float64)
+        except (TypeError, ValueError):
+            raise EmgmlError("Give push an array of numbers, of (n_channels, n_times).") from None
+        if isinstance(chunk, pd.DataFrame):
+            samples = samples.T
+        count = len(self._layout.channels)
+        if samples.ndim == 1 and count == 1:
+            return samples[None]
+        if samples.ndim != 2 or len(samples) not in (count, len(self._layout.rows)):
+            raise EmgmlError(
+                f"The chunk has shape {samples.shape}, and the stream takes "
+                f"{counted(count, 'channel')} as ({count}, n_times). The chunk "
+                "was not used: push it again in that shape, or push NaN in its place."
+            )
+        return samples
+
+    def _extend(self, samples: Floats) -> list[pd.DataFrame]:
+        """Add samples that have no gap, and return the rows that they complete."""
+        length, step = self._predictor.length, self._predictor.step
+        raw = np.hstack([self._raw, samples])
+        filtered = np.hstack([self._filtered, self._filter(samples)])
+        self._count += samples.shape[1]
+        first = self._count - raw.shape[1]
+        starts = place_windows([(self._next_start, self._count)], length, step)
+        self._next_start += step * len(starts)
+        self._raw, self._filtered = (
+            x[:, self._next_start - first :].copy() for x in (raw, filtered)
+        )
+        if not len(starts):
+            return []
+        self._check_channels(raw[:, starts[-1] - first :][:, :length])
+        windows = take_windows(filtered, starts - first, length)
+        flat = flat_windows(raw, starts - first, length)
+        return [self._predictor.rows(windows, starts / self._model.montage.fs, flat)]
+
+    def _check_channels(self, raw: Floats) -> None:
+        flat = set(np.flatnonzero(np.ptp(raw, axis=1) == 0).tolist())
+        fresh, self._flat_channels = flat - self._flat_channels, flat
+        if fresh and len(flat) < len(raw):
+            names = ", ".join(self._model.montage.channels[i] for i in sorted(fresh))
+            warn(f"Channel {names} has gone flat, so the predictions are wrong. Check its lead.")

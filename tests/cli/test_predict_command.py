@@ -1,0 +1,110 @@
+import io
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import emgml
+from emgml.cli.app import app
+from emgml.io.lines import LineReader
+
+
+def run(*arguments, status=0, **options):
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False, **options)
+    assert result.exit_code == status, result.output
+    return result
+
+
+@pytest.fixture(scope="module")
+def model(force_study, tmp_path_factory):
+    """An adapted, causal model, which needs no reference."""
+    folder = tmp_path_factory.mktemp("models")
+    run("train", force_study, "--causal", "--out", folder / "general")
+    new = emgml.simulate_study(folder / "new", n_subjects=1)
+    assert "9 segments" in run("adapt", folder / "general", new, "--out", folder / "own").stdout
+    assert (
+        "is an input" in run("adapt", folder / "own", new, "--out", folder / "own", status=2).stderr
+    )
+    return folder / "own"
+
+
+def test_force_and_adaptation_in_json(force_study):
+    flags = ["--task", "force", "--target", "Force", "--adapt", 1]
+    found = json.loads(run("evaluate", force_study, *flags, "--json").stdout)
+    assert {"mae", "rmse", "r2", "baseline", "subjects", "unadapted"} <= set(found)
+    assert f"{found['unadapted']:.3g}" in run("evaluate", force_study, *flags).stdout
+
+
+def test_outputs_carry_the_inputs_name_and_spare_an_evaluation(model, force_study, tmp_path):
+    first, second = (force_study / "S01" / f"trial{i}.csv" for i in (1, 2))
+    run("predict", model, first, "--out", tmp_path)
+    assert (tmp_path / "predictions.csv").read_text() == (
+        tmp_path / "trial1_predictions.csv"
+    ).read_text()
+    (tmp_path / "predictions.csv").write_text("subject,fold,predicted\n")
+    run("predict", model, second, "--out", tmp_path)
+    assert (tmp_path / "predictions.csv").read_text() == "subject,fold,predicted\n"
+    assert len(list(tmp_path.glob("trial?_predictions.*"))) == 4
+    both = pd.read_csv(io.StringIO(run("predict", model, first, second).stdout))
+    assert both["file"].nunique() == 2
+
+
+def test_standard_input_gives_the_rows_of_the_file(model, force_study):
+    trial = force_study / "S01/trial1.csv"
+    live = run("predict", model, "-", "--smooth", 2, input=trial.read_text()).stdout
+    assert live == run("predict", model, trial, "--smooth", 2).stdout
+    assert "needs 2 numbers" in run("predict", model, "-", input="1,2,3\n" * 9, status=2).stderr
+
+
+def test_a_row_is_printed_before_the_input_ends(model, force_study):
+    lines = (force_study / "S01/trial1.csv").read_bytes().splitlines(keepends=True)
+    command = [sys.executable, "-m", "emgml", "predict", model, "-", "--json"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        process.stdin.write(b"".join(lines[:501]))
+        process.stdin.flush()
+        assert json.loads(process.stdout.readline())["stop"] == 0.5
+
+
+@pytest.mark.parametrize(
+    ("lines", "chosen"),
+    [
+        (["Starting up", "1.5 2", "", "3 4"], None),
+        (["1,5;2", "3;4;"], None),
+        (["a:1.5,b:2", "a: 3 b: 4"], None),
+        (["t\tB (uV)\tA", "0\t2000\t1.5", "1\t4000\t3"], None),
+        (["9,2,1.5", "10,4,3"], ["2", "1"]),
+    ],
+)
+def test_lines_as_devices_send_them(lines, chosen):
+    found = LineReader(["a", "b"], ["mV", "mV"], chosen).samples(lines)
+    np.testing.assert_allclose(found, [[1.5, 3], [2, 4]])
+
+
+def test_a_broken_line_is_a_missing_sample():
+    with pytest.warns(emgml.EmgmlWarning, match="count as missing"):
+        found = LineReader(["a", "b"], [None, None], None).samples(["1,2", "3", "x,4", "5,6"])
+    assert np.isnan(found).any(axis=0).tolist() == [False, True, True, False]
+
+
+def test_output_under_a_legacy_code_page(tmp_path, rng):
+    pd.DataFrame({"\u808c\u7535": rng.normal(size=2000)}).to_csv(tmp_path / "a.csv", index=False)
+    command = [sys.executable, "-m", "emgml", "info", tmp_path / "a.csv", "--fs", "1000"]
+    done = subprocess.run(
+        command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"}
+    )
+    assert "\u808c\u7535" in done.stdout.decode()
+
+
+def test_an_unwritable_output_is_found_before_the_work(tmp_path, monkeypatch):
+    def refuse(**_):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr("tempfile.TemporaryFile", refuse)
+    for command in ("evaluate", "search", "train"):
+        found = run(command, tmp_path / "no study", "--out", tmp_path / "out", status=2)
+        assert "Cannot write in" in found.stderr

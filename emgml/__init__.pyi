@@ -49,13 +49,14 @@ from .report.feature_figures import plot_bicoherence as plot_bicoherence
 from .report.feature_figures import plot_bispectrum as plot_bispectrum
 from .report.feature_figures import plot_feature_by_level as plot_feature_by_level
 from .report.feature_figures import plot_scalogram as plot_scalogram
+from .report.force_figures import plot_force as plot_force
 from .report.manifest_draft import ManifestDraft as ManifestDraft
 from .report.manifest_draft import draft_manifest as draft_manifest
 from .report.page import write_report as write_report
+from .report.prediction_figures import plot_predictions as plot_predictions
 from .report.recording_figures import plot_bursts as plot_bursts
 from .report.recording_figures import plot_recording as plot_recording
 from .report.result_figures import plot_confusion as plot_confusion
-from .report.result_figures import plot_predictions as plot_predictions
 from .report.result_figures import plot_search as plot_search
 from .report.result_figures import plot_subjects as plot_subjects
 from .report.trend_figures import plot_envelope as plot_envelope

@@ -183,9 +183,10 @@ def save_figure(axes: Any, path: Path, *, inputs: Iterable[Path] = ()) -> None:
     import numpy as np
 
     from emgml.files import atomic_path
+    from emgml.report.drawing import one_font_warning
 
     figure = np.ravel(axes)[0].figure
-    with atomic_path(path, inputs=inputs) as temporary:
+    with one_font_warning(), atomic_path(path, inputs=inputs) as temporary:
         figure.savefig(temporary, dpi=130)
     plt.close(figure)
     say(f"Wrote {path}")

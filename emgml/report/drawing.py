@@ -1,5 +1,9 @@
 """What the figure functions share."""
 
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,10 +11,12 @@ from numpy.typing import ArrayLike
 
 from emgml.dsp.safe import as_signal
 from emgml.dsp.types import Floats
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_ABOUT_FONTS = re.compile(r"Glyph \d+ .*missing from|Matplotlib currently does not support")
 
 
 def one_axes(ax: "Axes | None", **layout: Any) -> "Axes":
@@ -36,3 +42,20 @@ def one_channel(x: ArrayLike) -> Floats:
     if signal.size != signal.shape[-1]:
         raise EmgmlError(f"This figure shows one channel, not shape {signal.shape}. Pick one.")
     return signal.ravel()
+
+
+@contextmanager
+def one_font_warning() -> Iterator[None]:
+    """Give one warning for all the characters that the font lacks. Other warnings pass."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", _ABOUT_FONTS.pattern)
+        yield
+    others = [one for one in caught if not _ABOUT_FONTS.match(str(one.message))]
+    for one in others:
+        warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+    if len(others) < len(caught):
+        warn(
+            "The figures' font lacks some characters of your names, so they are drawn as boxes. "
+            "The tables are right. To draw them, set font.family in matplotlibrc to a font that "
+            "has them."
+        )

@@ -33,3 +33,20 @@ def add_legend(ax: "Axes", handles: list[Any], labels: list[str]) -> None:
         legend = ax.legend(handles, ["label"] * len(handles), fontsize="small", loc="upper right")
         for text, label in zip(legend.get_texts(), labels, strict=True):
             text.set(text=label, parse_math=False)
+
+
+def distinctly_shortened(names: Iterable[str], limit: int = 24) -> list[str]:
+    """Shorten names. If two would then look alike, all get their number in front.
+
+    Examples
+    --------
+    >>> distinctly_shortened(["grip at 20% of the maximum", "grip at 40% of the maximum"], 12)
+    ['1: grip a…ximum', '2: grip a…ximum']
+    """
+    short = [shortened(name, limit) for name in names]
+    return short if len(set(short)) == len(short) else [f"{i}: {s}" for i, s in enumerate(short, 1)]
+
+
+def with_unit(quantity: str, unit: str | None) -> str:
+    """Name a quantity and its unit, if it has one, for an axis."""
+    return f"{shortened(quantity)} ({shortened(unit)})" if unit else shortened(quantity, 36)

@@ -64,8 +64,7 @@ def _data(result: Evaluation) -> str:
     montage = result.origin.montage
     return (
         f"Surface EMG of {len(result.subjects)} subject(s) was sampled at {montage.fs:g} Hz on "
-        f"{len(montage.channels)} channel(s), in {len(result.classes)} classes "
-        f"({', '.join(result.classes)})."
+        f"{len(montage.channels)} channel(s)."
     )
 
 
@@ -127,6 +126,11 @@ def _steps(recipe: Recipe, n_channels: int, fs: float) -> list[str]:
         weighted = calibration["pool"] == "weighted" and calibrates(recipe)
         how = ", positive ones weighted by their size in the reference" if weighted else ""
         sentences.append(f"Features were averaged over channels{how}.")
+    if "regressor" in settings:
+        return [
+            *sentences,
+            "The target was estimated from standardised features by ridge regression.",
+        ]
     classifier = settings.get("classifier", {})
     name = classifier.pop("name", "lda").lower()
     sentences.append(
@@ -144,6 +148,8 @@ def _folds(result: Evaluation) -> str:
         else f"Whole {result.cv}s were held out in {n_folds} folds, so subjects could occur on "
         "both sides"
     )
+    if not result.classes:
+        return f"{folds}. The mean absolute error was {result.mae:.3g}."
     span = ", 95% t interval {:.3f} to {:.3f}".format(*result.interval) if result.interval else ""
     return (
         f"{folds}, and the pipeline was fitted to the training part alone. Balanced "

@@ -9,48 +9,75 @@ from typing import Any
 
 import pandas as pd
 
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, counted
 from emgml.evaluation.result import Evaluation
 from emgml.evaluation.selection import SearchResult
+from emgml.features.titles import feature_title
 from emgml.files import PathLike, atomic_path, check_not_an_input, write_frame
+from emgml.report import result_figures as figures
+from emgml.report.drawing import one_font_warning
+from emgml.report.force_figures import FORCE_LAYOUT, FORCE_SIZE, plot_force
 from emgml.report.methods import methods_paragraph, versions
-from emgml.report.result_figures import plot_confusion, plot_search, plot_subjects, search_cells
+from emgml.report.scores import headline, scores_of
+from emgml.report.templating import render
 from emgml.study.notes import quality_summary
 
 PAGE, WINNER = "report.html", "best.toml"
 
 
 def write_report(result: Evaluation | SearchResult, folder: PathLike) -> Path:
-    """Write `report.html`, `results.json` and CSV tables into a folder; return the page's path.
+    """Write a result as one HTML page, with its numbers in JSON and CSV files beside it.
 
-    A search adds its ranking, its heat map, and the winning recipe as `best.toml`.
+    The page, `report.html`, needs no other file. It has the scores, the figures, and a methods
+    paragraph with references. Beside it are `results.json`, `subjects.csv`, `predictions.csv` and
+    `quality.csv`; `confusion.csv` for classes; and `importance.csv` if that was computed. A search
+    adds `ranking.csv`, `heatmap.png`, and the winning recipe as `best.toml`.
+
+    Parameters
+    ----------
+    result : Evaluation or SearchResult
+        From `evaluate` or `search`, for any task.
+    folder : path
+        Made if it is missing. An earlier report in it is replaced, but no file of the study.
+
+    Returns
+    -------
+    Path
+        The page.
+
+    See Also
+    --------
+    plot_subjects, plot_confusion, plot_force, plot_search : The page's figures.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np
+    >>> from emgml import Study, evaluate
+    >>> X = np.random.default_rng(0).normal(size=(24, 1, 500)) * np.tile([1, 3], 12)[:, None, None]
+    >>> study = Study.from_arrays(X, ["low", "high"] * 12, np.repeat(["A", "B", "C"], 8), fs=1000)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_report(evaluate(study, calibrate=False), folder).name
+    'report.html'
     """
+    scores, folder = scores_of(result), Path(folder)
     search = result if isinstance(result, SearchResult) else None
-    scores = result.nested if isinstance(result, SearchResult) else result
-    if scores is None:
-        raise EmgmlError("A report needs the nested score. Search again without nested=False.")
-    methods = methods_paragraph(scores, search)
-    summary = {**result.to_dict(), "methods": methods, "versions": versions()}
-    files = {"results.json": json.dumps(summary, indent=2).encode()}
-    side = 2.2 + 0.45 * len(scores.classes)
-    pictures = {
-        "subjects": _png(plot_subjects, scores, (5.2, max(3, 1.2 + 0.26 * len(scores.subjects)))),
-        "confusion": _png(plot_confusion, scores, (side + 0.4, side)),
-    }
-    if search:
-        n_wavelets = search_cells(search)["wavelet"].nunique()
-        files["heatmap.png"] = _png(plot_search, search, (6, max(2.6, 1.2 + 0.3 * n_wavelets)))
-        pictures["search"] = files["heatmap.png"]
-        if search.best_recipe:
-            files[WINNER] = str(search.best_recipe).encode()
-    files[PAGE] = _render(scores, search, pictures, methods).encode()
-    tables = _tables(scores, search)
-
-    folder = Path(folder)
     if not search and (folder / "ranking.csv").exists():
         raise EmgmlError(
             f"{folder} holds a search's report, with its nested score. Choose another."
         )
+    methods = methods_paragraph(scores, search)
+    summary = {**result.to_dict(), "methods": methods, "versions": versions()}
+    with one_font_warning():
+        pictures = _pictures(scores, search)
+    files = {"results.json": json.dumps(summary, indent=2).encode()}
+    if search:
+        files["heatmap.png"] = pictures["search"]
+        if search.best_recipe:
+            files[WINNER] = str(search.best_recipe).encode()
+    files[PAGE] = _page(scores, search, pictures, methods).encode()
+    tables = _tables(scores, search)
+
     for name in (*files, *tables):
         check_not_an_input(folder / name, scores.origin.files)
     for name, table in tables.items():
@@ -62,13 +89,16 @@ def write_report(result: Evaluation | SearchResult, folder: PathLike) -> Path:
 
 
 def _tables(scores: Evaluation, search: SearchResult | None) -> dict[str, pd.DataFrame]:
-    subjects = {"balanced_accuracy": scores.subjects, "baseline": scores.baseline_subjects}
+    subjects = {headline(scores).key: scores.subjects, "baseline": scores.baseline_subjects}
+    if scores.unadapted_subjects:
+        subjects["unadapted"] = scores.unadapted_subjects
     tables = {
         "subjects.csv": pd.DataFrame(subjects).reset_index(names="subject"),
-        "confusion.csv": scores.confusion.reset_index(allow_duplicates=True),
         "predictions.csv": scores.predictions.round({"start": 6, "stop": 6}),
         "quality.csv": scores.quality,
     }
+    if scores.classes:
+        tables["confusion.csv"] = scores.confusion.reset_index(allow_duplicates=True)
     if scores.importance is not None:
         tables["importance.csv"] = scores.importance
     if search:
@@ -79,38 +109,52 @@ def _tables(scores: Evaluation, search: SearchResult | None) -> dict[str, pd.Dat
     return tables
 
 
-def _png(plot: Callable[..., Any], result: Any, size: tuple[float, float]) -> bytes:
+def _pictures(scores: Evaluation, search: SearchResult | None) -> dict[str, bytes]:
+    found = {"subjects": _png(figures.plot_subjects, scores, figures.subjects_size(scores))}
+    if scores.classes:
+        found["confusion"] = _png(figures.plot_confusion, scores, figures.confusion_size(scores))
+    else:
+        found["force"] = _png(plot_force, scores, FORCE_SIZE, **FORCE_LAYOUT)
+    if search:
+        found["search"] = _png(figures.plot_search, search, figures.search_size(search))
+    return found
+
+
+def _png(plot: Callable[..., Any], result: Any, size: figures.Size, **layout: Any) -> bytes:
     from matplotlib.figure import Figure
 
     figure = Figure(size, layout="constrained")
-    plot(result, figure.subplots())
+    plot(result, figure.subplots(**layout))
     content = BytesIO()
     figure.savefig(content, format="png", dpi=150, metadata={"Software": None})
     return content.getvalue()
 
 
-def _render(
+def _study_name(scores: Evaluation) -> str:
+    """Return the name of the study's folder. Arrays have none, though their recipe may."""
+    if not scores.origin.recordings:
+        return "Arrays"
+    source = scores.origin.files[0].resolve()
+    return (source if source.is_dir() else source.parent).name
+
+
+def _page(
     scores: Evaluation, search: SearchResult | None, pictures: dict[str, bytes], methods: str
 ) -> str:
-    import jinja2
-
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("emgml.report", "templates"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["score"] = "{:.3f}".format
-    source = scores.origin.files[0].resolve()
     quality = quality_summary(scores.quality)
-    return environment.get_template(PAGE).render(
-        study=(source if source.is_dir() else source.parent).name,
+    return render(
+        PAGE,
+        study=_study_name(scores),
         result=scores,
+        score=headline(scores),
         search=search,
         recipe=search.best_recipe if search else scores.recipe,
         notes=[note for note in scores.notes if (note, True) not in quality],
         quality=quality,
+        from_files=bool(scores.origin.recordings),
+        is_crowded=len(scores.subjects) > figures.MOST_NAMED,
         pictures={name: base64.b64encode(png).decode() for name, png in pictures.items()},
         methods=methods,
+        counted=counted,
+        feature_title=feature_title,
     )

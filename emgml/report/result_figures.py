@@ -1,20 +1,28 @@
-"""Figures of scores, searches and predictions."""
+"""Figures of scores and searches."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import is_regressor
 
+from emgml.errors import EmgmlError
 from emgml.evaluation.result import Evaluation
 from emgml.evaluation.selection import SearchResult
-from emgml.io.recording import Recording
 from emgml.report.drawing import one_axes
-from emgml.report.recording_figures import draw_signals
+from emgml.report.labels import distinctly_shortened, with_unit
+from emgml.report.scores import error_text, headline, scores_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NO_DENOISING = "no denoising"
+# More subjects than this are sorted by score and not named.
+MOST_NAMED = 30
+# With more classes than this, the cells have no room for counts.
+_MOST_COUNTED = 12
+
+Size = tuple[float, float]
 
 
 def _write_cells(ax: "Axes", shades: np.ndarray, texts: list[list[str]]) -> None:
@@ -23,39 +31,135 @@ def _write_cells(ax: "Axes", shades: np.ndarray, texts: list[list[str]]) -> None
         ax.text(column, row, texts[row][column], ha="center", va="center", color=colour, size=9)
 
 
-def plot_confusion(result: Evaluation, ax: "Axes | None" = None) -> "Axes":
-    """Draw the confusion matrix: each true class's windows, shared out by predicted class."""
-    ax = one_axes(ax)
+def confusion_size(result: Evaluation) -> Size:
+    """Return the inches that the confusion matrix needs."""
+    longest = max(map(len, distinctly_shortened(result.classes)))
+    side = min(2 + 0.5 * len(result.classes), 14)
+    return side + 0.085 * longest, side + 0.04 * longest
+
+
+def plot_confusion(result: Evaluation | SearchResult, ax: "Axes | None" = None) -> "Axes":
+    """Plot the confusion matrix: each true class's windows, shared out by predicted class.
+
+    Parameters
+    ----------
+    result : Evaluation or SearchResult
+        From `evaluate` or `search`, for levels or fatigue.
+    ax : matplotlib Axes, optional
+        By default a new figure.
+
+    Returns
+    -------
+    Axes
+
+    See Also
+    --------
+    plot_force : The matching figure for force.
+    plot_subjects : Each subject's score.
+
+    Examples
+    --------
+    >>> from emgml import Study, evaluate
+    >>> from matplotlib.figure import Figure
+    >>> X = np.random.default_rng(0).normal(size=(24, 1, 500)) * np.tile([1, 3], 12)[:, None, None]
+    >>> study = Study.from_arrays(X, ["low", "high"] * 12, np.repeat(["A", "B", "C"], 8), fs=1000)
+    >>> ax = plot_confusion(evaluate(study, calibrate=False), Figure().subplots())
+    >>> [label.get_text() for label in ax.get_yticklabels()]
+    ['low', 'high']
+    """
+    result = scores_of(result)
+    if not result.classes:
+        raise EmgmlError("A force result has no classes, so no confusion matrix. Use plot_force.")
+    ax = one_axes(ax, figsize=confusion_size(result))
     counts = result.confusion.to_numpy()
-    shares = counts / counts.sum(axis=1, keepdims=True)
+    shares = counts / counts.sum(axis=1, keepdims=True).clip(1)
     ax.imshow(shares, cmap="Blues", vmin=0, vmax=1)
-    texts = [
-        [f"{share:.0%}\n({count})" for share, count in zip(*rows, strict=True)]
-        for rows in zip(shares, counts, strict=True)
-    ]
+    form = "{:.0%}\n({})" if len(counts) <= _MOST_COUNTED else "{:.0%}"
+    texts = [list(map(form.format, *rows)) for rows in zip(shares, counts, strict=True)]
     _write_cells(ax, shares, texts)
-    ticks = range(len(result.classes))
-    slant: dict = {"rotation": 30, "ha": "right"} if len("".join(result.classes)) > 28 else {}
-    ax.set_xticks(ticks, result.classes, parse_math=False, **slant)
-    ax.set_yticks(ticks, result.classes, parse_math=False)
+    names = distinctly_shortened(result.classes)
+    is_crowded = max(map(len, names)) > (8 if len(names) < 4 else 5)
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
+    ax.set_xticks(range(len(names)), names, parse_math=False, **(slant if is_crowded else {}))
+    ax.set_yticks(range(len(names)), names, parse_math=False)
     ax.set(xlabel="Predicted", ylabel="True")
     return ax
 
 
-def plot_subjects(result: Evaluation, ax: "Axes | None" = None) -> "Axes":
-    """Draw each subject's score beside their baseline, with the mean, its interval and chance."""
-    ax = one_axes(ax)
-    rows = np.arange(len(result.subjects))
+def subjects_size(result: Evaluation) -> Size:
+    """Return the inches that the subjects' scores need."""
+    if len(result.subjects) > MOST_NAMED:
+        return 5.6, 6
+    longest = max(map(len, distinctly_shortened(result.subjects)))
+    return 5.2 + 0.06 * longest, max(3, 1.4 + 0.26 * len(result.subjects))
+
+
+def plot_subjects(result: Evaluation | SearchResult, ax: "Axes | None" = None) -> "Axes":
+    """Plot each subject's score beside their baseline, with the mean, its interval and chance.
+
+    For force the score is the mean absolute error, and the best constant stands for chance. An
+    adapted result also shows the scores without adapting. More than 30 subjects are sorted by
+    score, and not named.
+
+    Parameters
+    ----------
+    result : Evaluation or SearchResult
+        From `evaluate` or `search`.
+    ax : matplotlib Axes, optional
+        By default a new figure.
+
+    Returns
+    -------
+    Axes
+
+    See Also
+    --------
+    plot_confusion : Which classes are mixed up.
+    plot_force : Predicted against true force.
+
+    Examples
+    --------
+    >>> from emgml import Study, evaluate
+    >>> from matplotlib.figure import Figure
+    >>> X = np.random.default_rng(0).normal(size=(24, 1, 500)) * np.tile([1, 3], 12)[:, None, None]
+    >>> study = Study.from_arrays(X, ["low", "high"] * 12, np.repeat(["A", "B", "C"], 8), fs=1000)
+    >>> plot_subjects(evaluate(study, calibrate=False), Figure().subplots()).get_xlabel()
+    'Balanced accuracy'
+    """
+    result = scores_of(result)
+    score, names = headline(result), list(result.subjects)
+    ax = one_axes(ax, figsize=subjects_size(result))
+    rows, size = np.arange(len(names)), 6.0
+    if len(names) > MOST_NAMED:
+        names.sort(key=result.subjects.__getitem__, reverse=not score.is_error)
+        ax.set(yticks=[], ylabel=f"{len(names)} subjects, best first")
+        size = 4.0
+    else:
+        ax.set_yticks(rows, distinctly_shortened(names), parse_math=False)
+        ax.grid(axis="y", color="0.92")
     if result.interval:
         ax.axvspan(*result.interval, color="C0", alpha=0.12, linewidth=0)
-    ax.axvline(result.balanced_accuracy, color="C0", label="mean")
-    ax.axvline(result.chance, color="0.3", linestyle=":", label="chance")
-    ax.plot(list(result.subjects.values()), rows, "o", color="C0", label="subject", clip_on=False)
-    baselines = list(result.baseline_subjects.values())
-    ax.plot(baselines, rows, "x", color="C1", label="RMS alone", clip_on=False)
-    ax.set_yticks(rows, list(result.subjects), parse_math=False)
-    ax.set(xlim=(0, 1), ylim=(len(rows) - 0.5, -0.5), xlabel="Balanced accuracy")
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, fontsize=9)
+    ax.axvline(score.value, color="C0", label="mean")
+    ax.axvline(score.constant, color="0.3", linestyle=":", label=score.constant_title)
+    for label, scores, style in (
+        ("adapted" if result.adapt else "subject", result.subjects, "oC0"),
+        ("not adapted", result.unadapted_subjects, "+C2"),
+        ("RMS alone", result.baseline_subjects, "xC1"),
+    ):
+        if scores:
+            values = [scores[name] for name in names]
+            ax.plot(values, rows, style, label=label, markersize=size, clip_on=False)
+    ax.set(xlim=(0, None if score.is_error else 1), ylim=(len(rows) - 0.5, -0.5))
+    ax.set_xlabel(with_unit(score.title.capitalize(), score.unit), parse_math=False)
+    ax.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=3 if result.adapt else 4,
+        frameon=False,
+        fontsize=9,
+        columnspacing=1,
+        handletextpad=0.4,
+    )
     return ax
 
 
@@ -65,8 +169,48 @@ def search_cells(result: SearchResult) -> pd.DataFrame:
     return ranking.assign(level=ranking["level"].map(str)).drop_duplicates(["wavelet", "level"])
 
 
+def search_size(result: SearchResult) -> Size:
+    """Return the inches that a search's heat map needs."""
+    cells = search_cells(result)
+    width = max(6, 2.6 + 0.75 * cells["level"].nunique())
+    return width, max(2.8, 1.2 + 0.3 * cells["wavelet"].nunique())
+
+
 def plot_search(result: SearchResult, ax: "Axes | None" = None) -> "Axes":
-    """Draw the best score of each wavelet and level. A star marks those worse than the winner."""
+    """Plot the best score of each wavelet and level, as a heat map in which darker is better.
+
+    A star marks a cell that is significantly worse than the winner. These scores chose the winner,
+    so the best of them are optimistic: report `result.nested`.
+
+    Parameters
+    ----------
+    result : SearchResult
+        From `search`.
+    ax : matplotlib Axes, optional
+        By default a new figure.
+
+    Returns
+    -------
+    Axes
+
+    See Also
+    --------
+    search : Compare wavelets and other settings.
+    plot_wavelet_ranking : Compare wavelets on one recording, without labels.
+
+    Examples
+    --------
+    >>> from emgml import Study, search
+    >>> from matplotlib.figure import Figure
+    >>> X = np.random.default_rng(0).normal(size=(24, 1, 500)) * np.tile([1, 3], 12)[:, None, None]
+    >>> study = Study.from_arrays(X, ["low", "high"] * 12, np.repeat(["A", "B", "C"], 8), fs=1000)
+    >>> result = search(study, wavelets=["db2"], levels=[3], calibrate=False)
+    >>> ax = plot_search(result, Figure().subplots())
+    >>> [label.get_text() for label in ax.get_yticklabels()]
+    ['no denoising', 'db2']
+    """
+    if not isinstance(result, SearchResult):
+        raise EmgmlError("plot_search needs the result of search. For a score, use plot_subjects.")
     cells = search_cells(result)
     bare = cells[cells["wavelet"] == _NO_DENOISING]
     cells = cells.drop(bare.index)
@@ -83,49 +227,22 @@ def plot_search(result: SearchResult, ax: "Axes | None" = None) -> "Axes":
         .to_numpy(dtype=float)
         for name in ("score", "tied")
     )
-    ax = one_axes(ax, figsize=(6, 1.6 + 0.32 * len(wavelets)))
-    # At least five points of range, so that differences within the noise look as small as they are.
-    high = np.nanmax(scores)
-    low = min(np.nanmin(scores), high - 0.05)
-    image = ax.imshow(scores, cmap="Blues", vmin=low, vmax=high, aspect="auto")
+    ax = one_axes(ax, figsize=search_size(result))
+    is_error = not result.nested.classes if result.nested else is_regressor(result.best_pipeline)
+    # The colours span a least range, so that differences within the noise look small.
+    low, high = np.nanmin(scores), np.nanmax(scores)
+    low, high = (low, max(high, 1.15 * low) or 1) if is_error else (min(low, high - 0.05), high)
+    colours = "Blues_r" if is_error else "Blues"
+    image = ax.imshow(scores, cmap=colours, vmin=low, vmax=high, aspect="auto")
+    text = error_text(low) if is_error else "{:.3f}".format
     texts = [
-        ["" if np.isnan(s) else f"{s:.3f}{'' if t else ' *'}" for s, t in zip(*rows, strict=True)]
+        ["" if np.isnan(s) else text(s) + ("" if t else " *") for s, t in zip(*rows, strict=True)]
         for rows in zip(scores, tied, strict=True)
     ]
-    _write_cells(ax, (scores - low) / (high - low), texts)
+    _write_cells(ax, (high - scores if is_error else scores - low) / (high - low), texts)
     ax.set_xticks(range(len(levels)), levels)
-    ax.set_yticks(range(len(wavelets)), wavelets, parse_math=False)
+    ax.set_yticks(range(len(wavelets)), distinctly_shortened(wavelets), parse_math=False)
     ax.set_xlabel("Level" + ("   (* worse than the best, p < 0.05)" if (tied == 0).any() else ""))
-    ax.figure.colorbar(image, ax=ax, label="Balanced accuracy, not nested")
-    return ax
-
-
-def plot_predictions(
-    recording: Recording, predictions: pd.DataFrame, ax: "Axes | None" = None
-) -> "Axes":
-    """Draw the labels that `Model.predict` gave as colours behind the signal. Rest stays white."""
-    from matplotlib import colormaps
-
-    ax = one_axes(ax, figsize=(12, 2.4 + 0.45 * len(recording.channels)))
-    draw_signals(ax, recording, colour="0.15")
-    classes = [name.removeprefix("p_") for name in predictions.columns if name.startswith("p_")]
-    colours = colormaps["plasma_r"](np.linspace(0.05, 0.8, len(classes)))
-    starts = predictions["start"].to_numpy()
-    # Where windows overlap, each is drawn up to the start of the next.
-    widths = np.minimum(predictions["stop"].to_numpy(), np.append(starts[1:], np.inf)) - starts
-    handles = [
-        ax.broken_barh(
-            np.column_stack([starts, widths])[predictions["label"] == name].tolist(),
-            (0, 1),
-            transform=ax.get_xaxis_transform(),
-            facecolor=colour,
-            alpha=0.45,
-            antialiased=False,
-            zorder=0,
-        )
-        for name, colour in zip(classes, colours, strict=True)
-    ]
-    legend = ax.legend(handles, classes, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    for text in legend.get_texts():
-        text.set_parse_math(False)
+    title = "Mean absolute error" if is_error else "Balanced accuracy"
+    ax.figure.colorbar(image, ax=ax, label=f"{title}, not nested")
     return ax

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from emgml.errors import counted
+from emgml.report.templating import render
 from emgml.study.drafting.sketch import WIDE, Lane
 from emgml.study.drafting.trial import Row, Trial, by_session
 
@@ -29,15 +30,6 @@ def segments_page(
     title: str, trials: list[Trial], classes: pd.DataFrame, notes: list[str], unmatched: list[str]
 ) -> str:
     """Return the page, which needs no other file."""
-    import jinja2
-
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("emgml.report", "templates"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     colours = {label: _COLOURS[i % len(_COLOURS)] for i, label in enumerate(classes.index)}
     colours["reference"] = _REFERENCE_COLOUR
     subjects: dict[str, str] = {}
@@ -48,7 +40,8 @@ def segments_page(
         sessions.append({"id": f"s{number}", "title": session[0].session_title, "cards": cards})
         subjects.setdefault(session[0].subject, f"s{number}")
         flagged += [card for card in cards if card["trouble"]]
-    return environment.get_template("segments.html").render(
+    return render(
+        "segments.html",
         mark=MARK,
         title=title,
         size=f"{counted(len(trials), 'recording')} of {counted(len(subjects), 'subject')}",

@@ -81,7 +81,7 @@ def test_the_page_is_whole_and_agrees_with_the_result(loaded, tmp_path):
         nested.baseline,
         *nested.subjects.values(),
     ]
-    for text in (*(f"{number:.3f}" for number in numbers), "time__wl", "seed 7", emgml.__version__):
+    for text in (*(f"{number:.3f}" for number in numbers), "Waveform length", "seed 7", emgml.__version__):
         assert text in page.text
     stored = json.loads((tmp_path / "results.json").read_text())
     assert stored["balanced_accuracy"] == nested.balanced_accuracy
@@ -108,7 +108,7 @@ def test_nothing_is_written_if_an_output_is_an_input(edit_study):
 
 def test_a_searchs_report_is_not_replaced_by_a_plain_score(loaded, tmp_path):
     write_report(search(loaded, wavelets=["db2"]), tmp_path)
-    with pytest.warns(emgml.EmgmlWarning, match="flatters"):
+    with pytest.warns(emgml.EmgmlWarning, match="optimistic"):
         result = evaluate(loaded, tmp_path / "best.toml")
     with pytest.raises(EmgmlError, match="holds a search's report"):
         write_report(result, tmp_path)

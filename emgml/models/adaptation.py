@@ -126,12 +126,13 @@ class SessionAdapter(MetaEstimatorMixin, BaseEstimator):
         return np.cumsum(changes & (not is_trace))
 
     def _features(self, X: Any) -> Any:
+        if not hasattr(self, "estimator_"):  # The full check is slow beside one window of a stream.
+            check_is_fitted(self)
         return X if self.front_ is None else self.front_.transform(X)
 
     @available_if(lambda self: hasattr(self.estimator, "predict_proba"))
     def predict_proba(self, X: Any) -> Floats:
         """Return the probability of each of `classes_`; once adapted, each less its own offset."""
-        check_is_fitted(self)
         X = self._features(X)
         if self.class_offsets_ is None:
             return self.estimator_.predict_proba(X)
@@ -143,9 +144,9 @@ class SessionAdapter(MetaEstimatorMixin, BaseEstimator):
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the labels or the values."""
-        check_is_fitted(self)
-        if self.offset_ is None:
-            return self.estimator_.predict(self._features(X))
+        if getattr(self, "offset_", None) is None:
+            X = self._features(X)
+            return self.estimator_.predict(X)
         if hasattr(self, "predict_proba"):
             return self.classes_[self.predict_proba(X).argmax(axis=1)]
         X = self._features(X)

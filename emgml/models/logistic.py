@@ -7,10 +7,12 @@ whatever becomes of scikit-learn's arguments and attributes.
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import log_softmax, softmax
+from scipy.special import softmax
 
 from emgml.dsp.types import Floats, Indices
+
+_MOST_STEPS = 100
+_TOLERANCE = 1e-9
 
 
 def fit_logistic(scores: Floats, codes: Indices, penalty: float) -> Floats:
@@ -19,19 +21,37 @@ def fit_logistic(scores: Floats, codes: Indices, penalty: float) -> Floats:
     They minimise the summed log loss plus `penalty` times half the squared slopes.
     """
     counts = np.bincount(codes)
-    weights = (1 / (len(counts) * counts))[codes, None]
-    design, truth = np.column_stack([scores, np.ones(len(scores))]), np.eye(len(counts))[codes]
-    ridge = np.append(np.full(scores.shape[1], penalty / len(codes)), 0)[:, None]
+    n_classes, weights = len(counts), (1 / (len(counts) * counts))[codes]
+    design = np.vstack([scores.T, np.ones(len(scores))])
+    truth, weighted = np.eye(n_classes)[:, codes], design * weights
+    ridge = np.append(np.full(scores.shape[1], penalty / len(codes)), 0)
 
-    def loss(flat: Floats) -> tuple[float, Floats]:
-        lines = flat.reshape(-1, len(counts))
-        logs = log_softmax(design @ lines, axis=1)
-        value = -(weights * truth * logs).sum() + (ridge * lines**2).sum() / 2
-        return value, (design.T @ (weights * (np.exp(logs) - truth)) + ridge * lines).ravel()
+    def loss(lines: Floats) -> tuple[float, Floats]:
+        logits = lines @ design
+        logits -= logits.max(axis=0)
+        odds = np.exp(logits)
+        totals = odds.sum(axis=0)
+        losses = np.log(totals) - (truth * logits).sum(axis=0)
+        return weights @ losses + (ridge * lines**2).sum() / 2, odds / totals
 
-    start = np.zeros(design.shape[1] * len(counts))
-    best = minimize(loss, start, jac=True, method="BFGS", options={"gtol": 1e-7})
-    return best.x.reshape(-1, len(counts))
+    # Newton's method: a search fits this a thousand times, and it needs a tenth of BFGS's steps.
+    lines = np.zeros((n_classes, len(design)))
+    value, shares = loss(lines)
+    for _ in range(_MOST_STEPS):
+        gradient = (shares - truth) @ weighted.T + ridge * lines
+        if np.abs(gradient).max() < _TOLERANCE:
+            break
+        spread = shares[:, None] * design
+        flat = spread.reshape(lines.size, -1)
+        # Adding the same to every class's offset changes nothing, so a little keeps it solvable.
+        hessian = np.diag(np.tile(ridge + 1e-12, n_classes)) - (flat * weights) @ flat.T
+        own = np.arange(n_classes)
+        hessian.reshape(*lines.shape, *lines.shape)[own, :, own] += spread @ weighted.T
+        step = np.linalg.solve(hessian, gradient.ravel()).reshape(lines.shape)
+        while (tried := loss(lines - step))[0] > value + 1e-14:
+            step /= 2
+        lines, (value, shares) = lines - step, tried
+    return (lines - lines.mean(axis=0)).T
 
 
 def lines_of(model: Any) -> Floats:

@@ -4,12 +4,10 @@ from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import Ridge
 
-from emgml.dsp.types import Floats
+from emgml.dsp.types import Floats, Indices
 from emgml.errors import EmgmlError
-from emgml.models.logistic import apply_logistic, fit_logistic, lines_of
+from emgml.models.logistic import apply_logistic, fit_logistic
 from emgml.options import positive_number
 
 
@@ -50,22 +48,33 @@ class OrdinalClassifier(ClassifierMixin, BaseEstimator):
     def fit(self, X: Floats, y: Any) -> Self:
         """Fit the score, its cuts and the LDA."""
         self.classes_, codes = np.unique(y, return_inverse=True)
-        self.n_features_in_ = X.shape[1]
+        X, self.n_features_in_ = np.asarray(X), X.shape[1]
         means = np.array([X[codes == code].mean(axis=0) for code in range(len(self.classes_))])
         along_main_axis = np.linalg.svd(means - means.mean(axis=0), full_matrices=False)[0][:, 0]
         ranks = along_main_axis.argsort().argsort()
-        ridge = Ridge(self.alpha * len(X)).fit(X, ranks[codes])
-        direction, offset = ridge.coef_[:, None], float(ridge.intercept_)
-        lda = LinearDiscriminantAnalysis("lsqr", shrinkage=self.shrinkage, priors=self.priors)
+        # Ridge and LDA are a few lines each, and scikit-learn's checks would cost ten times more.
+        centred, targets = X - X.mean(axis=0), ranks[codes]
+        penalised = centred.T @ centred + self.alpha * len(X) * np.eye(X.shape[1])
+        direction = np.linalg.solve(penalised, centred.T @ targets)[:, None]
+        offset = float(targets.mean() - X.mean(axis=0) @ direction[:, 0])
         # Saved models hold these under the same names.
         self.arrays_ = {
             "direction": direction,
             "offset": offset,
             "cuts": fit_logistic(X @ direction + offset, codes, penalty=0.01),
-            "lda": lines_of(lda.fit(X, codes)),
+            "lda": self._lda_lines(X - means[codes], codes, means),
             "blend": float(self.blend),
         }
         return self
+
+    def _lda_lines(self, residuals: Floats, codes: Indices, means: Floats) -> Floats:
+        counts = np.bincount(codes)
+        priors = np.asarray(counts if self.priors is None else self.priors, dtype=np.float64)
+        priors = priors / priors.sum()
+        within = residuals.T * (priors / counts)[codes] @ residuals
+        spherical = np.trace(within) / len(within) * np.eye(len(within))
+        slopes = np.linalg.lstsq(within + self.shrinkage * (spherical - within), means.T)[0]
+        return np.vstack([slopes, np.log(priors) - (means.T * slopes).sum(axis=0) / 2])
 
     def predict_proba(self, X: Floats) -> Floats:
         """Return the probability of each of `classes_`."""

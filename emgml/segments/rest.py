@@ -8,7 +8,8 @@ from emgml.dsp.types import Flags, Floats
 
 def level_of(windows: Floats) -> Floats:
     """Return each window's RMS over all channels, about their means."""
-    return np.sqrt(windows.var(axis=-1).sum(axis=-1))
+    centred = windows - windows.mean(axis=-1, keepdims=True)
+    return np.sqrt(np.einsum("...ct,...ct->...", centred, centred) / windows.shape[-1])
 
 
 def prevailing_level(windows: Floats) -> Floats:

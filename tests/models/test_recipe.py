@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from sklearn.linear_model import Ridge
 from sklearn.pipeline import Pipeline
 
 from emgml import EmgmlError, Recipe, evaluate, load_recipe
@@ -73,6 +74,14 @@ def test_the_ordinal_classifier_finds_the_order_in_the_data(rng):
     assert model.predict(np.tile([[-5], [1], [2], [9]], 3)).tolist() == names.tolist()
 
 
+def test_the_ordinal_classifiers_score_is_scikit_learns_ridge(rng):
+    y = np.arange(90) % 3
+    X = y[:, None] + rng.normal(size=(90, 4))
+    arrays = make_classifier("ordinal", alpha=0.3).fit(X, y).estimator_.arrays_
+    score, expected = X @ arrays["direction"][:, 0] + arrays["offset"], Ridge(27).fit(X, y).predict(X)
+    assert np.allclose(score, expected) or np.allclose(2 - score, expected)
+
+
 def test_whitening_uncovers_a_small_difference_between_features(rng):
     y = np.tile([0, 1], 200)
     size = rng.normal(size=400)
@@ -88,5 +97,6 @@ def test_the_ordinal_classifiers_parts_equal_scikit_learns(n_classes, rng):
     lines = apply_logistic(fit_logistic(X, y, penalty=1e-9), X)
     logistic = make_classifier("logistic", C=1e9, tol=1e-9).fit(X, y)
     np.testing.assert_allclose(lines, logistic.predict_proba(X), atol=1e-4)
+    X = np.column_stack([X, X + 3 * rng.normal(size=(300, 2))])
     ordinal, lda = make_classifier("ordinal", blend=1), make_classifier("lda", shrinkage=0.15)
     np.testing.assert_allclose(ordinal.fit(X, y).predict_proba(X), lda.fit(X, y).predict_proba(X))

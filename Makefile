@@ -21,7 +21,7 @@ lint: .venv/.dev
 bench: .venv/.bench
 	@echo "| Work | Against | emgml | Peer | Ratio | Target |"
 	@echo "|---|---|---|---|---|---|"
-	@for name in features denoising searching scaling reading; do \
+	@for name in features denoising end_to_end searching scaling reading long_recording; do \
 		$(ONE_THREAD) $(BIN)/python benchmarks/$$name.py || exit 1; \
 	done
 

@@ -1,14 +1,19 @@
 """Running many tasks: in this process, on several cores, or on a Dask cluster."""
 
 import importlib.util
+import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
+from functools import partial
+from multiprocessing import get_context
 from typing import Any
 
 import joblib
 import sklearn
+from threadpoolctl import threadpool_limits
 
 from emgml.errors import OUT_OF_MEMORY, EmgmlError
 
@@ -23,10 +28,15 @@ _LOST = "A worker process was lost, most often for lack of memory: run again wit
 
 @dataclass(frozen=True)
 class Workers:
-    """Where tasks run: in `jobs` processes (-1 for every core), or at a Dask `scheduler`."""
+    """Where tasks run: in `jobs` processes (-1 for every core), or at a Dask `scheduler`.
+
+    A new process takes seconds to import its libraries, and a forked one has them. Not all code
+    survives a fork, so that is only done for work that is known to be emgml's `own_code`.
+    """
 
     jobs: int = 1
     scheduler: str | None = None
+    own_code: bool = False
 
     @property
     def are_others(self) -> bool:
@@ -42,7 +52,9 @@ class Workers:
             if self.scheduler is not None:
                 finished = _on_cluster(self.scheduler, work, shared, tasks)
             elif self.are_others and len(tasks) > 1:
-                finished = _on_cores(self.jobs, work, shared, tasks)
+                can_fork = sys.platform == "linux" and threading.active_count() == 1
+                on_cores = _on_forks if self.own_code and can_fork else _on_cores
+                finished = on_cores(self.jobs, work, shared, tasks)
             else:
                 finished = ((i, work(shared, task), []) for i, task in enumerate(tasks))
             for position, result, warned in finished:
@@ -81,10 +93,35 @@ def _on_cores(jobs: int, work: Work, shared: Any, tasks: Sequence[Any]) -> Itera
     return parallel(call(work, config, shared, i, task) for i, task in enumerate(tasks))
 
 
+def _on_forks(jobs: int, work: Work, shared: Any, tasks: Sequence[Any]) -> Iterator[_Done]:
+    count, context = min(joblib.effective_n_jobs(jobs), len(tasks)), get_context("fork")
+    call = partial(_call, work, sklearn.get_config(), shared)
+    pool = ProcessPoolExecutor(count, context, _inherit, (call,))
+    try:
+        # Python warns of a fork beside any thread, also those of BLAS, which is made for it.
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            futures = [pool.submit(_call_inherited, i, task) for i, task in enumerate(tasks)]
+        yield from (future.result() for future in as_completed(futures))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+_inherited: list[Callable[[int, Any], _Done]] = []
+
+
+def _inherit(call: Callable[[int, Any], _Done]) -> None:
+    threadpool_limits(1)
+    _inherited.append(call)
+
+
+def _call_inherited(position: int, task: Any) -> _Done:
+    return _inherited[-1](position, task)
+
+
 def _on_cluster(scheduler: str, work: Work, shared: Any, tasks: Sequence[Any]) -> Iterator[_Done]:
     """Submit from here alone. joblib's Dask backend would let a step on a worker submit more."""
     with _connect(scheduler) as client:
-        from distributed import KilledWorker, as_completed
+        import distributed
 
         _check_cluster(client, scheduler)
         # As a task's result, unlike scattered data, this survives the loss of every worker.
@@ -97,8 +134,10 @@ def _on_cluster(scheduler: str, work: Work, shared: Any, tasks: Sequence[Any]) -
             for i, task in enumerate(tasks)
         ]
         try:
-            yield from (future.result() for future in as_completed(futures, loop=client.loop))
-        except KilledWorker:
+            yield from (
+                future.result() for future in distributed.as_completed(futures, loop=client.loop)
+            )
+        except distributed.KilledWorker:
             raise EmgmlError(_LOST) from None
 
 

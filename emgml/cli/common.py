@@ -162,12 +162,16 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     console = Console(stderr=True)
     tasks: dict[str, TaskID] = {}
     quarters: dict[str, int] = {}
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    # With no thread of its own to redraw it, the bar leaves worker processes free to fork.
+    hidden = not console.is_terminal
+    with Progress(console=console, transient=True, auto_refresh=False, disable=hidden) as bar:
 
         def update(stage: str, done: int, total: int) -> None:
             if stage not in tasks:
                 tasks[stage] = bar.add_task(stage)
-            bar.update(tasks[stage], completed=done, total=total)
+            bar.update(
+                tasks[stage], completed=done, total=total, refresh=done % (1 + total // 200) == 0
+            )
             # A log cannot redraw a bar, so it gets a line at each quarter.
             quarter = 4 * done // max(total, 1)
             if not console.is_terminal and quarter > quarters.get(stage, 0):

@@ -29,6 +29,7 @@ class Unfinished(NamedTuple):
 
     stage: Stage
     steps: Sequence[Any]
+    is_recipe: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,13 +59,13 @@ def describe_study(opened: Opened, options: StudyOptions, *, features: bool = Tr
     front = fit_front(method.steps, shape) if features else Stage(None)
     baseline_front = fit_front(steps, shape)
     describers = [partial(_describe, one.done) for one in (front, baseline_front)]
-    labels = opened.source.labels
+    labels, is_recipe = opened.source.labels, method.recipe is not None
     gains = (
         GAINS if features and kind is Classification and fresh_class(labels, opened.task) else {}
     )
     resizers = [partial(_describe, front.done, gain=gain) for gain in gains.values()]
     own, baseline, levels, *others = opened.source.read(
-        [*describers, _levels, *resizers], options.workers, options.progress
+        [*describers, _levels, *resizers], options.workers(own_code=is_recipe), options.progress
     )
 
     def values(study: Study) -> Any:
@@ -79,7 +80,9 @@ def describe_study(opened: Opened, options: StudyOptions, *, features: bool = Tr
     return Described(
         study=own,
         method=method,
-        own=Unfinished(replace(front, values=values(own)), method.steps[len(front.done) :]),
+        own=Unfinished(
+            replace(front, values=values(own)), method.steps[len(front.done) :], is_recipe
+        ),
         baseline=Unfinished(
             replace(baseline_front, values=values(baseline)), steps[len(baseline_front.done) :]
         ),

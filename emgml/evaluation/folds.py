@@ -57,7 +57,7 @@ class Fit(NamedTuple):
 
 def fit_split(shared: tuple[Unfinished, Targets], held_out: list[int]) -> Fit:
     """Fit on the windows outside the `held_out` folds, and predict those inside."""
-    (stage, steps), targets = shared
+    (stage, steps, _), targets = shared
     split, y, groups = targets.folds.split(held_out), targets.y, targets.groups
     fitted = stage.rows(split.train).fit(
         steps, y[split.train], groups.rows(split.train), adaptable=bool(len(split.given))
@@ -81,7 +81,7 @@ def fit_folds(
     options, done = options or StudyOptions(), count(1)
     tasks = [[fold] for fold in range(targets.folds.count)]
     with warnings_once():
-        return options.workers.map(
+        return options.workers(own_code=method.is_recipe).map(
             fit_split,
             (method, targets),
             tasks,

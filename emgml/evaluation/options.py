@@ -58,10 +58,9 @@ class StudyOptions:
         self.jobs = job_count(self.jobs)
         self.seed = whole_number("seed", self.seed, minimum=0)
 
-    @property
-    def workers(self) -> Workers:
-        """Where the work runs."""
-        return Workers(self.jobs, self.scheduler)
+    def workers(self, *, own_code: bool = False) -> Workers:
+        """Return where the work runs."""
+        return Workers(self.jobs, self.scheduler, own_code)
 
     def report(self, stage: str, done: int, total: int) -> None:
         """Pass on the progress, if it was asked for."""

@@ -161,8 +161,9 @@ def _run(
     pending = {
         i: c.method.steps for i, c in enumerate(candidates) if c.method and i not in outcomes
     }
+    are_recipes = all(c.method.recipe for c in candidates if c.method)
     options.report("Searching", len(outcomes), len(candidates))
-    for index, outcome in run_candidates(job, pending, options.workers):
+    for index, outcome in run_candidates(job, pending, options.workers(own_code=are_recipes)):
         outcomes[index] = outcome
         if store:
             store.save(index, outcome)

@@ -72,7 +72,7 @@ def train(
     result = score(described, targets, predicted, notes, settings)
     result.amplitude_control = amplitude_control([(described, fits)], targets)
 
-    (stage, steps), task, origin = described.own, targets.task, result.origin
+    (stage, steps, _), task, origin = described.own, targets.task, result.origin
     steps = [*stage.done, *stage.fit(steps, targets.y, targets.groups, adaptable=True)]
     task = task.knowing_errors(targets.truth, predicted)
     gate = RestGate.learn(

@@ -23,7 +23,7 @@ from emgml.study.targets import PERCENT, relative_targets
 from emgml.workers import Progress, Workers
 
 # Small files go to a worker together, up to about this many bytes.
-_PART_BYTES = 2**21
+_PART_BYTES = 2**20
 
 
 def load_study(

@@ -49,6 +49,8 @@ class Montage:
 
     def conform(self, recording: Recording, source: str) -> Recording:
         """Put channels of the same names in this order, and voltages in these units."""
+        if (recording.channels, recording.units) == (self.channels, self.units):
+            return recording
         ours, theirs = name_keys(self.channels), name_keys(recording.channels)
         if len(ours) != len(theirs):
             raise EmgmlError(

@@ -128,6 +128,16 @@ def test_format_1_models_give_their_stored_predictions(name):
     pd.testing.assert_frame_equal(found, expected, check_dtype=False, atol=1e-6)
 
 
+@pytest.mark.parametrize("name", ["force", "adapted"])
+def test_format_2_models_give_their_stored_predictions(name):
+    """These files stand for what users have saved. They must never be made anew."""
+    model = load_model(STORED.with_name("format2") / f"{name}.emgml")
+    reference = {"reference_span": (0.5, 2.5)} if name == "force" else {}
+    found = model.predict(STORED / "recording.npy", fs=1000, **reference)
+    expected = pd.read_csv(STORED.with_name("format2") / f"{name}.csv")
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False, atol=1e-6)
+
+
 @pytest.fixture
 def rewrite(model, tmp_path):
     """Save the model, with its header or its fitted objects changed."""

@@ -78,7 +78,10 @@ def test_the_ordinal_classifiers_score_is_scikit_learns_ridge(rng):
     y = np.arange(90) % 3
     X = y[:, None] + rng.normal(size=(90, 4))
     arrays = make_classifier("ordinal", alpha=0.3).fit(X, y).estimator_.arrays_
-    score, expected = X @ arrays["direction"][:, 0] + arrays["offset"], Ridge(27).fit(X, y).predict(X)
+    score, expected = (
+        X @ arrays["direction"][:, 0] + arrays["offset"],
+        Ridge(27).fit(X, y).predict(X),
+    )
     assert np.allclose(score, expected) or np.allclose(2 - score, expected)
 
 

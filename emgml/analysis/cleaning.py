@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from emgml.analysis import denoising, removal
+from emgml.analysis.measuring import choose_mains
 from emgml.analysis.quality import warn_of_faults
 from emgml.dsp import filters
 from emgml.dsp.types import Floats
@@ -177,9 +178,5 @@ def _mains(mains: Any, recording: Recording) -> list[float]:
     NotchFilter(fs=recording.fs, mains=mains).fit(np.zeros((1, 2)))
     if not isinstance(mains, str):
         return np.ravel(mains).astype(float).tolist()
-    runs = (denoising.longest_run(channel) for channel in denoising.each_channel(recording))
-    heard = [row[run][:_LISTENED_TO] for row, run in zip(recording.data, runs, strict=True)]
-    found = filters.likely_mains(
-        [part for part in heard if len(part)] or [np.zeros(2)], recording.fs
-    )
+    found = choose_mains(mains, *denoising.each_channel(recording), samples=_LISTENED_TO)
     return [found] if found else []

@@ -25,8 +25,13 @@ def one_channel(recording: Recording, index: int) -> Recording:
     return Recording(recording.data[index], recording.fs, breaks=recording.breaks)
 
 
-def choose_mains(mains: str | float | None, *recordings: Recording) -> float | None:
-    """Return the frequency to notch out. "auto" weighs a minute of each recording's longest run."""
+def choose_mains(
+    mains: str | float | None, *recordings: Recording, samples: int | None = None
+) -> float | None:
+    """Return the frequency to notch out.
+
+    "auto" weighs the start of each recording's longest run: a minute, or so many `samples`.
+    """
     if not isinstance(mains, str):
         if mains is not None and positive_number("mains", mains) <= 2:
             raise EmgmlError(f"mains is a frequency in hertz, such as 50 or 60, not {mains!r}.")
@@ -36,7 +41,7 @@ def choose_mains(mains: str | float | None, *recordings: Recording) -> float | N
     for recording in recordings:
         live, runs = live_runs(recording)
         start, stop = max(runs, key=lambda run: run[1] - run[0], default=(0, 0))
-        stop = min(stop, start + round(60 * recording.fs))
+        stop = min(stop, start + (samples or round(60 * recording.fs)))
         for i in live if runs else ():
             evidence += filters.hum_evidence(recording.data[i, start:stop], recording.fs)
     return filters.MAINS[int(evidence.argmax())] if evidence.any() else None

@@ -169,9 +169,13 @@ def likely_mains(blocks: Iterable[Floats], fs: float) -> float | None:
     return MAINS[int(np.argmax(evidence))]
 
 
-def resample(x: Floats, fs: float, new_fs: float) -> Floats:
-    """Return `x` at another rate, by polyphase filtering; the first sample keeps its time."""
-    ratio = Fraction(new_fs / fs).limit_denominator(10_000)
-    return signal.resample_poly(
-        x, ratio.numerator, ratio.denominator, axis=-1, window=("kaiser", 5.0), padtype="mean"
-    )
+def resample(
+    x: Floats, fs: float, new_fs: float, *, beta: float = 5.0, pad: str = "mean"
+) -> Floats:
+    """Return `x` at another rate, by polyphase filtering; the first sample keeps its time.
+
+    `beta` shapes the filter's Kaiser window. Beyond its ends, `x` is its "mean" or its "edge".
+    """
+    ratio = Fraction(min(fs, new_fs) / max(fs, new_fs)).limit_denominator(10_000)
+    up, down = (ratio if new_fs < fs else 1 / ratio).as_integer_ratio()
+    return signal.resample_poly(x, up, down, axis=-1, window=("kaiser", beta), padtype=pad)

@@ -1,7 +1,6 @@
 """From the chosen columns of a file to one recording: one rate, one length, and its breaks."""
 
 from collections.abc import Callable, Mapping
-from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -21,20 +20,13 @@ _SHORTEST_HOLE = 3
 
 def _resample(values: np.ndarray, ratio: float, length: int) -> Floats:
     """Return `values` at `ratio` times their rate, still missing where they were missing."""
-    from scipy.signal import resample_poly
+    from emgml.dsp.filters import resample
 
     present = np.isfinite(values)
     rows = np.arange(len(values))
     filled = np.interp(rows, rows[present], values[present])
-    fraction = Fraction(1 / ratio).limit_denominator(10_000)
     mean = filled.mean()
-    result = mean + resample_poly(
-        np.append(filled, filled[-1]) - mean,
-        fraction.denominator,
-        fraction.numerator,
-        window=("kaiser", 8.0),
-        padtype="edge",
-    )
+    result = mean + resample(np.append(filled, filled[-1]) - mean, 1, ratio, beta=8.0, pad="edge")
     # The one sample added above covers the rounding of two lengths; it is kept for nothing else.
     result = result[: length if length <= len(result) else round(len(values) * ratio)]
     result[np.interp(np.arange(len(result)) / ratio, rows, ~present) > 0] = np.nan

@@ -8,6 +8,7 @@ from pathlib import Path
 from emgml.errors import EmgmlError, counted, warn
 from emgml.study.drafting.trial import Trial, by_session, some
 from emgml.study.manifest import read_manifest
+from emgml.study.montage import RATE_TOLERANCE
 
 _WILL_NOT_LOAD = "The draft will not load as it is"
 _SHOWN = 5
@@ -44,7 +45,7 @@ def check_study(trials: list[Trial], manifest: Path) -> None:
     _check_references(trials)
     _check_alike(
         trials,
-        lambda a, b: abs(a.fs / b.fs - 1) <= 2e-3,
+        lambda a, b: abs(a.fs / b.fs - 1) <= RATE_TOLERANCE,
         lambda trial: f"{trial.name} is sampled at {trial.fs:g} Hz",
         "A study has one rate: correct --fs, or choose files with --keep",
     )
@@ -68,12 +69,11 @@ def check_study(trials: list[Trial], manifest: Path) -> None:
             f"{{{min(alike)}}} is kept as metadata and changes nothing. If the electrodes were put "
             "on anew, name it {session}."
         )
-    if labels != {""}:
-        try:
-            read_manifest(manifest)
-        except EmgmlError as error:
-            remedy = " Or choose the labels with --keep label=..." * ("overlaps" in str(error))
-            warn(f"{_WILL_NOT_LOAD}: {error}{remedy}")
+    try:
+        read_manifest(manifest, target="" if labels == {""} else None)
+    except EmgmlError as error:
+        remedy = " Or choose the labels with --keep label=..." * ("overlaps" in str(error))
+        warn(f"{_WILL_NOT_LOAD}: {error}{remedy}")
 
 
 def _check_references(trials: list[Trial]) -> None:

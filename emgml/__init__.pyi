@@ -33,6 +33,7 @@ from .io.read import read_recording as read_recording
 from .io.recording import Recording as Recording
 from .models.adaptation import SessionAdapter as SessionAdapter
 from .models.calibration import ReferenceCalibrator as ReferenceCalibrator
+from .models.feature_table import feature_table as feature_table
 from .models.model import Model as Model
 from .models.model import load_model as load_model
 from .models.recipe import Recipe as Recipe

@@ -1,19 +1,27 @@
 """emgml features."""
 
-import sys
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
 import emgml
 from emgml.cli import common
-from emgml.cli.common import Channels, File, Fs, Json, Out, RecipeName, Step, Window, split_list
+from emgml.cli.batch import Item, run_each
+from emgml.cli.study_options import Jobs, Scheduler, say_notes
 from emgml.errors import EmgmlError
-from emgml.files import frame_rows, print_csv
+from emgml.files import frame_rows
 
 
 def features(
-    file: File,
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="STUDY|FILE...",
+            help="A study's folder or manifest; or recordings.",
+            show_default=False,
+        ),
+    ],
     names: Annotated[
         str | None,
         typer.Option(
@@ -22,28 +30,98 @@ def features(
             "rms,mav,zc,ssc,wl,mnf,mdf.",
         ),
     ] = None,
-    recipe: RecipeName = None,
+    recipe: common.RecipeName = None,
+    by: Annotated[
+        str,
+        typer.Option(
+            metavar="window|segment", help="A row for each window, or each segment's mean."
+        ),
+    ] = "window",
     mains: Annotated[
-        float | None, typer.Option(help="Notch this frequency, 50 or 60, and its harmonics.")
+        str | None,
+        typer.Option(metavar="HERTZ|auto|none", help="Notch this frequency and its harmonics."),
     ] = None,
-    window: Window = None,
-    step: Step = None,
-    fs: Fs = None,
-    channels: Channels = None,
-    out: Out = None,
-    json: Json = False,
+    window: common.Window = None,
+    step: common.Step = None,
+    reference: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A reference contraction, for %MVC. A study has its own in the manifest.",
+        ),
+    ] = None,
+    reference_span: Annotated[
+        str | None,
+        typer.Option(
+            metavar="START:STOP",
+            help="The reference's seconds: in --reference, or else in each file itself.",
+        ),
+    ] = None,
+    active: Annotated[
+        bool, typer.Option("--active", help="In a study, keep only the active muscle's windows.")
+    ] = False,
+    rest: Annotated[
+        str | None, typer.Option(metavar="LABEL", help="In a study, the class that is rest.")
+    ] = None,
+    fs: common.Fs = None,
+    channels: common.Channels = None,
+    sheet: common.Sheet = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    out: common.Out = None,
+    json: common.Json = False,
 ) -> None:
-    """Write a recording's features as CSV, a row for each band-passed window."""
-    from emgml.models.feature_table import feature_table, recipe_for
+    """Write the features of a study or of recordings as CSV, with %MVC if there is a reference."""
+    from emgml.models.feature_columns import recipe_for
+    from emgml.study.manifest import is_study, read_manifest
 
     if names and recipe:
         raise EmgmlError("Give --features or --recipe, not both.")
-    method = emgml.load_recipe(recipe) if recipe else recipe_for(split_list(names))
+    method = emgml.load_recipe(recipe) if recipe else recipe_for(common.split_list(names))
     if mains is not None:
-        method = method.updated({"filter.mains": mains})
-    table = feature_table(common.open_recording(file, fs, channels), method, window, step)
-    common.emit_table(table, out, f"{file.stem}_features.csv", inputs=[file])
-    if json:
-        common.print_json({"columns": list(table.columns), "rows": table.to_numpy()})
-    elif out is None:
-        print_csv(sys.stdout, list(table.columns), frame_rows(table))
+        method = method.updated({"filter.mains": common.parse_mains(mains)})
+    seconds = common.parse_span(reference_span, "--reference-span")
+    inputs = [reference] if reference else []
+    study = next((path for path in files if is_study(path)), None)
+    if study and len(files) > 1:
+        raise EmgmlError(f"{study} is a study. Give it alone, or give only recordings.")
+    if study:
+        inputs += read_manifest(study, target="").files
+
+    def work(item: Item) -> dict[str, Any] | None:
+        with common.progress_bar() as progress:
+            table = emgml.feature_table(
+                item.path,
+                recipe=method,
+                by=by,
+                window=window,
+                step=step,
+                reference=reference,
+                reference_span=seconds,
+                active=active,
+                rest=rest,
+                fs=fs,
+                channels=common.split_list(channels),
+                sheet=sheet,
+                jobs=jobs,
+                scheduler=scheduler,
+                progress=progress,
+            )
+        say_notes(table.attrs["notes"])
+        stem = _name_of(study) if study else item.stem
+        common.emit_table(table, out, f"{stem}_features.csv", inputs=item.inputs)
+        if json:
+            return {"columns": list(table), "rows": table.to_numpy()}
+        if out is None:
+            item.print_csv(list(table), frame_rows(table))
+        return None
+
+    run_each(files, work, out=out, json=json, other_inputs=inputs)
+
+
+def _name_of(study: Path) -> str:
+    """Return the name of a study's folder, or of a manifest that has a name of its own."""
+    path = study.resolve()
+    if path.is_dir():
+        return path.name
+    return path.parent.name if path.stem.lower() == "manifest" else path.stem

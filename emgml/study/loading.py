@@ -97,7 +97,10 @@ def load_study(
 
 
 class StudyFiles:
-    """A study of which only the manifest and the first recording have been read."""
+    """A study of which only the manifest and the first recording have been read.
+
+    Unless it is `strict`, rows may lack a label and sessions a reference, as in a table.
+    """
 
     def __init__(
         self,
@@ -110,15 +113,16 @@ class StudyFiles:
         fs: float | None = None,
         channels: Sequence[str] | None = None,
         conform: Conformer | None = None,
+        strict: bool = True,
     ) -> None:
-        manifest = read_manifest(path, target)
+        manifest = read_manifest(path, target if strict else target or "")
         segments = declare_rest(manifest.segments, rest)
         manifest = replace(manifest, segments=segments)
         is_signal = target is not None and all(row.value is None for row in segments)
         referenced = {row.session_key for row in segments if row.is_reference}
         # A signal is given in % of the reference's, also when the features are not calibrated.
         relative = is_signal and referenced == {row.session_key for row in segments}
-        if calibrate:
+        if calibrate and strict:
             check_references(segments)
         self.recordings = by_recording(manifest, fs, channels, references=calibrate or relative)
         self.labels = sorted({row.label for row in segments} - {""})

@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Threads within a process only get in the way of test workers and of fair timings.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: demo test lint bench docs
+.PHONY: demo test lint bench docs site
 
 demo: .venv/.formats
 	$(BIN)/emgml demo
@@ -28,6 +28,12 @@ bench: .venv/.bench
 docs: .venv/.dev
 	$(BIN)/python tools/feature_reference.py
 	$(BIN)/python tools/readme_picture.py
+	$(BIN)/python tools/example_pictures.py
+
+site: .venv/.site
+	rm -rf build/site docs/api
+	$(BIN)/python -m sphinx --quiet --fail-on-warning docs build/site
+	@echo "Open build/site/index.html"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -40,6 +40,11 @@ class Envelope:
         How the envelope was made, in words.
     mains : float or None
         The mains frequency that was notched out, in hertz.
+
+    See Also
+    --------
+    envelope : Make one; with an example.
+    plot_envelope : Draw it.
     """
 
     table: pd.DataFrame

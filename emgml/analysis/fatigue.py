@@ -67,6 +67,11 @@ class FatigueTrend:
         changes from the first window to the last, relative to the initial value.
     mains : float or None
         The mains frequency that was notched out, in hertz.
+
+    See Also
+    --------
+    fatigue_trend : Make one; with an example.
+    plot_fatigue : Draw it.
     """
 
     windows: pd.DataFrame

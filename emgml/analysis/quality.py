@@ -33,6 +33,10 @@ class Finding:
         Whether a result would be doubtful even after a band-pass and a notch.
     message : str
         What was measured, and the remedy. It does not name the channel or the file.
+
+    See Also
+    --------
+    check_quality : Find them; with an example.
     """
 
     channel: str

@@ -43,6 +43,11 @@ class SearchResult:
         The winner, if a recipe was searched.
     resumed : int
         How many candidates were taken from the checkpoint.
+
+    See Also
+    --------
+    search : Make one; with an example.
+    plot_search : Draw the ranking.
     """
 
     nested: Evaluation | None

@@ -48,9 +48,9 @@ class ColumnRole(NamedTuple):
 
 @dataclass(eq=False)
 class Recording:
-    """The EMG channels of one file.
+    """The EMG channels of one file. To make one from an array, give `data` and `fs`.
 
-    Attributes
+    Parameters
     ----------
     data : ndarray of shape (n_channels, n_times)
         Samples in the file's own units. Missing ones are NaN.
@@ -74,6 +74,11 @@ class Recording:
         The file's marks, each with `start`, `duration` and `label`.
     columns : list of ColumnRole
         Every column of the file, with its `name`, `position`, `unit`, `role` and the `reason`.
+
+    See Also
+    --------
+    read_recording : Read one from a file.
+    cut_windows : Cut it into windows.
 
     Examples
     --------

@@ -61,7 +61,7 @@ class WaveletDenoiser(SignalTransformer):
         How a threshold is applied. For "wiener", with r the share of noise, the gain is 1 - r,
         1 where r < 1/2 and else 0, or 1 - r^2.
     noise : str, float or sequence of float
-        "floor": the white floor of the window's spectrum. "finest": median(|d1|) / 0.6745.
+        "floor": the white floor of the window's spectrum. "finest": median(abs(d1)) / 0.6745.
         "level": the same for each band, whose length is then N. "auto" is "floor" for "wiener",
         else "finest". A number, or one for each channel: the deviation of white noise in the
         signal's units. Two are learnt in `fit`, for each channel and band: "rest", from every

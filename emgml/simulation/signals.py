@@ -88,6 +88,10 @@ def simulate_emg(
     Simulation
         `signal` and `clean`, each (n_channels, n_times) in millivolts, and `fs`.
 
+    See Also
+    --------
+    simulate_study : Write a whole study of such recordings.
+
     Examples
     --------
     >>> signal, clean, fs = simulate_emg(force=lambda t: 0.6 * (t > 1), duration=3, n_channels=2)

@@ -74,7 +74,7 @@ def load_study(
     Returns
     -------
     Study
-        With `.X`, `.y`, `.groups` and `.fs`, in an order that the manifest's does not change.
+        With `X`, `y`, `groups` and `fs`, in an order that the manifest's does not change.
 
     See Also
     --------

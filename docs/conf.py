@@ -1,0 +1,93 @@
+"""Sphinx's settings. The navigation comes from index.md, and the API pages from the package."""
+
+import inspect
+import re
+from collections import defaultdict
+from pathlib import Path
+
+from sphinx.application import Sphinx
+
+import emgml
+
+project = "emgml"
+release = emgml.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+default_role = "py:obj"
+myst_heading_anchors = 3
+smartquotes = False  # It would turn the two hyphens of a flag into a dash.
+
+add_module_names = False
+autodoc_typehints = "none"
+autodoc_default_options = {"exclude-members": "set_fit_request"}  # scikit-learn adds this one.
+autodoc_inherit_docstrings = False
+autodoc_member_order = "bysource"
+autosummary_generate = False
+napoleon_google_docstring = False
+napoleon_custom_sections = [("Attributes", "params_style")]
+napoleon_use_param = False
+napoleon_use_rtype = False
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_title = f"emgml {release}"
+html_show_copyright = False
+html_copy_source = False
+
+# Each page of the API reference, with the subpackages whose public names it holds.
+API_PAGES = {
+    "Studies": ("study", "segments"),
+    "Evaluation": ("evaluation",),
+    "Models and recipes": ("models",),
+    "Filters and denoising": ("preprocessing",),
+    "Features": ("features",),
+    "Recordings": ("io", "analysis"),
+    "Signal processing": ("dsp",),
+    "Reports and figures": ("report",),
+    "Simulation": ("simulation",),
+    "Errors": ("errors",),
+}
+
+
+def write_api_pages(app: Sphinx) -> None:
+    """Write api/*.rst, so that every public name stands on one page."""
+    titles = {package: title for title, packages in API_PAGES.items() for package in packages}
+    names = defaultdict(list)
+    for name in sorted(emgml.__all__, key=str.lower):
+        is_drafting = "manifest" in name.lower()
+        package = "study" if is_drafting else getattr(emgml, name).__module__.split(".")[1]
+        names[titles[package]].append(name)
+    folder = Path(app.srcdir, "api")
+    folder.mkdir(exist_ok=True)
+    for title in API_PAGES:
+        lines = [title, "=" * len(title), "", ".. currentmodule:: emgml", ""]
+        lines += [".. autosummary::", "   :nosignatures:", ""]
+        lines += [f"   {name}" for name in names[title]]
+        for name in names[title]:
+            if inspect.isclass(getattr(emgml, name)):
+                lines += ["", f".. autoclass:: {name}", "   :members:"]
+            else:
+                lines += ["", f".. autofunction:: {name}"]
+        (folder / f"{slug(title)}.rst").write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def slug(title: str) -> str:
+    return title.lower().replace(" ", "-")
+
+
+def toctree(pages: list[str], *options: str) -> str:
+    return "\n".join(["", "```{toctree}", *options, "", *pages, "```", ""])
+
+
+def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
+    """Make the navigation from plain lists of links, so that the pages need no Sphinx syntax."""
+    if page == "index":
+        for section in source[0].split("\n## ")[1:]:
+            pages = re.findall(r"^- \[.*?\]\((.*?)\.md\)", section, re.M)
+            source[0] += toctree(pages, ":hidden:", f":caption: {section.splitlines()[0]}")
+    elif page == "api":
+        source[0] += toctree([f"api/{slug(title)}" for title in API_PAGES], ":maxdepth: 2")
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("builder-inited", write_api_pages)
+    app.connect("source-read", add_navigation)

@@ -1,0 +1,27 @@
+"""Run the examples in docs/examples, and keep the picture that each one saves."""
+
+import contextlib
+import re
+import tempfile
+from pathlib import Path
+
+import matplotlib
+from PIL import Image
+
+EXAMPLES = Path(__file__).resolve().parents[1] / "docs" / "examples"
+
+
+def main() -> None:
+    matplotlib.use("Agg")
+    for page in sorted(EXAMPLES.glob("*.md")):
+        picture = page.with_suffix(".png")
+        code = "".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            exec(compile(code, page.name, "exec"), {})
+            with Image.open(picture.name) as image:
+                # A palette makes the committed file about a third of the size.
+                image.convert("RGB").quantize(256).save(picture, optimize=True)
+
+
+if __name__ == "__main__":
+    main()

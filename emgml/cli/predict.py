@@ -77,6 +77,7 @@ def predict(
 
     def one(item: Item) -> dict[str, Any]:
         with common.progress_bar() as progress:
+            progress("Reading and filtering", 0, 1)
             cutter, described = opener.with_reference(item.path, part, reference, reference_part)
             predictor = Predictor(model.fitted, described, rules)
             table = predict_recording(predictor, cutter, part, progress).round(6)

@@ -64,8 +64,12 @@ def fit_split(shared: tuple[Unfinished, Targets], held_out: list[int]) -> Fit:
     )
     predicted = targets.task.encode(predict(fitted, stage.rows(split.scored).values))
     adapted = predicted.copy()
-    for session in np.unique(groups.sessions[split.given]):
-        given = split.given[groups.sessions[split.given] == session]
+    # A class that no one in training has can say nothing of an offset.
+    usable = split.given
+    if len(usable) and targets.task.classes:
+        usable = usable[np.isin(targets.truth[usable], targets.truth[split.train])]
+    for session in np.unique(groups.sessions[usable]):
+        given = usable[groups.sessions[usable] == session]
         own = groups.sessions[split.scored] == session
         features = transform(fitted[:-1], stage.rows(given).values)
         last = fitted[-1].adapt(features, y[given], segments=groups.segments[given])

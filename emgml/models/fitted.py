@@ -74,7 +74,7 @@ class Fitted:
 
     def frequencies(self, windows: Floats) -> Floats:
         """Return the mean frequency of each window, averaged over the channels."""
-        found = FrequencyFeatures(fs=self.montage.fs, features="mnf").transform(windows)
+        found = FrequencyFeatures(fs=self.montage.fs, features="mnf").fit_transform(windows)
         return np.asarray(found).mean(axis=1)
 
     def described(self, windows: Floats, layout: Layout) -> Reference:

@@ -135,3 +135,10 @@ def test_a_class_with_too_few_segments_gives_none(loaded):
     with pytest.warns(EmgmlWarning, match="nothing was adapted"):
         found = evaluate(loaded, adapt=3)
     assert (found.n_windows, found.balanced_accuracy) == (len(loaded.y), found.unadapted)
+
+
+def test_a_class_that_only_the_new_person_has(loaded):
+    y = np.where((loaded.groups == "S01") & (loaded.y == "high"), "max", loaded.y)
+    with pytest.warns(EmgmlWarning, match="Not every subject"):
+        found = evaluate(replace(loaded, y=y), adapt=1)
+    assert "max" not in set(found.predictions.query("subject == 'S01'")["predicted"])

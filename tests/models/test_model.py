@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from scipy import signal
 
 from emgml import EmgmlError, EmgmlWarning, evaluate, load_model, load_recipe, read_recording, train
@@ -272,3 +273,9 @@ def test_a_serious_fault_is_pointed_out(model, trial, reference):
     limits = np.quantile(trial.data, [0.1, 0.9], axis=1)[..., None]
     with pytest.warns(EmgmlWarning, match="Clipped.*1 more channel"):
         model.predict(replace(trial, data=trial.data.clip(*limits)), **reference)
+
+
+def test_scikit_learns_table_output_changes_nothing(model, loaded, trial, reference):
+    with sklearn.config_context(transform_output="pandas"):
+        found = train(loaded).predict(trial, **reference)
+    pd.testing.assert_frame_equal(found, model.predict(trial, **reference))

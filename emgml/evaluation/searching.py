@@ -1,8 +1,9 @@
 """A grid search whose reported score comes from nested folds."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -104,26 +105,14 @@ def search(
     ranking = rank(candidates, scores, chosen, targets.task.sign)
     winner = candidates[ranking.index[0]]
     assert winner.method is not None
-
-    def again(candidate: Candidate, *, features: bool = True) -> Described:
-        assert candidate.method is not None
-        source = StudyInMemory(loaded, calibrate=candidate.method.uses_reference)
-        reopened = Opened(source, opened.task, candidate.method)
-        return describe_study(reopened, settings, features=features)
-
     evaluation = None
     if chosen is not None and predicted is not None:
+        describe = partial(_describe_again, loaded, opened.task, settings)
         with warnings.catch_warnings(action="ignore"):  # The search has given these warnings.
             # The baseline follows the winner, in case the grid varies calibration or pooling.
-            as_won = again(winner, features=importance)
+            as_won = describe(winner, features=importance)
             fits = fit_folds(as_won.own, targets) if importance else []
-            # The control of fatigue needs each fold's own choice.
-            choices = []
-            for index in np.unique(chosen) if targets.task.fresh else ():
-                one = again(candidates[index])
-                folds = np.flatnonzero(chosen == index).tolist()
-                choices.append((one, [fit_split((one.own, targets), [fold]) for fold in folds]))
-            control = amplitude_control(choices, targets)
+            control = _control(describe, candidates, chosen, targets)
         evaluation = score(as_won, targets, predicted, notes, settings)
         evaluation.recipe, evaluation.amplitude_control = opened.method.recipe, control
         if fits:
@@ -169,6 +158,28 @@ def _run(
             store.save(index, outcome)
         options.report("Searching", len(outcomes), len(candidates))
     return [outcomes[index] for index in range(len(candidates))], resumed
+
+
+def _describe_again(
+    study: Study, task: str, options: StudyOptions, candidate: Candidate, *, features: bool = True
+) -> Described:
+    assert candidate.method is not None
+    source = StudyInMemory(study, calibrate=candidate.method.uses_reference)
+    return describe_study(Opened(source, task, candidate.method), options, features=features)
+
+
+def _control(
+    describe: Callable[[Candidate], Described],
+    candidates: list[Candidate],
+    chosen: np.ndarray,
+    targets: Targets,
+) -> dict[str, float] | None:
+    """Return the amplitude control of a search on fatigue, with each fold's own choice."""
+    fitted = []
+    for index in np.unique(chosen) if targets.task.fresh else ():
+        one, folds = describe(candidates[index]), np.flatnonzero(chosen == index).tolist()
+        fitted.append((one, [fit_split((one.own, targets), [fold]) for fold in folds]))
+    return amplitude_control(fitted, targets)
 
 
 def _warn_of_failures(failures: dict[str, str], n_candidates: int) -> list[str]:

@@ -102,7 +102,7 @@ def feature_table(
     by = choose("by", by, ["window", "segment"])
     method = _recipe(features, recipe, mains, active)
     windowing = windowing_of(method).overridden(window, step)
-    workers = Workers(jobs, scheduler)
+    workers = Workers(jobs, scheduler, own_code=True)
 
     def opened(given: Recording | PathLike) -> Recording:
         if isinstance(given, Recording):

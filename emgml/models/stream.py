@@ -32,6 +32,8 @@ class Stream:
         self._count = self._n_gaps = 0
         self._flat_channels: set[int] = set()
         self._in_gap = False
+        # A long chunk is taken in parts, whose windows fill a few megabytes.
+        self._batch = 1 + BATCH_SAMPLES * predictor.step // (predictor.length * len(layout.rows))
         self._start_run()
         windows = take_windows(self._raw, np.empty(0, np.intp), predictor.length)
         self._no_rows = predictor.rows(windows, np.empty(0), np.empty(0, bool))
@@ -73,30 +75,29 @@ class Stream:
         """
         samples = self._layout.apply(self._checked(chunk))
         present, first = np.asarray(np.isfinite(samples).all(axis=0)), self._count
-        tables, size = (
-            [],
-            max(1, BATCH_SAMPLES * self._predictor.step // (self._predictor.length * len(samples))),
-        )
-        runs = [(0, len(present))] if present.all() else true_runs(present)
-        n_gaps = np.count_nonzero(np.diff(present, prepend=not self._in_gap) & ~present)
-        for start, stop in runs if len(present) else ():
+        tables = []
+        for start, stop in true_runs(present):
             if start or self._in_gap:
                 self._count = first + start
                 self._start_run()
-            for at in range(start, stop, size):
-                tables += self._extend(samples[:, at : min(stop, at + size)])
+            for at in range(start, stop, self._batch):
+                tables += self._extend(samples[:, at : min(stop, at + self._batch)])
         self._count = first + len(present)
+        gaps = np.flatnonzero(np.diff(present, prepend=not self._in_gap) & ~present)
         self._in_gap = not present[-1] if len(present) else self._in_gap
-        if n_gaps:
-            self._n_gaps += 1
-            # Python remembers the text of every warning, so the texts must not be endless.
-            at_time = f"at {(first + present.argmin()) / self._model.montage.fs:.3f} s"
-            when = at_time if self._n_gaps <= _GAPS_WITH_TIME else "again and again"
-            warn(f"Samples are missing {when}. Windows start anew after each gap.")
+        if len(gaps):
+            self._report_gap(first + gaps[0])
         self._predictor.watcher.warn(after=10)
         if not tables:
             return self._no_rows.copy()
         return tables[0] if len(tables) == 1 else pd.concat(tables, ignore_index=True)
+
+    def _report_gap(self, sample: int) -> None:
+        # Python remembers the text of every warning, so the texts must not be endless.
+        self._n_gaps += 1
+        at_time = f"at {sample / self._model.montage.fs:.3f} s"
+        when = at_time if self._n_gaps <= _GAPS_WITH_TIME else "again and again"
+        warn(f"Samples are missing {when}. Windows start anew after each gap.")
 
     def _checked(self, chunk: Any) -> Floats:
         try:

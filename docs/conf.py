@@ -82,7 +82,8 @@ def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
     """Make the navigation from plain lists of links, so that the pages need no Sphinx syntax."""
     if page == "index":
         for section in source[0].split("\n## ")[1:]:
-            pages = re.findall(r"^- \[.*?\]\((.*?)\.md\)", section, re.M)
+            links = re.findall(r"^- \[(.*?)\]\((.*?)\.md\)", section, re.M)
+            pages = [f"{title} <{path}>" for title, path in links]
             source[0] += toctree(pages, ":hidden:", f":caption: {section.splitlines()[0]}")
     elif page == "api":
         source[0] += toctree([f"api/{slug(title)}" for title in API_PAGES], ":maxdepth: 2")

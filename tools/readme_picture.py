@@ -28,7 +28,6 @@ def main() -> None:
     left, right = figure.subplots(1, 2, width_ratios=(3, 1))
     emgml.plot_predictions(trial, model.predict(trial, reference=maximal), left)
     left.set_title("A new simulated person at 20, 45 and 70% of maximal force")
-    left.set_yticks(left.get_yticks(), model.channels)
     emgml.plot_confusion(result, right).set_title("Held-out simulated people")
     figure.savefig(PICTURE, dpi=100, metadata={"Software": None})
 

@@ -1,160 +1,241 @@
-"""A paragraph on how a score was obtained, for a researcher to adapt."""
+"""A paragraph on how a score was obtained, written to go into a paper."""
 
 import platform
+from collections.abc import Iterator
 from importlib.metadata import version
-from typing import Any
 
 import numpy as np
 
-from emgml.dsp.cwt import default_frequencies
+from emgml.errors import counted
 from emgml.evaluation.cautions import CHOSEN_HERE
 from emgml.evaluation.result import Evaluation
 from emgml.evaluation.selection import SearchResult
-from emgml.models.recipe import Recipe, calibrates, spelt_out
+from emgml.report.pipeline_words import pipeline_sentences
+from emgml.report.scores import given_segments, headline
+from emgml.report.wording import bracketed, listed, value_text
+from emgml.segments.windowing import Windowing
+from emgml.study.targets import PERCENT
 from emgml.version import __version__
 
-_FAMILIES = {
-    "time": "time-domain",
-    "frequency": "spectral",
-    "cwt": "continuous-wavelet",
-    "wavelet": "wavelet-band",
-    "hos": "higher-order",
+_LIBRARIES = {
+    "scikit-learn": ("scikit-learn", "Pedregosa et al., 2011"),
+    "numpy": ("NumPy", "Harris et al., 2020"),
+    "scipy": ("SciPy", "Virtanen et al., 2020"),
+    "PyWavelets": ("PyWavelets", "Lee et al., 2019"),
 }
-_CLASSIFIERS = {
-    "lda": "linear discriminant analysis",
-    "ordinal": "a blend of ridge regression on the rank of the level and shrinkage linear "
-    "discriminant analysis",
-    "logistic": "logistic regression",
-    "svm": "a support vector machine",
-    "extra-trees": "extremely randomised trees",
-    "mlp": "a multilayer perceptron",
-}
+# A search lists the values that it tried, up to this many for each setting.
+_MOST_VALUES = 12
 
 
 def versions() -> dict[str, str]:
     """Return the versions that a result depends on."""
-    libraries = {name: version(name) for name in ("scikit-learn", "numpy", "scipy", "PyWavelets")}
+    libraries = {name: version(name) for name in _LIBRARIES}
     return {"emgml": __version__, **libraries, "Python": platform.python_version()}
 
 
 def methods_paragraph(result: Evaluation, search: SearchResult | None = None) -> str:
-    """Describe the data, the method, the folds and the software."""
-    sentences = [_data(result), _windows(result)]
-    recipe = search.best_recipe if search else result.recipe
-    if search:
-        sentences.append(
-            f"The search compared {len(search.ranking)} pipelines. In each fold, one was "
-            "chosen by an inner cross-validation of the training part, grouped like the outer "
-            "one, so the score is that of the whole selection. The candidate that ranked first "
-            "over all folds was as follows."
-        )
-    if recipe:
-        sentences += _steps(recipe, len(result.origin.montage.channels), result.origin.montage.fs)
-    else:
-        estimator = search.best_pipeline if search else result.estimator
-        sentences.append(f"Windows were classified by {' '.join(repr(estimator).split())}.")
-    sentences.append(_folds(result))
-    if CHOSEN_HERE in result.notes:
-        sentences.append("The pipeline was chosen on these same data, so the score is optimistic.")
-    software = ", ".join(f"{name} {number}" for name, number in versions().items())
-    return " ".join([*sentences, f"Software: {software}; seed {result.seed}."])
+    """Describe the data, the method, the folds, the scores and the software."""
+    estimator = search.best_pipeline if search else result.estimator
+    return " ".join(
+        [
+            _data(result),
+            *(_from_files(result) if result.origin.recordings else _from_arrays(result)),
+            *_target(result),
+            *(_search(search) if search else ()),
+            *pipeline_sentences(estimator, result.origin.montage, classifies=bool(result.classes)),
+            _folds(result, nested=bool(search)),
+            *_adaptation(result),
+            *_scores(result),
+            _software(result.seed),
+        ]
+    )
 
 
 def _data(result: Evaluation) -> str:
     montage = result.origin.montage
     return (
-        f"Surface EMG of {len(result.subjects)} subject(s) was sampled at {montage.fs:g} Hz on "
-        f"{len(montage.channels)} channel(s)."
+        f"Surface EMG from {counted(len(result.subjects), 'subject')} was analysed "
+        f"({counted(len(montage.channels), 'channel')} at {montage.fs:g} Hz)."
     )
 
 
-def _windows(result: Evaluation) -> str:
-    windowing = result.origin.windowing
+def _filters(windowing: Windowing, fs: float) -> str:
     steps = []
-    if edges := windowing.edges(result.origin.montage.fs):
+    if edges := windowing.edges(fs):
         steps.append(
-            "band-pass filtered from {:.4g} to {:.4g} Hz (fourth-order Butterworth, forwards and "
-            "backwards)".format(*edges)
+            "band-pass filtered from {:.4g} to {:.4g} Hz (fourth-order Butterworth)".format(*edges)
         )
     if isinstance(windowing.mains, str):
-        steps.append("notched at the mains frequency detected in it and its harmonics")
+        steps.append("notch filtered at the mains frequency and its harmonics, if hum was detected")
     elif windowing.mains is not None:
-        mains = " and ".join(f"{base:g}" for base in np.ravel(windowing.mains))
-        steps.append(f"notched at {mains} Hz and harmonics")
+        bases = np.ravel(windowing.mains)
+        whose = "its" if len(bases) == 1 else "their"
+        steps.append(f"notch filtered at {listed(bases)} Hz and {whose} harmonics")
+    direction = "forwards only (causal)" if windowing.causal else "forwards and backwards"
+    parts = [f"{' and '.join(steps)}, {direction}"] if steps else []
     if windowing.corner:
-        steps.append(f"cleared below {windowing.corner:g} Hz by a stationary wavelet transform")
-    filtered = f"Each recording was {', then '.join(steps)}. " if steps else ""
-    return (
-        f"{filtered}The {'active parts of the ' if windowing.active else ''}labelled stretches "
-        f"were cut into {result.n_windows} windows of {windowing.window:g} s, one every "
-        f"{windowing.step or windowing.window:g} s."
+        parts.append(
+            f"cleared below {windowing.corner:g} Hz by a stationary wavelet transform "
+            "(Jamaluddin et al., n.d.)"
+        )
+    return ", and then ".join(parts)
+
+
+def _from_files(result: Evaluation) -> Iterator[str]:
+    windowing = result.origin.windowing
+    if filters := _filters(windowing, result.origin.montage.fs):
+        yield f"Each recording was {filters}."
+    step = windowing.step or windowing.window
+    spacing = "without overlap" if step == windowing.window else f"one every {step:g} s"
+    yield (
+        f"The {'active parts of the ' * windowing.active}segments were cut into windows of "
+        f"{windowing.window:g} s, {spacing}."
     )
 
 
-def _settings(table: dict[str, Any]) -> str:
-    listed = {k: ", ".join(map(str, v)) if isinstance(v, list) else v for k, v in table.items()}
-    text = "; ".join(f"{key}: {value}" for key, value in listed.items())
-    return f" ({text})" if text else ""
+def _from_arrays(result: Evaluation) -> Iterator[str]:
+    """Claim a filter only if it was run: emgml cannot know what arrays have been through."""
+    windowing = result.origin.windowing
+    given = f"The data were given to the software as windows of {windowing.window:g} s"
+    filters = _filters(windowing, result.origin.montage.fs)
+    if filters and any(note.startswith("The windows were raw") for note in result.notes):
+        yield f"{given}. Each window on its own was {filters}."
+    else:
+        yield f"{given}, and entered the following steps as they were."
 
 
-def _steps(recipe: Recipe, n_channels: int, fs: float) -> list[str]:
-    settings, explicit = recipe.to_dict(), spelt_out(recipe).to_dict()
-    sentences = []
-    if "denoise" in settings:
-        sentences.append(f"Each window was denoised by wavelets{_settings(explicit['denoise'])}.")
-    families = []
-    for name, table in settings["features"].items():
-        full = explicit["features"][name]
-        shown = {key: full[key] for key in ("wavelet",) if key in full} | table
-        if name == "cwt" and not {"scales", "frequencies"} & set(table):
-            shown["frequencies"] = [f"{hertz:g}" for hertz in default_frequencies(fs)]
-        shown.pop("features", None)
-        listed = ", ".join(np.ravel(full["features"]))
-        families.append(f"the {_FAMILIES[name]} features {listed}{_settings(shown)}")
-    sentences.append(f"Each channel was described by {' and '.join(families)}.")
-    calibration = settings.get("calibration", {})
-    sentences.append(
-        "Each feature was expressed relative to its mean over the session's reference windows, "
-        "as a difference of logarithms if it is positive; reference windows were not scored."
-        if calibrates(recipe)
-        else "Positive features were replaced by their logarithms; no reference was used."
-    )
-    if calibrates(recipe) and calibration.get("keep"):
-        kept = ", ".join(np.ravel(calibration["keep"]))
-        sentences.append(f"Where computed, {kept} also entered without calibration.")
-    if calibration.get("pool") and n_channels > 1:
-        weighted = calibration["pool"] == "weighted" and calibrates(recipe)
-        how = ", positive ones weighted by their size in the reference" if weighted else ""
-        sentences.append(f"Features were averaged over channels{how}.")
-    if "regressor" in settings:
-        return [
-            *sentences,
-            "The target was estimated from standardised features by ridge regression.",
-        ]
-    classifier = settings.get("classifier", {})
-    name = classifier.pop("name", "lda").lower()
-    sentences.append(
-        f"Standardised features were classified by {_CLASSIFIERS[name]}{_settings(classifier)}, "
-        "with equal class priors."
-    )
-    return sentences
+def _target(result: Evaluation) -> Iterator[str]:
+    target = result.origin.target
+    if target is None:
+        classes = counted(len(result.classes), "class", "classes")
+        yield f"Each window belonged to one of {classes}: {listed(result.classes)}."
+    elif target.is_signal:
+        unit = (
+            "as a percentage of its mean during the session's reference contraction"
+            if target.unit == PERCENT
+            else f"in {target.unit or 'the unit of the files'}"
+        )
+        yield (
+            f"The target was the mean of the signal {target.name!r} in each window, less the "
+            f"sensor's reading at rest where that was recorded, {unit}."
+        )
+    elif result.origin.recordings:
+        yield f"The target was the value of {target.name!r} that was noted for each segment."
+    else:
+        yield "The target was a number given for each window."
 
 
-def _folds(result: Evaluation) -> str:
-    n_folds = result.predictions["fold"].nunique()
+def _search(search: SearchResult) -> Iterator[str]:
+    ranking = search.ranking
+    tried: dict[str, dict[str, None]] = {}
+    for settings in ranking["settings"]:
+        for name, value in settings.items():
+            if value is not None:
+                tried.setdefault(name, {})[value_text(value)] = None
+    varied = [
+        f"{name.replace('.', ' ')}: "
+        + (
+            listed(sorted(values, key=lambda text: (len(text), text)))
+            if len(values) <= _MOST_VALUES
+            else counted(len(values), "value")
+        )
+        for name, values in tried.items()
+    ]
+    bare = ["no denoising"] * int((ranking["candidate"] == "no denoising").any())
+    yield f"A search compared {counted(len(ranking), 'pipeline')}{bracketed(*varied, *bare)}."
+    if search.failures:
+        yield f"Another {len(search.failures)} could not be run."
+    if len(ranking) > 1 and search.subject_scores.shape[1] > 1:
+        tied = int(ranking["tied"].sum()) - 1
+        yield (
+            "Each was compared with the best by a two-sided paired t-test over subjects, with "
+            "Bonferroni's correction for all pairs of pipelines whose scores differed; "
+            f"{tied} of {len(ranking) - 1} did not differ significantly from it at the 5% level."
+        )
+    yield "The best pipeline over all folds was as follows."
+
+
+def _folds(result: Evaluation, *, nested: bool) -> str:
     folds = (
-        "Each subject was held out in turn"
+        "Performance was estimated by leave-one-subject-out cross-validation"
         if result.cv == "subject"
-        else f"Whole {result.cv}s were held out in {n_folds} folds, so subjects could occur on "
-        "both sides"
+        else f"Whole {result.cv}s were held out in {result.predictions['fold'].nunique()}-fold "
+        "cross-validation, so a subject could occur in both the training and the test data"
     )
-    if not result.classes:
-        return f"{folds}. The mean absolute error was {result.mae:.3g}."
-    span = ", 95% t interval {:.3f} to {:.3f}".format(*result.interval) if result.interval else ""
+    nesting = (
+        " The search was nested (Varma and Simon, 2006): in each fold, the pipeline was chosen by "
+        "an inner cross-validation of the training data, grouped like the outer one. So the scores "
+        "below are those of the whole selection, and not of the best pipeline."
+    )
+    return f"{folds}. All fitting used the training data alone.{nesting * nested}"
+
+
+def _adaptation(result: Evaluation) -> Iterator[str]:
+    if not (given := given_segments(result)):
+        return
+    terms = (
+        "a mean for the class, offsets for the session, the class within it and the segment"
+        if result.classes
+        else "a mean for the target value, offsets for the session and the segment"
+    )
+    yield (
+        f"The model was then adapted to each held-out session from its {given}, provided that "
+        "more remained to be scored; the segments used for this were not scored. Features were "
+        f"modelled as the sum of {terms}, and noise. "
+        "The covariances of these were estimated from the training sessions by the method of "
+        "moments. The posterior means of the new session's offsets were subtracted from its "
+        "features, which were passed to a model trained on sessions with their offsets removed."
+    )
+
+
+def _scores(result: Evaluation) -> Iterator[str]:
+    score, n_subjects = headline(result), len(result.subjects)
+    meaning = " (the mean of the classes' recalls)" * (not score.is_error)
+    over = "for each subject and averaged over subjects" if n_subjects > 1 else "for the subject"
+    ends = " to ".join(map(score.text, result.interval or ()))
+    yield (
+        f"From {counted(result.n_windows, 'held-out window')}, the {score.title}{meaning} was "
+        f"computed {over}. It was {score.with_unit(score.value)}"
+        + bracketed(ends and f"95% confidence interval {ends}, from Student's t over subjects")
+        + "."
+    )
+    adapted = bool(given_segments(result))
+    if adapted and result.unadapted is not None:
+        yield f"Without adaptation it was {score.text(result.unadapted)} on the same windows."
+    same = listed(
+        ["filters", "folds", *["calibration"] * result.calibrated, *["adaptation"] * adapted]
+    )
+    baseline = "A linear regression on" if score.is_error else "Linear discriminant analysis of"
+    yield (
+        f"{baseline} the root mean square amplitude alone, with the same {same}, gave "
+        f"{score.text(result.baseline)}, and the best constant answer"
+        f"{' (chance)' * (not score.is_error)} gave {score.text(score.constant)}."
+    )
+    if score.is_error:
+        yield (
+            f"The root mean square error was {score.text(result.rmse)} and R² was "
+            f"{result.r2:.3f}, with all subjects weighted equally."
+        )
+    if result.coverage is not None:
+        yield (
+            "Prediction intervals of 90%, taken from the other subjects' held-out errors at "
+            f"similar predicted values, contained {result.coverage:.0%} of the true values."
+        )
+    if control := result.amplitude_control:
+        yield (
+            f"As a control for effort, the fresh windows were also scored after scaling"
+            f"{', without adaptation' * adapted}: {control['same']:.0%} were classified as "
+            f"fatigued at their own amplitude, {control['half']:.0%} at half of it and "
+            f"{control['twice']:.0%} at twice it."
+        )
+    if CHOSEN_HERE in result.notes:
+        yield "The pipeline was chosen on these same data, so the score is optimistic."
+
+
+def _software(seed: int) -> str:
+    found = versions()
+    libraries = (f"{name} {found[key]} ({source})" for key, (name, source) in _LIBRARIES.items())
     return (
-        f"{folds}, and the pipeline was fitted to the training part alone. Balanced "
-        "accuracy per window was computed for each subject and averaged over subjects: "
-        f"{result.balanced_accuracy:.3f}{span}. Chance was {result.chance:.3f}, and linear "
-        "discriminant analysis of RMS alone, with the same folds, calibration and pooling, gave "
-        f"{result.baseline:.3f}."
+        f"The analysis used emgml {found['emgml']} with random seed {seed}, on Python "
+        f"{found['Python']} with {listed(libraries)}."
     )

@@ -15,10 +15,11 @@ from emgml.evaluation.selection import SearchResult
 from emgml.features.titles import feature_title
 from emgml.files import PathLike, atomic_path, check_not_an_input, write_frame
 from emgml.report import result_figures as figures
+from emgml.report.citations import references_in
 from emgml.report.drawing import one_font_warning
 from emgml.report.force_figures import FORCE_LAYOUT, FORCE_SIZE, plot_force
 from emgml.report.methods import methods_paragraph, versions
-from emgml.report.scores import headline, scores_of
+from emgml.report.scores import given_segments, headline, scores_of
 from emgml.report.templating import render
 from emgml.study.notes import quality_summary
 
@@ -67,7 +68,8 @@ def write_report(result: Evaluation | SearchResult, folder: PathLike) -> Path:
             f"{folder} holds a search's report, with its nested score. Choose another."
         )
     methods = methods_paragraph(scores, search)
-    summary = {**result.to_dict(), "methods": methods, "versions": versions()}
+    summary = result.to_dict()
+    summary |= {"methods": methods, "references": references_in(methods), "versions": versions()}
     with one_font_warning():
         pictures = _pictures(scores, search)
     files = {"results.json": json.dumps(summary, indent=2).encode()}
@@ -154,7 +156,9 @@ def _page(
         from_files=bool(scores.origin.recordings),
         is_crowded=len(scores.subjects) > figures.MOST_NAMED,
         pictures={name: base64.b64encode(png).decode() for name, png in pictures.items()},
+        given=given_segments(scores),
         methods=methods,
+        references=references_in(methods),
         counted=counted,
         feature_title=feature_title,
     )

@@ -65,3 +65,13 @@ def scores_of(result: Evaluation | SearchResult) -> Evaluation:
     if result.nested is None:
         raise EmgmlError("This needs the nested score. Search again without nested=False.")
     return result.nested
+
+
+def given_segments(result: Evaluation) -> str:
+    """Say which segments of a session it was adapted from; nothing if none could be given."""
+    if not result.adapt or any("nothing was adapted" in note for note in result.notes):
+        return ""
+    first = "first segment" if result.adapt == 1 else f"first {result.adapt} segments"
+    if result.classes:
+        return f"{first} of each class"
+    return f"{first} of each label" if (result.predictions["label"] != "").any() else first

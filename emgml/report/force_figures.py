@@ -72,7 +72,7 @@ def plot_force(
     quantity, table = with_unit(result.target or "value", result.unit), result.predictions
     _draw_agreement(axes.flat[0], table, quantity)
     _draw_trace(axes.flat[1], table[table["subject"] == name], quantity)
-    typical = ", the median" if subject is None and len(by_error) > 2 else ""
+    typical = ", a typical one" if subject is None and len(by_error) > 2 else ""
     error = headline(result).text(result.subjects[name])
     title = f"Subject {shortened(name)}: error {error}{typical}"
     axes.flat[1].set_title(title, loc="left", size="medium", parse_math=False)

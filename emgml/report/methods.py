@@ -3,13 +3,16 @@
 import platform
 from collections.abc import Iterator
 from importlib.metadata import version
+from typing import Any
 
 import numpy as np
+from sklearn.frozen import FrozenEstimator
 
 from emgml.errors import counted
 from emgml.evaluation.cautions import CHOSEN_HERE
 from emgml.evaluation.result import Evaluation
 from emgml.evaluation.selection import SearchResult
+from emgml.models.columns import parts_of
 from emgml.report.pipeline_words import pipeline_sentences
 from emgml.report.scores import given_segments, headline
 from emgml.report.wording import bracketed, listed, value_text
@@ -43,7 +46,7 @@ def methods_paragraph(result: Evaluation, search: SearchResult | None = None) ->
             *_target(result),
             *(_search(search) if search else ()),
             *pipeline_sentences(estimator, result.origin.montage, classifies=bool(result.classes)),
-            _folds(result, nested=bool(search)),
+            _folds(result, estimator, nested=bool(search)),
             *_adaptation(result),
             *_scores(result),
             _software(result.seed),
@@ -155,7 +158,7 @@ def _search(search: SearchResult) -> Iterator[str]:
     yield "The best pipeline over all folds was as follows."
 
 
-def _folds(result: Evaluation, *, nested: bool) -> str:
+def _folds(result: Evaluation, estimator: Any, *, nested: bool) -> str:
     folds = (
         "Performance was estimated by leave-one-subject-out cross-validation"
         if result.cv == "subject"
@@ -167,7 +170,9 @@ def _folds(result: Evaluation, *, nested: bool) -> str:
         "an inner cross-validation of the training data, grouped like the outer one. So the scores "
         "below are those of the whole selection, and not of the best pipeline."
     )
-    return f"{folds}. All fitting used the training data alone.{nesting * nested}"
+    frozen = any(isinstance(part, FrozenEstimator) for part in parts_of(estimator))
+    but = ", apart from its frozen steps, which were fitted beforehand" * frozen
+    return f"{folds}. The pipeline was fitted to the training data alone{but}.{nesting * nested}"
 
 
 def _adaptation(result: Evaluation) -> Iterator[str]:

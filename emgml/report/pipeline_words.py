@@ -8,6 +8,7 @@ from sklearn.pipeline import FeatureUnion
 from sklearn.preprocessing import StandardScaler
 
 from emgml.dsp.cwt import default_frequencies
+from emgml.dsp.filters import emg_band
 from emgml.features import cwt, frequency, hos, time, wavelet
 from emgml.features.table import as_list
 from emgml.features.titles import feature_words
@@ -16,8 +17,9 @@ from emgml.models.classifiers import Balanced
 from emgml.models.columns import flatten
 from emgml.models.ordinal import OrdinalClassifier
 from emgml.models.regressors import RootRidge
-from emgml.preprocessing.base import SignalTransformer
+from emgml.preprocessing.corner import CornerFilter
 from emgml.preprocessing.denoise import WaveletDenoiser
+from emgml.preprocessing.filters import BandpassFilter, NotchFilter
 from emgml.report.wording import bracketed, listed, settings_text, value_text
 from emgml.study.montage import Montage
 
@@ -78,7 +80,7 @@ def pipeline_sentences(estimator: Any, montage: Montage, *, classifies: bool) ->
         return [
             *sentences,
             *pipeline_sentences(last.estimator, montage, classifies=classifies),
-            f"Within each training set, these settings were tuned by {tuning}.",
+            f"Within each training set, settings were tuned by {tuning}.",
         ]
     if isinstance(last, Balanced) and last.whiten:
         sentences.append("They were then decorrelated by whitening.")
@@ -99,9 +101,19 @@ def _step(step: Any, montage: Montage) -> Iterator[str]:
         yield _denoiser(step)
     elif type(step) is StandardScaler and not settings_text(step):
         yield "Features were standardised."
+    elif type(step) is BandpassFilter:
+        low, high = emg_band(step.fs or montage.fs, step.low, step.high)
+        yield (
+            f"Each window was band-pass filtered from {low:.4g} to {high:.4g} Hz (Butterworth of "
+            f"order {step.order}, forwards and backwards)."
+        )
+    elif type(step) is NotchFilter:
+        yield f"Each window was notch filtered against mains hum{bracketed(settings_text(step))}."
+    elif type(step) is CornerFilter:
+        settings = bracketed(settings_text(step, without=["corner"]), "Jamaluddin et al., n.d.")
+        yield f"Each window was cleared below {step.corner:g} Hz by a wavelet transform{settings}."
     else:
-        done = "filtered" if isinstance(step, SignalTransformer) else "transformed"
-        yield f"The data were {done} by {value_text(step)}."
+        yield f"The data were transformed by {value_text(step)}."
 
 
 def _is_weighted(step: Any) -> bool:
@@ -134,7 +146,10 @@ def _family(step: Any, fs: float) -> str:
         sources += ["Hussain and Mamun, 2012"] * (value_text(step.wavelet).lower() == "db45")
     elif "wamp" in names and step.wamp_threshold is None:
         default = "Willison threshold a tenth of the window's standard deviation"
-    return f"the {words}{where}{bracketed(default, settings_text(step, without=told), *sources)}"
+    article = "" if words.split()[0].endswith("'s") else "the "
+    return (
+        f"{article}{words}{where}{bracketed(default, settings_text(step, without=told), *sources)}"
+    )
 
 
 def _denoiser(step: WaveletDenoiser) -> str:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _OF_FORCE = {"value", "low", "high", "rest"}
 _GREY = "0.6"
+_MOST_STEPS = 1000
 
 
 def plot_predictions(
@@ -31,7 +32,8 @@ def plot_predictions(
     """Plot a recording with what a model predicted for it.
 
     Labels are colours behind the signal: rest stays white, and "uncertain" is grey. A force model's
-    estimate is a line above the signal, within its 90% interval.
+    estimate is a line above the signal, within its 90% interval. Where there are too many windows
+    to see, neighbours are averaged, and the legend says how many.
 
     Parameters
     ----------
@@ -73,9 +75,11 @@ def plot_predictions(
     ax = one_axes(ax, figsize=(12, height))
     draw_signals(ax, recording, colour="0.15")
     table = predictions.sort_values("start", kind="stable")
-    starts = table["start"].to_numpy(dtype=float)
-    # Where windows overlap, each is drawn up to the start of the next.
-    ends = np.minimum(table["stop"].to_numpy(dtype=float), np.append(starts[1:], np.inf))
+    starts, ends = (table[name].to_numpy(dtype=float, copy=True) for name in ("start", "stop"))
+    # Windows that overlap meet in the middle, so that each is drawn around its centre.
+    halves = (ends[:-1] - starts[1:]).clip(0) / 2
+    starts[1:] += halves
+    ends[:-1] -= halves
     if is_force:
         _draw_estimates(ax, table, starts, ends, quantity)
     else:
@@ -131,19 +135,27 @@ def _draw_estimates(
     ax.set_ylim(bottom, bottom + (top - bottom) / (1 - share - 0.03))
     ax.yaxis.label.set_y((1 - share) / 2)
     panel = ax.inset_axes((0, 1 - share, 1, share), sharex=ax)
+    values = table[["value", "low", "high"]].to_numpy(dtype=float)
+    size = 1 + len(table) // _MOST_STEPS
+    if size > 1:
+        # Steps narrower than a pixel would hide the interval. No mean spans a gap or an onset.
+        is_new = ~_follows(starts, ends) | np.diff(table["rest"].to_numpy(dtype=bool))
+        firsts = np.union1d(np.arange(0, len(table), size), np.flatnonzero(is_new) + 1)
+        counts = np.diff(firsts, append=len(table))
+        values = np.add.reduceat(values, firsts) / counts[:, None]
+        starts, ends = starts[firsts], ends[firsts + counts - 1]
     # Each window is a step, and a NaN lifts the pen where the next one does not follow.
     lifts = 2 * np.flatnonzero(~_follows(starts, ends)) + 2
     times = np.insert(np.column_stack([starts, ends]).ravel(), lifts, np.nan)
-    value, low, high = (
-        np.insert(table[name].to_numpy(dtype=float).repeat(2), lifts, np.nan)
-        for name in ("value", "low", "high")
-    )
+    value, low, high = np.insert(values.repeat(2, axis=0), lifts, np.nan, axis=0).T
     band = panel.fill_between(times, low, high, color="C0", alpha=0.25, linewidth=0)
     (line,) = panel.plot(times, value, color="C0", linewidth=1.2)
     panel.tick_params(bottom=False, labelbottom=False)
     panel.grid(axis="y", color="0.9")
     panel.set_ylabel(shortened(quantity, 50), parse_math=False)
-    _legend_beside(ax, [line, band], ["estimate", "90% interval"])
+    _legend_beside(
+        ax, [line, band], ["estimate" + f"\n(mean of {size} windows)" * (size > 1), "90% interval"]
+    )
 
 
 def _legend_beside(ax: "Axes", handles: list[Any], labels: list[str]) -> None:

@@ -81,7 +81,12 @@ def test_the_page_is_whole_and_agrees_with_the_result(loaded, tmp_path):
         nested.baseline,
         *nested.subjects.values(),
     ]
-    for text in (*(f"{number:.3f}" for number in numbers), "Waveform length", "seed 7", emgml.__version__):
+    for text in (
+        *(f"{number:.3f}" for number in numbers),
+        "Waveform length",
+        "seed 7",
+        emgml.__version__,
+    ):
         assert text in page.text
     stored = json.loads((tmp_path / "results.json").read_text())
     assert stored["balanced_accuracy"] == nested.balanced_accuracy

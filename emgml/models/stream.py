@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emgml.dsp.runs import true_runs
-from emgml.dsp.types import Floats
+from emgml.dsp.runs import equal_runs, true_runs
+from emgml.dsp.types import Flags, Floats
 from emgml.errors import EmgmlError, counted, warn
 from emgml.models.matching import Layout
 from emgml.models.prediction import Predictor
 from emgml.segments.placement import place_windows
-from emgml.segments.windows import BATCH_SAMPLES, flat_windows, take_windows
+from emgml.segments.windows import BATCH_SAMPLES, flat_channels, take_windows
 
 _GAPS_WITH_TIME = 100
 
@@ -131,14 +131,15 @@ class Stream:
         )
         if not len(starts):
             return []
-        self._check_channels(raw[:, starts[-1] - first :][:, :length])
+        flat = flat_channels([equal_runs(row, length) for row in raw], starts - first, length)
+        self._check_channels(flat)
         windows = take_windows(filtered, starts - first, length)
-        flat = flat_windows(raw, starts - first, length)
-        return [self._predictor.rows(windows, starts / self._model.montage.fs, flat)]
+        return [self._predictor.rows(windows, starts / self._model.montage.fs, flat.all(axis=1))]
 
-    def _check_channels(self, raw: Floats) -> None:
-        flat = set(np.flatnonzero(np.ptp(raw, axis=1) == 0).tolist())
-        fresh, self._flat_channels = flat - self._flat_channels, flat
-        if fresh and len(flat) < len(raw):
+    def _check_channels(self, flat: Flags) -> None:
+        """Warn when some channels go flat. With all of them flat, the rows say rest."""
+        dead = set(np.flatnonzero(flat[~flat.all(axis=1)].any(axis=0)).tolist())
+        fresh, self._flat_channels = dead - self._flat_channels, dead
+        if fresh:
             names = ", ".join(self._model.montage.channels[i] for i in sorted(fresh))
             warn(f"Channel {names} has gone flat, so the predictions are wrong. Check its lead.")

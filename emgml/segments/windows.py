@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from emgml.dsp.runs import equal_runs
 from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import EmgmlError, counted
 from emgml.io.recording import Recording
@@ -32,23 +33,16 @@ def take_windows(data: Floats, starts: Indices, length: int) -> Floats:
     return np.lib.stride_tricks.sliding_window_view(data, length, axis=1).swapaxes(0, 1)[starts]
 
 
-def flat_windows(raw: Floats, starts: Indices, length: int) -> Flags:
-    """Flag the windows in which no raw channel moves: padding, or a dropout."""
-    return _are_flat(_still_samples(raw), starts, length)
+def flat_channels(runs: Sequence[list[tuple[int, int]]], starts: Indices, length: int) -> Flags:
+    """Flag, as (n_windows, n_channels), where a raw channel does not move: padding, or a dropout.
 
-
-def _still_samples(raw: Floats) -> Indices:
-    """Return the samples that equal the next one in every channel."""
-    still = np.flatnonzero(raw[0, 1:] == raw[0, :-1])
-    for row in raw[1:]:
-        still = still[row[still + 1] == row[still]]
-    return still
-
-
-def _are_flat(still: Indices, starts: Indices, length: int) -> Flags:
-    return (
-        np.searchsorted(still, starts + length - 1) - np.searchsorted(still, starts) == length - 1
-    )
+    `runs` holds each channel's runs of equal samples.
+    """
+    flat = np.zeros((len(starts), len(runs)), dtype=bool)
+    for channel, own in enumerate(runs):
+        for first, last in own:
+            flat[:, channel] |= (first <= starts) & (starts + length <= last)
+    return flat
 
 
 class Cutter:
@@ -70,7 +64,7 @@ class Cutter:
         self.length, self.step = windowing.samples(self._fs)
         self._runs = raw.runs()
         self._bursts = active_samples(raw) if windowing.active else []
-        self._still = _still_samples(raw.data)
+        self._still = [equal_runs(row, self.length) for row in raw.data]
         self.recording = windowing.filter(raw, overwrite=overwrite)
 
     def starts(self, span: Span | None, seconds: float | None = None) -> tuple[Indices, int]:
@@ -105,6 +99,9 @@ class Cutter:
             starts = keep(placed, INACTIVE)
         starts = keep(starts[~self.flat(starts)], "a flat signal")
         if role == "reference":
+            # The logarithm of one dead channel would drag its whole reference level down.
+            dead = flat_channels(self._still, starts, self.length).any(axis=1)
+            starts = keep(starts[~dead], "a flat channel within a reference")
             # Rest in a reference would make every effort seem stronger.
             starts = keep(starts[~self.rest_within(starts)], "being rest within a reference")
         for first, last in (span_samples(self.recording, other) for other in references):
@@ -118,7 +115,7 @@ class Cutter:
 
     def flat(self, starts: Indices) -> Flags:
         """Flag the windows in which no raw channel moves."""
-        return _are_flat(self._still, starts, self.length)
+        return flat_channels(self._still, starts, self.length).all(axis=1)
 
     def levels(self, starts: Indices) -> Floats:
         """Return each window's RMS over all channels."""

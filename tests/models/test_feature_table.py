@@ -91,13 +91,13 @@ def test_a_reference_is_matched_by_name_and_unit():
     np.testing.assert_allclose(found[["a_rms_pct", "b_rms_pct"]], [[50, 50]], rtol=0.01)
 
 
-def test_a_dropout_in_the_reference_gives_no_percentage():
+def test_a_dropout_in_the_reference_is_left_out():
     reference = tones(2, 2, 2)
     reference.data[1, 2000:4000] = 0
     with pytest.warns(EmgmlWarning) as caught:
         found = feature_table(tones(1), features="rms", reference=reference)
-    assert any("b_rms is next to zero" in str(warning.message) for warning in caught)
-    np.testing.assert_allclose(found[["a_rms_pct", "b_rms_pct"]], [[50, np.nan]] * 4, rtol=0.01)
+    assert any("left out for a flat channel" in str(warning.message) for warning in caught)
+    np.testing.assert_allclose(found[["a_rms_pct", "b_rms_pct"]], [[50, 50]] * 4, rtol=0.01)
 
 
 def test_a_reference_can_be_a_span_of_the_recording():

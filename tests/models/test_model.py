@@ -258,6 +258,16 @@ def test_whole_file_references_are_trimmed_alike_in_training_and_predicting(edit
     assert found["label"][scored["start"]].tolist() == scored["predicted"].tolist()
 
 
+def test_a_dead_channel_in_part_of_the_reference_does_not_move_it(model, trial, reference):
+    maximal = read_recording(reference["reference"])
+    expected = model.predict(trial, reference=maximal, reference_span=(2.5, 4.5))
+    maximal.data[0, 1400:2500] = maximal.data[0, 1400]
+    with pytest.warns(EmgmlWarning) as caught:
+        found = model.predict(trial, reference=maximal, reference_span=SPAN)
+    assert any("2 windows were left out for a flat channel" in str(w.message) for w in caught)
+    assert (found["label"] == expected["label"]).mean() > 0.9
+
+
 def test_rest_given_as_the_reference_is_pointed_out(model, trial):
     with pytest.warns(EmgmlWarning, match="times as strong as the strongest"):
         model.predict(trial, reference_span=(0, 1))

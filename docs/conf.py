@@ -46,6 +46,8 @@ API_PAGES = {
     "Simulation": ("simulation",),
     "Errors": ("errors",),
 }
+# Names that readers look for under another subpackage than their own.
+SHOWN_WITH = {"draft_manifest": "study", "ManifestDraft": "study", "feature_table": "features"}
 
 
 def write_api_pages(app: Sphinx) -> None:
@@ -53,8 +55,7 @@ def write_api_pages(app: Sphinx) -> None:
     titles = {package: title for title, packages in API_PAGES.items() for package in packages}
     names = defaultdict(list)
     for name in sorted(emgml.__all__, key=str.lower):
-        is_drafting = "manifest" in name.lower()
-        package = "study" if is_drafting else getattr(emgml, name).__module__.split(".")[1]
+        package = SHOWN_WITH.get(name) or getattr(emgml, name).__module__.split(".")[1]
         names[titles[package]].append(name)
     folder = Path(app.srcdir, "api")
     folder.mkdir(exist_ok=True)

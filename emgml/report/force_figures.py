@@ -74,7 +74,7 @@ def plot_force(
     _draw_trace(axes.flat[1], table[table["subject"] == name], quantity)
     typical = ", a typical one" if subject is None and len(by_error) > 2 else ""
     error = headline(result).text(result.subjects[name])
-    title = f"Subject {shortened(name)}: error {error}{typical}"
+    title = f"Subject {shortened(name, 16)}: error {error}{typical}"
     axes.flat[1].set_title(title, loc="left", size="medium", parse_math=False)
     return axes
 

@@ -111,7 +111,7 @@ def _target(result: Evaluation) -> Iterator[str]:
     target = result.origin.target
     if target is None:
         classes = counted(len(result.classes), "class", "classes")
-        yield f"Each window belonged to one of {classes}: {listed(result.classes)}."
+        yield f"Each window belonged to one of {classes}: {listed(map(repr, result.classes))}."
     elif target.is_signal:
         unit = (
             "as a percentage of its mean during the session's reference contraction"
@@ -149,11 +149,11 @@ def _search(search: SearchResult) -> Iterator[str]:
     if search.failures:
         yield f"Another {len(search.failures)} could not be run."
     if len(ranking) > 1 and search.subject_scores.shape[1] > 1:
-        tied = int(ranking["tied"].sum()) - 1
+        worse = len(ranking) - int(ranking["tied"].sum())
         yield (
             "Each was compared with the best by a two-sided paired t-test over subjects, with "
             "Bonferroni's correction for all pairs of pipelines whose scores differed; "
-            f"{tied} of {len(ranking) - 1} did not differ significantly from it at the 5% level."
+            f"{worse} of {len(ranking) - 1} scored significantly worse (p < 0.05)."
         )
     yield "The best pipeline over all folds was as follows."
 

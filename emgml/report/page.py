@@ -154,6 +154,7 @@ def _page(
         notes=[note for note in scores.notes if (note, True) not in quality],
         quality=quality,
         from_files=bool(scores.origin.recordings),
+        compares_wavelets=search and len(figures.search_cells(search)) > 1,
         is_crowded=len(scores.subjects) > figures.MOST_NAMED,
         pictures={name: base64.b64encode(png).decode() for name, png in pictures.items()},
         given=given_segments(scores),

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -92,3 +93,9 @@ def test_labels_are_drawn_as_runs_with_uncertain_among_them(rng):
     assert spans == [[[1, 3], [4, 5]], [[3, 4]]]
     with pytest.raises(EmgmlError, match=r"Model\.predict returns"):
         plot_predictions(recording, table.drop(columns="label"))
+
+
+def test_very_many_windows_are_counted_in_cells(result):
+    many = pd.concat([result.predictions] * 200, ignore_index=True)
+    agreement, _ = plot_force(replace(result, predictions=many), Figure().subplots(2))
+    assert agreement.collections[0].get_array().sum() == len(many) > 20_000

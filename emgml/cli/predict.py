@@ -85,13 +85,22 @@ def predict(
             common.say_once("Note", note)
         for path in _tables(item, out) if out else ():
             common.emit_table(table, path, "", inputs=item.inputs)
-            axes = emgml.plot_predictions(cutter.recording, table)
+            axes = _draw(model, cutter.recording, table)
             common.save_figure(axes, path.with_suffix(".png"), inputs=item.inputs)
         if not json:
             item.print_csv(list(table.columns), frame_rows(table))
         return _as_json(model, table) if json else {}
 
     run_each(files, one, out=out, json=json, other_inputs=[model_file, *(reference or [])])
+
+
+def _draw(model: "emgml.Model", recording: "emgml.Recording", table: "pd.DataFrame") -> Any:
+    from emgml.report.labels import with_unit
+
+    if model.classes:
+        return emgml.plot_predictions(recording, table)
+    quantity = with_unit(model.score["target"], model.score["unit"])
+    return emgml.plot_predictions(recording, table, quantity=quantity)
 
 
 def _as_json(model: "emgml.Model", table: "pd.DataFrame") -> dict[str, Any]:

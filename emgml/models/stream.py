@@ -134,7 +134,11 @@ class Stream:
         flat = flat_channels([equal_runs(row, length) for row in raw], starts - first, length)
         self._check_channels(flat)
         windows = take_windows(filtered, starts - first, length)
-        return [self._predictor.rows(windows, starts / self._model.montage.fs, flat.all(axis=1))]
+        return [
+            self._predictor.rows(
+                windows, starts / self._model.montage.fs, np.asarray(flat.all(axis=1))
+            )
+        ]
 
     def _check_channels(self, flat: Flags) -> None:
         """Warn when some channels go flat. With all of them flat, the rows say rest."""

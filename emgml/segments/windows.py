@@ -115,7 +115,7 @@ class Cutter:
 
     def flat(self, starts: Indices) -> Flags:
         """Flag the windows in which no raw channel moves."""
-        return flat_channels(self._still, starts, self.length).all(axis=1)
+        return np.asarray(flat_channels(self._still, starts, self.length).all(axis=1))
 
     def levels(self, starts: Indices) -> Floats:
         """Return each window's RMS over all channels."""

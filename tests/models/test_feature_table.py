@@ -158,7 +158,8 @@ def test_the_work_can_be_sent_to_other_processes(table, level_study, monkeypatch
         return reversed([(i, work(shared, task), []) for i, task in enumerate(tasks)])
 
     monkeypatch.setattr("emgml.study.loading._PART_BYTES", 2**19)
-    monkeypatch.setattr("emgml.workers._on_cores", elsewhere)
+    for way in ("_on_cores", "_on_forks"):
+        monkeypatch.setattr(f"emgml.workers.{way}", elsewhere)
     pd.testing.assert_frame_equal(
         feature_table(level_study, features=["rms", "mdf"], jobs=2), table
     )

@@ -80,6 +80,11 @@ class FatigueTrend:
     reasons: dict[str, str]
     mains: float | None
 
+    def __repr__(self) -> str:
+        return "\n".join(
+            f"{name}: {self.verdicts[name]}. {why}" for name, why in self.reasons.items()
+        )
+
 
 def fatigue_trend(
     recording: Recording | ArrayLike,

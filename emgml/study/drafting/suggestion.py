@@ -32,7 +32,7 @@ _NUMBERED = {
 def suggest_command(folder: Path) -> str:
     """Return a command that drafts a folder's manifest, and on a second line what to check in it.
 
-    The command is quoted for both bash and Windows. This reads one small file, and never raises.
+    The command is quoted for both bash and Windows. This reads two small files, and never raises.
     """
     command = f"emgml manifest {_quoted(Path(folder).as_posix())}"
     with suppress(OSError, ValueError):
@@ -65,7 +65,7 @@ def _options(folder: Path, names: list[str]) -> str:
     (suffix, *separators), files = max(shapes.items(), key=lambda item: len(item[1]))
     columns = list(zip(*(words for _, words in files), strict=True))
     example = files[0][0]
-    labels, needs_rate = _look_inside(folder / example)
+    (labels, first_lacks), (_, last_lacks) = (_look_inside(folder / files[i][0]) for i in (0, -1))
     fields = _name_fields(columns, needs_label=not labels)
     words = [
         f"{{{field}}}" if field else re.sub(r"[{}]", "*", _UNSAFE.sub("*", column[0]))
@@ -82,8 +82,8 @@ def _options(folder: Path, names: list[str]) -> str:
         options.append(f"--labels {_quoted(labels)}")
     elif "label" not in values:
         advice.append("The names show no label, so add --labels (see emgml manifest --help).")
-    if needs_rate:
-        advice.append("Add --fs with the sampling rate in hertz, which the files do not state.")
+    if first_lacks or last_lacks:
+        advice.append("Add --fs with the sampling rate in hertz, which not every file states.")
     return f"{' '.join(options)}\n{' '.join(advice)}"
 
 

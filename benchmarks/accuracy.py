@@ -1,38 +1,187 @@
-"""LibEMG's feature sets on a study, leaving one subject out, with and without the reference.
+"""Score emgml and LibEMG on the real studies, leaving one subject out, into accuracy.json.
 
-Usage: python benchmarks/accuracy.py STUDY WINDOW_SECONDS
+Usage: python benchmarks/accuracy.py FOLDER [--studies NAME...] [--parts NAME...]
+
+FOLDER holds one folder for each study. Each part is saved when it is done, and those not asked
+for stay as they are. The tables of the README and of docs/accuracy.md are then written again.
 """
 
+import argparse
+import json
+import re
+import subprocess
 import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-from features import libemg_python, run_libemg
+import pandas as pd
+from accuracy_tables import FATIGUE, FORCE, RESULTS, STUDIES, Scores, write_pages
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import emgml
+from emgml.files import atomic_path
 
-SETS = ("HTD", "LS4", "LS9", "TDPSD", "TDAR")
+# All of LibEMG's sets but TSTD, whose sample entropy is too slow for whole studies.
+SETS = ("HTD", "DFTR", "ITD", "HJORTH", "LS4", "LS9", "TDPSD", "TDAR", "COMB", "MSWT")
+# What each part passes to `evaluate`, besides the study's task or target.
+VARIANTS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "adapt": {"adapt": 1},
+    "causal": {"causal": True},
+    "no reference": {"calibrate": False},
+    "fatigue-spectral": {"recipe": "fatigue-spectral"},
+    "force": {},
+    "force adapt": {"adapt": 1},
+    "force causal": {"causal": True},
+}
+PARTS = (*VARIANTS, "force intervals", "wavelet search", "libemg")
+WAVELETS = ["db1-db14", "db45", "sym4", "sym5", "dmey"]
+KEPT = "balanced_accuracy chance vote_accuracy classes amplitude_control mae rmse r2 constant"
+KEPT += " coverage interval baseline unadapted verdict n_windows"
+BY_SUBJECT = ("subjects", "baseline_subjects", "unadapted_subjects")
 
 
-def main() -> None:
-    study, python = emgml.load_study(sys.argv[1], float(sys.argv[2])), libemg_python()
+def scores(result: emgml.Evaluation) -> Scores:
+    """Return an evaluation's scores. Those of the subjects are in the order of their names."""
+    full = result.to_dict()
+    kept = {key: full[key] for key in KEPT.split() if key in full}
+    return kept | {
+        key: [v for _, v in sorted(full[key].items())] for key in BY_SUBJECT if key in full
+    }
+
+
+def libemg(path: Path, task: str) -> Scores:
+    """Score each of LibEMG's sets with shrinkage LDA, on the default recipe's filtered windows."""
+    study = emgml.load_recipe(task).load_study(path)
     rms = emgml.TimeFeatures(features="rms")
     relative = np.exp(emgml.ReferenceCalibrator(rms).fit_transform(study.referenced))
     reference_rms = rms.fit_transform(study.X) / relative
+    inputs = {"as recorded": study.X, "over reference RMS": study.X / reference_rms[..., None]}
     priors = np.full(len(study.classes), 1 / len(study.classes))
     lda = LinearDiscriminantAnalysis("lsqr", shrinkage="auto", priors=priors)
     folds = {"groups": study.groups, "cv": LeaveOneGroupOut(), "scoring": "balanced_accuracy"}
-    inputs = {"as recorded": study.X, "over reference RMS": study.X / reference_rms[..., None]}
-    for name, windows in inputs.items():
-        scores = {}
-        for features in SETS:
-            values = np.nan_to_num(run_libemg(python, windows, [features], 1)[1])
+    tried = {}
+    for name, values in _libemg_sets(np.concatenate(list(inputs.values())), study.fs).items():
+        for scaling, X in zip(
+            inputs, np.split(np.nan_to_num(values, posinf=0, neginf=0), 2), strict=True
+        ):
             model = make_pipeline(StandardScaler(), lda)
-            scores[features] = cross_val_score(model, values, study.y, **folds).mean()
-        print(f"{name}:", ", ".join(f"{key} {score:.3f}" for key, score in scores.items()))
+            tried[f"{name}, {scaling}"] = cross_val_score(model, X, study.y, **folds)
+    means = {name: float(each.mean()) for name, each in tried.items()}
+    best = max(means, key=means.__getitem__)
+    summary = {"best": best, "balanced_accuracy": means[best], "subjects": tried[best].tolist()}
+    return summary | {"tried": means}
+
+
+@cache
+def _libemg_python() -> Path:
+    from features import libemg_python  # It needs the extra "bench", and the other parts do not.
+
+    return libemg_python()
+
+
+def _libemg_sets(windows: np.ndarray, fs: float) -> dict[str, np.ndarray]:
+    with tempfile.TemporaryDirectory() as folder:
+        source, out = Path(folder, "windows.npy"), Path(folder, "out.npz")
+        np.save(source, windows)
+        script = Path(__file__).with_name("libemg_sets.py")
+        command = [_libemg_python(), script, source, out, str(fs), *SETS]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        with np.load(out) as sets:
+            return dict(sets)
+
+
+def force_intervals(path: Path, target: str) -> Scores:
+    """Train without each person in turn, and count how often `predict`'s intervals hold them."""
+    rows = pd.read_csv(path / "manifest.csv", dtype={"subject": str, "session": str})
+    rows["path"] = [str(path.resolve() / name) for name in rows["path"]]
+    references = rows[rows["role"] == "reference"].set_index(["subject", "session"])
+    study = emgml.load_recipe("force").load_study(path, target=target)
+    read = cache(lambda file: emgml.read_recording(file, fs=study.fs, channels=study.channels))
+    people = []
+    for subject, windows in study.metadata.assign(true=study.y).groupby("subject"):
+        with tempfile.TemporaryDirectory() as folder:
+            rows[rows["subject"] != subject].to_csv(Path(folder, "manifest.csv"), index=False)
+            model = emgml.train(folder, target=target)
+        parts = []
+        for _, segment in windows.groupby("stretch"):
+            reference = references.loc[subject, segment["session"].iloc[0]]
+            predicted = model.predict(
+                read(path / segment["path"].iloc[0]),
+                span=(segment["start"].min(), segment["stop"].max()),
+                reference=read(reference["path"]),
+                reference_span=(reference["start"], reference["stop"]),
+                mark_rest=False,
+            )
+            parts.append(pd.merge_asof(segment, predicted, on="start", direction="nearest"))
+        table = pd.concat(parts)
+        people.append(
+            {
+                "coverage": table["true"].between(table["low"], table["high"]).mean(),
+                "width": (table["high"] - table["low"]).mean(),
+                "mae": (table["true"] - table["value"]).abs().mean(),
+            }
+        )
+    each = pd.DataFrame(people)
+    return each.mean().to_dict() | {"subjects": each["coverage"].tolist()}
+
+
+def wavelet_search(path: Path, task: str) -> Scores:
+    """Put the default denoiser, with each of the papers' wavelets, before the default recipe."""
+    result = emgml.search(path, wavelets=WAVELETS, task=task)
+    each = result.ranking["score"]
+    return scores(result.nested) | {"worst": each.min(), "best": each.max()}
+
+
+def measure(path: Path, part: str) -> Scores | None:
+    """Return the scores of one part, or None if it does not apply to the study."""
+    task, target = "fatigue" if path.name in FATIGUE else "level", FORCE.get(path.name)
+    is_force = part.startswith("force")
+    if (is_force and not target) or (part == "fatigue-spectral" and task != "fatigue"):
+        return None
+    if part == "libemg":
+        return libemg(path, task)
+    if part == "force intervals":
+        return force_intervals(path, target)
+    if part == "wavelet search":
+        return wavelet_search(path, task)
+    asked = {"target": target} if is_force else {"task": task}
+    result = emgml.evaluate(path, **asked, **VARIANTS[part])
+    if result.adapt and any("nothing was adapted" in note for note in result.notes):
+        return None
+    return scores(result)
+
+
+def save(study: str, part: str, found: Scores) -> None:
+    """Put one part into the results file, with six decimals and each list on one line."""
+    results = json.loads(RESULTS.read_text()) if RESULTS.exists() else {}
+    rounded = json.loads(json.dumps(found), parse_float=lambda text: round(float(text), 6))
+    results.setdefault(study, {})[part] = rounded
+    text = json.dumps(results, indent=1, sort_keys=True)
+    with atomic_path(RESULTS) as path:
+        path.write_text(re.sub(r"\[[^]]*\]", lambda m: json.dumps(json.loads(m[0])), text) + "\n")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--studies", nargs="+", choices=STUDIES, default=STUDIES)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    args = parser.parse_args()
+    for part in args.parts:
+        for study in args.studies:
+            if found := measure(args.folder / study, part):
+                save(study, part, found)
+                print(f"Saved {study}: {part}", file=sys.stderr)
+    write_pages()
 
 
 if __name__ == "__main__":

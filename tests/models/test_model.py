@@ -232,7 +232,10 @@ def test_a_tree_that_points_outside_or_backwards(rewrite, loaded, child):
 def test_damaged_files(rewrite):
     path = rewrite()
     whole = path.read_bytes()
-    middle = len(whole) // 2
+    with zipfile.ZipFile(path) as archive:
+        largest = max(archive.infolist(), key=lambda member: member.compress_size)
+    # A byte of a member's content: one in a zip header, such as of a date, may mean nothing.
+    middle = largest.header_offset + largest.compress_size // 2
     flipped = whole[:middle] + bytes([whole[middle] ^ 1]) + whole[middle + 1 :]
     for content in (b"", b"path,subject\n", whole[:middle], flipped):
         path.write_bytes(content)

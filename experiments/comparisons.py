@@ -16,7 +16,7 @@ WINDOWS = (2.0, 1.0, 0.5)
 
 
 def long_windows(path: Path, band: tuple[float, float] | None = None) -> emgml.Study:
-    """Load a study in the longest of `WINDOWS` that nine in ten of its stretches hold."""
+    """Load a study in the longest of `WINDOWS` that nine in ten of its segments hold."""
     short = emgml.load_study(path, WINDOWS[-1], band=None, calibrate=False)
     held = short.metadata.groupby("stretch").size().quantile(0.1) * WINDOWS[-1]
     window = next(seconds for seconds in WINDOWS if seconds <= held)
@@ -61,7 +61,7 @@ def examples(study: emgml.Study) -> dict[str, int]:
 
 def measure(transformer: Any, windows: np.ndarray) -> pd.DataFrame:
     """Return a transformer's features for each window, as means over the channels."""
-    values = transformer.fit_transform(windows.reshape(-1, windows.shape[-1]))
+    values = transformer.fit_transform(windows.reshape(-1, 1, windows.shape[-1]))
     names = [name.removeprefix("ch0_") for name in transformer.get_feature_names_out()]
     return pd.DataFrame(values.reshape(*windows.shape[:2], -1).mean(axis=1), columns=names)
 

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 
     from emgml.io.recording import Recording
 
-File = Annotated[Path, typer.Argument(metavar="FILE", help="A recording.", show_default=False)]
 Files = Annotated[
     list[Path], typer.Argument(metavar="FILE...", help="Recordings.", show_default=False)
 ]
@@ -30,6 +29,13 @@ Sheet = Annotated[
     str | None, typer.Option(help="The sheet of a workbook, by name or 0-based index.")
 ]
 SpanText = Annotated[str | None, typer.Option(metavar="START:STOP", help="The seconds to analyse.")]
+ReferenceSpan = Annotated[
+    str | None,
+    typer.Option(
+        metavar="START:STOP",
+        help="The reference's seconds: in --reference, or else in each file itself.",
+    ),
+]
 MainsText = Annotated[
     str, typer.Option(metavar="HERTZ|auto|none", help="Notch this frequency and its harmonics.")
 ]

@@ -35,13 +35,7 @@ def envelope(
             help="A reference contraction, for %MVC. 100% is its mean level, without rest.",
         ),
     ] = None,
-    reference_span: Annotated[
-        str | None,
-        typer.Option(
-            metavar="START:STOP",
-            help="The reference's seconds: in --reference, or else in each file itself.",
-        ),
-    ] = None,
+    reference_span: common.ReferenceSpan = None,
     mains: common.MainsText = "auto",
     fs: common.Fs = None,
     channels: common.Channels = None,

@@ -50,13 +50,7 @@ def features(
             help="A reference contraction, for %MVC. A study has its own in the manifest.",
         ),
     ] = None,
-    reference_span: Annotated[
-        str | None,
-        typer.Option(
-            metavar="START:STOP",
-            help="The reference's seconds: in --reference, or else in each file itself.",
-        ),
-    ] = None,
+    reference_span: common.ReferenceSpan = None,
     active: Annotated[
         bool, typer.Option("--active", help="In a study, keep only the active muscle's windows.")
     ] = False,

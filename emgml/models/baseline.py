@@ -12,7 +12,7 @@ from emgml.features.base import Column, FeatureTransformer, Plan
 from emgml.models.adaptation import SessionAdapter
 from emgml.models.calibration import ReferenceCalibrator, fit_and_transform
 from emgml.models.classifiers import make_classifier
-from emgml.models.columns import flatten, parts_of, thawed
+from emgml.models.columns import flatten, is_search, parts_of, thawed
 from emgml.models.method import Method
 from emgml.models.regressors import RMSLine
 from emgml.models.relative import Calibration
@@ -50,11 +50,7 @@ def _filters(estimator: Any, shape: tuple[int, ...]) -> list[Any]:
     for step in flatten(estimator):
         if isinstance(step, ReferenceCalibrator):
             return found + _filters(step.features, shape)
-        if (
-            hasattr(step, "param_grid")
-            or hasattr(step, "param_distributions")
-            or isinstance(step, SessionAdapter)
-        ):
+        if is_search(step) or isinstance(step, SessionAdapter):
             return found + _filters(step.estimator, shape)
         if isinstance(step, FeatureUnion):
             first, *others = (_filters(part, shape) for _, part in step.transformer_list)

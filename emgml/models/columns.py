@@ -23,6 +23,11 @@ def parts_of(estimator: Any) -> list[Any]:
     return [p for p in (estimator, *within) if hasattr(p, "get_params") and not isinstance(p, type)]
 
 
+def is_search(step: Any) -> bool:
+    """Whether a step searches the settings of its `estimator`, as `GridSearchCV` does."""
+    return hasattr(step, "param_grid") or hasattr(step, "param_distributions")
+
+
 def thawed(step: Any) -> Any:
     """Return the estimator within a `FrozenEstimator`, or any other step itself."""
     return step.estimator if isinstance(step, FrozenEstimator) else step

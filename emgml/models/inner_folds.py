@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from emgml.errors import EmgmlError
-from emgml.models.columns import flatten, parts_of, thawed
+from emgml.models.columns import flatten, is_search, parts_of, thawed
 
 _REMEDY = "Give it cv=GroupKFold() or cv=LeaveOneGroupOut()"
 
@@ -24,8 +24,7 @@ def with_grouped_folds(step: Any, y: Any, groups: Any) -> Any:
 def ungrouped_folds(estimator: Any) -> list[str]:
     """Return a sentence for each part that holds windows back at random. A search is refused."""
     last = flatten(estimator)[-1]
-    is_search = hasattr(last, "param_grid") or hasattr(last, "param_distributions")
-    if is_search and not _is_grouped(last):
+    if is_search(last) and not _is_grouped(last):
         raise EmgmlError(
             f"The inner folds of {type(last).__name__} would split recordings. {_REMEDY}, or use "
             "emgml.search."

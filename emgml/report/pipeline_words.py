@@ -14,7 +14,7 @@ from emgml.features.table import as_list
 from emgml.features.titles import feature_words
 from emgml.models.calibration import ReferenceCalibrator
 from emgml.models.classifiers import Balanced
-from emgml.models.columns import flatten
+from emgml.models.columns import flatten, is_search
 from emgml.models.ordinal import OrdinalClassifier
 from emgml.models.regressors import RootRidge
 from emgml.preprocessing.corner import CornerFilter
@@ -75,7 +75,7 @@ def pipeline_sentences(estimator: Any, montage: Montage, *, classifies: bool) ->
     """Describe each step in order. A step that emgml does not know is named, with its settings."""
     *front, last = flatten(estimator)
     sentences = [sentence for step in front for sentence in _step(step, montage)]
-    if hasattr(last, "param_grid") or hasattr(last, "param_distributions"):
+    if is_search(last):
         tuning = type(last).__name__ + bracketed(settings_text(last, without=["estimator"]))
         return [
             *sentences,

@@ -6,11 +6,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import signal
 
+from emgml.dsp.iir_limits import MAX_SECTIONS, TILE
 from emgml.dsp.types import Floats
 
-# Samples that a section of the compiled loop takes in one turn, and the sections that it can hold.
-TILE = 4
-MAX_SECTIONS = 128
 # Samples times sections, about a tenth of a second's work for SciPy.
 _WORTH_COMPILING = 2.5e7
 _work_done = 0

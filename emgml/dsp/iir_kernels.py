@@ -3,7 +3,7 @@
 import numpy as np
 
 from emgml.dsp.compiling import kernel
-from emgml.dsp.iir import MAX_SECTIONS, TILE
+from emgml.dsp.iir_limits import MAX_SECTIONS, TILE
 from emgml.dsp.types import Floats
 
 _MAX_ROWS = 8

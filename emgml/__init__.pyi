@@ -1,8 +1,8 @@
-from .analysis.activity import find_activity as find_activity
-from .analysis.activity import kilby_region as kilby_region
 from .analysis.bursts import describe_bursts as describe_bursts
-from .analysis.cleaning import Denoised as Denoised
-from .analysis.cleaning import denoise_recording as denoise_recording
+from .analysis.bursts import find_activity as find_activity
+from .analysis.bursts import kilby_region as kilby_region
+from .analysis.denoising import Denoised as Denoised
+from .analysis.denoising import denoise_recording as denoise_recording
 from .analysis.envelopes import Envelope as Envelope
 from .analysis.envelopes import envelope as envelope
 from .analysis.fatigue import FatigueTrend as FatigueTrend
@@ -10,6 +10,8 @@ from .analysis.fatigue import fatigue_trend as fatigue_trend
 from .analysis.quality import Finding as Finding
 from .analysis.quality import check_quality as check_quality
 from .analysis.wavelet_ranking import rank_wavelets as rank_wavelets
+from .drafting.draft import ManifestDraft as ManifestDraft
+from .drafting.draft import draft_manifest as draft_manifest
 from .dsp.cwt import cwt as cwt
 from .dsp.cwt import pseudo_frequencies as pseudo_frequencies
 from .dsp.cwt import scalogram as scalogram
@@ -20,10 +22,10 @@ from .dsp.wavelets import get_wavelet as get_wavelet
 from .errors import EmgmlError as EmgmlError
 from .errors import EmgmlWarning as EmgmlWarning
 from .evaluation.crossval import evaluate as evaluate
+from .evaluation.crossval import train as train
 from .evaluation.result import Evaluation as Evaluation
-from .evaluation.searching import search as search
-from .evaluation.selection import SearchResult as SearchResult
-from .evaluation.training import train as train
+from .evaluation.search.nested import SearchResult as SearchResult
+from .evaluation.search.nested import search as search
 from .features.cwt import CWTFeatures as CWTFeatures
 from .features.frequency import FrequencyFeatures as FrequencyFeatures
 from .features.hos import HOSFeatures as HOSFeatures
@@ -33,12 +35,11 @@ from .io.read import read_recording as read_recording
 from .io.recording import Recording as Recording
 from .models.adaptation import SessionAdapter as SessionAdapter
 from .models.calibration import ReferenceCalibrator as ReferenceCalibrator
-from .models.feature_table import feature_table as feature_table
-from .models.model import Model as Model
-from .models.model import load_model as load_model
 from .models.recipe import Recipe as Recipe
-from .models.recipe_files import load_recipe as load_recipe
-from .models.stream import Stream as Stream
+from .models.recipe import load_recipe as load_recipe
+from .prediction.model import Model as Model
+from .prediction.model import load_model as load_model
+from .prediction.stream import Stream as Stream
 from .preprocessing.corner import CornerFilter as CornerFilter
 from .preprocessing.denoise import WaveletDenoiser as WaveletDenoiser
 from .preprocessing.filters import BandpassFilter as BandpassFilter
@@ -51,8 +52,6 @@ from .report.feature_figures import plot_bispectrum as plot_bispectrum
 from .report.feature_figures import plot_feature_by_level as plot_feature_by_level
 from .report.feature_figures import plot_scalogram as plot_scalogram
 from .report.force_figures import plot_force as plot_force
-from .report.manifest_draft import ManifestDraft as ManifestDraft
-from .report.manifest_draft import draft_manifest as draft_manifest
 from .report.page import write_report as write_report
 from .report.prediction_figures import plot_predictions as plot_predictions
 from .report.recording_figures import plot_bursts as plot_bursts
@@ -62,11 +61,12 @@ from .report.result_figures import plot_search as plot_search
 from .report.result_figures import plot_subjects as plot_subjects
 from .report.trend_figures import plot_envelope as plot_envelope
 from .report.trend_figures import plot_fatigue as plot_fatigue
-from .segments.cutting import cut_windows as cut_windows
+from .segments.windows import cut_windows as cut_windows
 from .simulation.signals import simulate_emg as simulate_emg
 from .simulation.studies import simulate_study as simulate_study
 from .study.loading import load_study as load_study
 from .study.referenced import ReferencedWindows as ReferencedWindows
 from .study.study import Study as Study
+from .tables import feature_table as feature_table
 
 __version__: str

@@ -13,8 +13,8 @@ from emgml.dsp.trends import MIN_POINTS, fit_line
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
 from emgml.options import positive_number
-from emgml.segments.activity import active_samples, own_bursts
-from emgml.segments.inputs import Span, as_recording, live_runs, span_samples
+from emgml.segments.contractions import active_samples, own_bursts
+from emgml.segments.spans import Span, as_recording, live_runs, span_samples
 
 MEASURES = {
     "mnf": "Mean frequency",

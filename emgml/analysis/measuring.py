@@ -13,7 +13,7 @@ from emgml.dsp.types import Floats, Indices
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
 from emgml.options import choose, positive_number
-from emgml.segments.inputs import live_runs
+from emgml.segments.spans import live_runs
 
 # Fewer samples give no useful spectrum.
 MIN_SAMPLES = 16

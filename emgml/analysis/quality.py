@@ -1,18 +1,20 @@
-"""Checks of a raw recording, channel by channel."""
+"""Checks of a raw recording: each kind of fault, when it is serious, and its message."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emgml.analysis import findings
-from emgml.analysis.findings import Fault, run_lengths
-from emgml.dsp import fault_spectra
-from emgml.dsp.types import Flags, Floats
+from emgml.dsp import fault_spectra, faults
+from emgml.dsp.fault_spectra import ENOUGH_CONTRAST, Contrast, Spectrum, is_envelope
+from emgml.dsp.filters import emg_band
+from emgml.dsp.runs import without_runs
+from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import counted, warn
 from emgml.io.recording import Recording
-from emgml.segments.inputs import Span, as_recording, in_spans
+from emgml.segments.spans import Span, as_recording, in_spans
 
 # Samples that are analysed at once, which bounds the memory for long recordings.
 _BLOCK_SAMPLES = 2**20
@@ -40,6 +42,14 @@ class Finding:
     """
 
     channel: str
+    kind: str
+    serious: bool
+    message: str
+
+
+class Fault(NamedTuple):
+    """A `Finding` without its channel."""
+
     kind: str
     serious: bool
     message: str
@@ -93,8 +103,8 @@ def check_quality(
     ends = bool(used[0]), bool(used[-1])
     for i, row in enumerate(recording.data):
         present = np.isfinite(row)
-        values = findings.in_values(_taken(row, present & used), recording.fs, ends)
-        found.append([*findings.gaps(present, used, recording), *values])
+        values = _in_values(_taken(row, present & used), recording.fs, ends)
+        found.append([*_gaps(present, used, recording), *values])
         if not any(fault.serious and fault.kind in ("wrapped", "flat") for fault in found[i]):
             groups.setdefault(np.packbits(present).tobytes(), []).append(i)
     per_block = max(1, _BLOCK_SAMPLES // recording.data.shape[1])
@@ -125,9 +135,7 @@ def _add_spectral_faults(
     raw, lengths = _taken(rows, present & used), run_lengths(present & used, recording)
     x = fault_spectra.standardised(raw, lengths)
     spectrum = fault_spectra.describe_spectrum(x, fs)
-    envelopes = [
-        list(findings.envelope(row, lengths, spectrum, k, fs)) for k, row in enumerate(raw)
-    ]
+    envelopes = [list(_envelope(row, lengths, spectrum, k, fs)) for k, row in enumerate(raw)]
     del raw
     if used.all():
         contrast = fault_spectra.describe_contrast(x, fs)
@@ -139,10 +147,10 @@ def _add_spectral_faults(
             # Its floor is not clipping, nor a second fault.
             found[i] = [f for f in found[i] if f.kind in ("gaps", "flat")] + envelopes[k]
         elif not any(fault.kind == "rectified" for fault in found[i]):
-            interference = [*findings.hum(spectrum, k), *findings.motion(spectrum, k, fs)]
+            interference = [*_hum(spectrum, k), *_motion(spectrum, k, fs)]
             found[i] += interference
             if not any(fault.serious for fault in interference):
-                found[i] += findings.low_signal(contrast, k)
+                found[i] += _low_signal(contrast, k)
 
 
 def _taken(x: Floats, chosen: Flags) -> Floats:
@@ -169,3 +177,161 @@ def warn_of_faults(
     for first, *others in by_kind.values():
         more = f" The same in {counted(len(others), 'more channel')}." if others else ""
         warn(f"{name or recording.name}, channel {first.channel}: {first.message}{more}")
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.2g}%" if share < 0.1 else f"{min(share, 1):.0%}"
+
+
+def run_lengths(present: Flags, recording: Recording) -> Indices:
+    """Return the length of each run of one channel between gaps."""
+    if not recording.breaks and present.all():
+        return np.array([len(present)])
+    starts = np.diff(present, prepend=False) & present
+    starts[[at for at in recording.breaks if 0 <= at < len(present)]] = True
+    return np.diff(np.flatnonzero(starts[present]), append=np.count_nonzero(present))
+
+
+def _gaps(present: Flags, used: Flags, recording: Recording) -> Iterator[Fault]:
+    """Report the samples that are missing, and the jumps in time, among those that are `used`."""
+    missing = used & ~present
+    n_used, n_missing = int(np.count_nonzero(used)), int(np.count_nonzero(missing))
+    breaks = [lost for at, lost in recording.breaks.items() if used[at - 1 : at + 1].all()]
+    if n_missing == n_used:
+        yield Fault("gaps", True, "Every sample is missing. Leave the channel out.")
+    elif n_missing or breaks:
+        parts = []
+        if n_missing:
+            n_gaps = int(np.count_nonzero(np.diff(missing, prepend=False) & missing))
+            parts.append(f"{counted(n_missing, 'sample')} missing in {counted(n_gaps, 'gap')}")
+        if breaks:
+            known = f", with {sum(breaks):.3g} s lost" if sum(breaks) else ""
+            joins = counted(len(breaks), "join or jump", "joins or jumps")
+            parts.append(f"{joins} in time{known}")
+        lengths = run_lengths(present, recording)
+        is_scrap = np.repeat((lengths < recording.fs / 2) & (len(lengths) > 1), lengths)
+        unusable = (n_missing + int(np.count_nonzero(is_scrap & used[present]))) / n_used
+        amount = f"; {_percent(unusable)} is missing or in pieces under 0.5 s" if unusable else ""
+        message = (
+            f"Has {' and '.join(parts)}{amount}. Windows that touch a gap are left out; if that "
+            "is too many, check the sensor's link and the export."
+        )
+        yield Fault("gaps", unusable >= 0.2, message)
+
+
+def _in_values(x: Floats, fs: float, ends: tuple[bool, bool]) -> Iterator[Fault]:
+    """Check samples by their values and steps; `ends` says if theirs are the recording's own."""
+    if len(x) < 2:
+        return
+    ordered = np.sort(x)
+    if ordered[-1] - ordered[0] <= 1e-12 * abs(ordered[0]):
+        message = f"Flat: every sample is {x[0]:g}. Leave the channel out, or check its lead."
+        yield Fault("flat", True, message)
+        return
+    if len(x) < 32:
+        return
+    held = faults.held_runs(x, ordered, max(20, round(0.1 * fs)))
+    limits = {}
+    if wraps := faults.count_wraps(x, ordered):
+        message = (
+            f"Wraps around: {wraps} steps jump between the limits {ordered[0]:g} and "
+            f"{ordered[-1]:g}. Record again with less gain, or check that the file's integers "
+            "were read with the right sign."
+        )
+        yield Fault("wrapped", True, message)
+    else:
+        limits = {ordered[0]: faults.piled_at_top(-ordered[::-1])}
+        limits[ordered[-1]] = faults.piled_at_top(ordered)
+        # Zeros that pad a signal with an offset would pass for the floor of a rectified one.
+        live = np.concatenate(without_runs(x, held)) if held else x
+        if len(live) >= 200 and faults.is_one_sided(live, np.sort(live) if held else ordered):
+            del limits[ordered[0]]
+            message = (
+                f"Looks already rectified: the samples crowd against a floor at {live.min():.3g}, "
+                "so frequency and wavelet features would be wrong. Export the raw signal."
+            )
+            yield Fault("rectified", True, message)
+        limits = {limit: count for limit, count in limits.items() if count}
+        if (share := sum(limits.values()) / len(x)) >= 0.0005:
+            message = (
+                f"Clipped: {_percent(share)} of the samples are at "
+                f"{' or '.join(f'{limit:.5g}' for limit in limits)}, which lowers amplitudes and "
+                "adds high frequencies. Record with less gain, or leave out the strongest parts."
+            )
+            yield Fault("clipped", share >= 0.01, message)
+
+    if held := [(start, stop) for start, stop in held if x[start] not in limits]:
+        total = sum(stop - start for start, stop in held)
+        padding = sum(b - a for a, b in held if (a == 0 and ends[0]) or (b == len(x) and ends[1]))
+        message = (
+            f"Flat for {total / fs:.3g} s ({_percent(total / len(x))}) in "
+            f"{counted(len(held), 'segment')}: padding, a dropout or a loose lead. Keep flat parts "
+            "out of what you analyse."
+        )
+        yield Fault("flat", total - padding >= 0.1 * len(x) or total >= 0.3 * len(x), message)
+
+
+def _envelope(
+    raw: Floats, lengths: Indices, spectrum: Spectrum, k: int, fs: float
+) -> Iterator[Fault]:
+    """Report a channel, row `k` of `spectrum`, that is a smoothed amplitude."""
+    if spectrum.slow[k] >= 1 and is_envelope(np.split(raw, np.cumsum(lengths)[:-1]), fs):
+        message = (
+            "Looks like an envelope: it is positive and smooth, with at most "
+            f"{_percent(1 / (1 + spectrum.slow[k]))} of its power in the EMG band, so a band-pass "
+            "would remove it. Export the raw signal."
+        )
+        yield Fault("envelope", True, message)
+
+
+def _hum(spectrum: Spectrum, k: int) -> Iterator[Fault]:
+    """Report mains hum in row `k` of `spectrum`."""
+    share = spectrum.hum[k]
+    if share >= 0.2:
+        serious = share >= 0.99
+        remedy = (
+            "Little else is left, as with a loose electrode: check it and the ground."
+            if serious
+            else "A notch filter removes it; better skin contact and grounding prevent it."
+        )
+        message = (
+            f"Mains hum at {spectrum.mains[k]:g} Hz and its harmonics is {_percent(share)} of the "
+            f"power in the EMG band. {remedy}"
+        )
+        yield Fault("hum", serious, message)
+
+
+def _motion(spectrum: Spectrum, k: int, fs: float) -> Iterator[Fault]:
+    """Report slow swings in row `k` of `spectrum`."""
+    worst = spectrum.worst_slow[k]
+    if worst >= 2 or spectrum.slow[k] >= 0.5:
+        serious, edge = spectrum.leak[k] >= 0.2, emg_band(fs)[0]
+        remedy = (
+            f"Much of it gets through a {edge:g} Hz high-pass: raise that edge, and fix the cables."
+            if serious
+            else "The band-pass removes most of it; fixing the cables to the skin prevents it."
+        )
+        message = (
+            f"Motion artefact: swings below {0.75 * edge:g} Hz reach {np.sqrt(worst):.1f} "
+            f"times the RMS of the EMG in the worst second. {remedy}"
+        )
+        yield Fault("motion", serious, message)
+
+
+def _low_signal(contrast: Contrast, k: int) -> Iterator[Fault]:
+    """Report activity that hardly stands out from rest in row `k` of `contrast`."""
+    ratio = contrast.ratio[k]
+    remedy = "Check the electrodes' place and contact, and that the muscle was working."
+    if contrast.white[k] and ratio < 1.35:
+        # Not serious, since a steady contraction that was sampled too slowly looks the same.
+        message = (
+            f"No activity stands out: the amplitude stays within {max(ratio, 1):.1f} times its "
+            f"lowest, and the spectrum is flat like that of noise. {remedy}"
+        )
+        yield Fault("low_signal", False, message)
+    elif (contrast.white[k] or contrast.steps[k]) and ratio < ENOUGH_CONTRAST:
+        message = (
+            f"Low signal: the strongest activity is only {ratio:.1f} times the amplitude at rest "
+            f"({20 * np.log10(ratio):.0f} dB). {remedy}"
+        )
+        yield Fault("low_signal", contrast.white[k] and ratio < 2, message)

@@ -24,7 +24,7 @@ from emgml.errors import EmgmlError, warn
 from emgml.io.recording import Recording
 from emgml.options import choose, whole_number
 from emgml.preprocessing.denoise import WaveletDenoiser, check_arguments
-from emgml.segments.inputs import as_recording
+from emgml.segments.spans import as_recording
 
 PAPER_WAVELETS = ("db1-db14", "db45", "sym4", "sym5", "dmey")
 

@@ -26,7 +26,7 @@ from emgml.cli.denoiser_options import (
 from emgml.errors import EmgmlError
 
 if TYPE_CHECKING:
-    from emgml.analysis.cleaning import Denoised
+    from emgml.analysis.denoising import Denoised
     from emgml.dsp.types import Floats
     from emgml.io.recording import Recording
 
@@ -87,7 +87,7 @@ def _excerpts(raw: "Recording") -> list[_Excerpt]:
 def _save_figures(excerpt: _Excerpt, result: "Denoised", stem: Path, inputs: list[Path]) -> None:
     import numpy as np
 
-    from emgml.analysis.cleaning import filter_steps
+    from emgml.analysis.denoising import filter_steps
     from emgml.report.denoising_figures import plot_decomposition, plot_denoising
 
     i, denoised, filtered = excerpt.channel, result.recording, excerpt.raw
@@ -167,7 +167,7 @@ def denoise(
     json: common.Json = False,
 ) -> None:
     """Denoise recordings. Without --out or --json, the CSV goes to standard output."""
-    from emgml.analysis.cleaning import denoise_recording
+    from emgml.analysis.denoising import denoise_recording
     from emgml.files import write_csv
 
     span, edges = common.parse_span(rest, "--rest"), _band(band)

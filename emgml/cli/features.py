@@ -66,8 +66,8 @@ def features(
     json: common.Json = False,
 ) -> None:
     """Write the features of a study or of recordings as CSV, with %MVC if there is a reference."""
-    from emgml.models.feature_columns import recipe_for
     from emgml.study.manifest import is_study, read_manifest
+    from emgml.tables import recipe_for
 
     if names and recipe:
         raise EmgmlError("Give --features or --recipe, not both.")

@@ -11,7 +11,7 @@ from emgml.files import csv_cells, frame_rows, plain
 from emgml.io.lines import LineReader
 
 if TYPE_CHECKING:
-    from emgml.models.stream import Stream
+    from emgml.prediction.stream import Stream
 
 _CHUNK_BYTES = 2**16
 

@@ -55,8 +55,8 @@ def predict(
     json: common.Json = False,
 ) -> None:
     """Label new recordings, or estimate their force, window by window. Prints CSV."""
-    from emgml.models.opening import Opener
-    from emgml.models.prediction import Predictor, Rules, predict_recording
+    from emgml.prediction.new_recording import Opener
+    from emgml.prediction.rows import Predictor, Rules, predict_recording
 
     rules = Rules(step, mark_rest, smooth, min_probability)
     part, names = common.parse_span(span, "--span"), common.split_list(channels)
@@ -95,7 +95,7 @@ def predict(
 
 
 def _draw(model: "emgml.Model", recording: "emgml.Recording", table: "pd.DataFrame") -> Any:
-    from emgml.report.labels import with_unit
+    from emgml.report.drawing import with_unit
 
     if model.classes:
         return emgml.plot_predictions(recording, table)

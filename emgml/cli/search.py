@@ -20,7 +20,7 @@ from emgml.files import check_folder
 from emgml.options import with_options
 
 if TYPE_CHECKING:
-    from emgml.evaluation.selection import SearchResult
+    from emgml.evaluation.search.nested import SearchResult
 
 _SHOWN = 15
 

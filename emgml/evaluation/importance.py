@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emgml.evaluation.describing import Described
-from emgml.evaluation.folds import Fit, Targets, joined
-from emgml.models.calibration import ReferenceCalibrator
-from emgml.models.relative import Calibration
+from emgml.evaluation.fitting import Fit, Targets, joined
+from emgml.evaluation.prepare import Described
+from emgml.models.calibration import Calibration, ReferenceCalibrator
 from emgml.models.steps import names_after, predict, transform
 
 _SHUFFLES = 3

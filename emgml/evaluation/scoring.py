@@ -8,9 +8,9 @@ import pandas as pd
 
 from emgml.dsp.types import Floats
 from emgml.errors import counted, warn
-from emgml.evaluation.describing import Described
-from emgml.evaluation.folds import Fit, Targets, fit_folds, joined
+from emgml.evaluation.fitting import Fit, Targets, fit_folds, joined
 from emgml.evaluation.options import StudyOptions
+from emgml.evaluation.prepare import Described
 from emgml.evaluation.result import Evaluation
 from emgml.models.steps import predict
 from emgml.tasks.statistics import interval, is_clearly_above

@@ -1,1 +1,1 @@
-"""Recipes, reference calibration, saving and loading."""
+"""Estimators and recipes."""

@@ -1,23 +1,28 @@
-"""Fitted classifiers as plain arrays, and predicting from those.
+"""A fitted last step as plain arrays, and predicting from those.
 
 scikit-learn's fitted objects do not carry over between its versions: trees from 1.9 do not load in
 1.10. Arrays do. The names of the kinds and of their arrays are part of the model format.
 """
 
 from collections.abc import Callable
+from dataclasses import asdict
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from scipy.special import expit, softmax
+from sklearn.base import clone
 from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.metrics import pairwise_kernels
 from sklearn.neural_network import MLPClassifier
 from sklearn.svm import SVC
 
 from emgml.dsp.types import Floats
+from emgml.models.adaptation import SessionAdapter
 from emgml.models.logistic import apply_logistic, lines_of
+from emgml.models.offsets import Offsets
 from emgml.models.ordinal import OrdinalClassifier, blended
+from emgml.models.regressors import RootRidge
 
 Arrays = dict[str, Any]
 _ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
@@ -26,6 +31,7 @@ _ACTIVATIONS: dict[str, Callable[[Floats], Floats]] = {
     "tanh": np.tanh,
     "relu": lambda x: np.maximum(x, 0),
 }
+_OLDER = "It was saved by an older release, which did not learn how sessions differ. Train again."
 
 
 class Portable:
@@ -131,3 +137,52 @@ _PREDICTORS: dict[str, Callable[[Arrays, Floats], Floats]] = {
     "trees": _trees,
     "network": _network,
 }
+
+
+def to_arrays(adapter: SessionAdapter) -> dict[str, Any]:
+    """Describe the predictor, and under "adaptation" what adapting it needs."""
+    adaptation: dict[str, Any] = {"why_not": adapter.why_not_}
+    if adapter.offsets_ is not None:
+        adaptation |= {
+            "offsets": asdict(adapter.offsets_),
+            "centred": _export_step(adapter.centred_),
+            "offset": adapter.offset_,
+            "class_offsets": adapter.class_offsets_,
+        }
+    return _export_step(adapter.estimator_) | {"adaptation": adaptation}
+
+
+def from_arrays(unfitted: Any, arrays: dict[str, Any], classes: Any) -> SessionAdapter:
+    """Give a recipe's last step what `to_arrays` described."""
+    adapter, stored = SessionAdapter(unfitted), arrays.get("adaptation", {"why_not": _OLDER})
+    adapter.front_, adapter.why_not_ = None, stored["why_not"]
+    adapter.estimator_ = _restore_step(unfitted, arrays, classes)
+    adapter.offsets_ = Offsets(**stored["offsets"]) if "offsets" in stored else None
+    adapter.centred_ = (
+        _restore_step(unfitted, stored["centred"], classes) if adapter.offsets_ else None
+    )
+    adapter.offset_, adapter.class_offsets_ = stored.get("offset"), stored.get("class_offsets")
+    return adapter
+
+
+def _export_step(fitted: Any) -> dict[str, Any]:
+    if isinstance(fitted, RootRidge):
+        return {"slopes": fitted.coef_, "intercept": fitted.intercept_, "lowest": fitted.lowest_}
+    return {
+        "whitening": fitted.whitening_,
+        "classifier": export(fitted.estimator_),
+        "curve": fitted.curve_,
+        "shares": fitted.shares_,
+    }
+
+
+def _restore_step(unfitted: Any, arrays: dict[str, Any], classes: Any) -> Any:
+    fitted = clone(unfitted)
+    if isinstance(fitted, RootRidge):
+        fitted.coef_ = arrays["slopes"]
+        fitted.intercept_, fitted.lowest_ = float(arrays["intercept"]), float(arrays["lowest"])
+        return fitted
+    fitted.classes_, fitted.estimator_ = np.unique(classes), Portable(arrays["classifier"])
+    fitted.whitening_, fitted.curve_ = arrays["whitening"], arrays["curve"]
+    fitted.shares_ = arrays["shares"]
+    return fitted

@@ -1,27 +1,111 @@
-"""Recipes: small TOML files that say how to filter, window, describe and classify."""
+"""Recipes: small TOML files that say how to filter, window, extract features and predict."""
 
 import copy
+import tomllib
 from collections.abc import Mapping
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomli_w
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import StandardScaler
 
 from emgml.errors import EmgmlError
+from emgml.features.cwt import CWTFeatures
+from emgml.features.frequency import FrequencyFeatures
+from emgml.features.hos import HOSFeatures
+from emgml.features.time import TimeFeatures
+from emgml.features.wavelet import WaveletFeatures
 from emgml.files import PathLike, plain, write_text
-from emgml.models.calibration import ReferenceCalibrator
+from emgml.models.calibration import POOLS, ReferenceCalibrator
 from emgml.models.classifiers import make_classifier
-from emgml.models.recipe_format import FAMILIES, checked_settings
 from emgml.models.regressors import make_regressor
 from emgml.options import choose, sampling_rate
 from emgml.preprocessing.denoise import WaveletDenoiser
-from emgml.segments.windowing import Windowing
+from emgml.segments.windows import Windowing
 from emgml.study.loading import StudyFiles
 from emgml.study.study import Study
 
+FORMAT = 1
+FAMILIES: dict[str, type] = {
+    "time": TimeFeatures,
+    "frequency": FrequencyFeatures,
+    "cwt": CWTFeatures,
+    "wavelet": WaveletFeatures,
+    "hos": HOSFeatures,
+}
+_KEYS = {
+    "filter": ("band", "adapt", "mains", "corner", "causal"),
+    "window": ("length", "step", "active"),
+    "calibration": ("reference", "pool", "keep"),
+}
+_TABLES = (*_KEYS, "denoise", "features", "classifier", "regressor")
 _FROM_THE_DATA = ("fs", "channel_names")
+
+
+def _check_format(given: Any) -> None:
+    try:
+        number = float(given)
+    except (TypeError, ValueError):
+        number = 0
+    if number > FORMAT:
+        raise EmgmlError(
+            f"The recipe has format {given}, and this emgml reads format {FORMAT}. Upgrade emgml."
+        )
+    if number != FORMAT:
+        raise EmgmlError(f"{given!r} is no recipe format. Write format = {FORMAT}.")
+
+
+def _storable(value: Any) -> Any:
+    """Return a value as TOML holds it. A setting that is None is left out."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _storable(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_storable(item) for item in value]
+    if not isinstance(value, str | int | float):
+        raise EmgmlError(
+            f"A recipe holds only text, numbers and lists, not {value!r}. For anything else, "
+            "build a Pipeline in Python."
+        )
+    return value
+
+
+def checked_settings(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a recipe's tables with their names in one spelling, or refuse them."""
+    settings = {"format": FORMAT, **_storable(given)}
+    _check_format(settings["format"])
+    settings["format"] = FORMAT
+    top = ("format", "name", "description", "chosen_on", *_TABLES)
+    settings = {choose("part of a recipe", key, top): value for key, value in settings.items()}
+    for table in _TABLES:
+        if not isinstance(settings.get(table, {}), dict):
+            raise EmgmlError(f"{table} must be a table. Write its settings under [{table}].")
+    for table, keys in (*_KEYS.items(), ("features", FAMILIES)):
+        if table in settings:
+            entries = settings[table].items()
+            settings[table] = {choose(f"setting in [{table}]", k, keys): v for k, v in entries}
+    if "classifier" in settings and "regressor" in settings:
+        raise EmgmlError("A recipe has a [classifier] or a [regressor], not both. Remove one.")
+    families = settings.get("features", {})
+    if not families or not all(isinstance(family, dict) for family in families.values()):
+        raise EmgmlError(
+            "A recipe needs a table for at least one family of features, such as [features.time]."
+        )
+    for table, key in (
+        ("filter", "adapt"),
+        ("filter", "causal"),
+        ("window", "active"),
+        ("calibration", "reference"),
+    ):
+        if not isinstance(settings.get(table, {}).get(key, False), bool):
+            raise EmgmlError(f"{key} in [{table}] must be true or false, without quotes.")
+    if settings.get("calibration", {}).get("pool", False) is not False:
+        choose("pool (besides false)", settings["calibration"]["pool"], POOLS)
+    return settings
 
 
 class Recipe:
@@ -199,3 +283,61 @@ def _configure(transformer: Any, settings: Mapping[str, Any], table: str, fs: fl
     free = [name for name in known if name not in _FROM_THE_DATA]
     arguments = {choose(f"setting in [{table}]", k, free): v for k, v in settings.items()}
     return transformer.set_params(**arguments, **({"fs": fs} if "fs" in known else {}))
+
+
+def recipe_names() -> list[str]:
+    """Return the names of the built-in recipes."""
+    files = resources.files("emgml.models").joinpath("recipes").iterdir()
+    return sorted(file.name.removesuffix(".toml") for file in files if file.name.endswith(".toml"))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """Read a user's TOML file."""
+    try:
+        content = path.read_bytes()
+        is_wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+        return tomllib.loads(content.decode("utf-16" if is_wide else "utf-8-sig"))
+    except OSError as error:
+        raise EmgmlError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except ValueError as error:
+        raise EmgmlError(f"{path} is not valid TOML in UTF-8: {error}. Correct it there.") from None
+
+
+def load_recipe(source: "str | PathLike | Recipe") -> Recipe:
+    """Return a built-in recipe by name, or read a TOML file.
+
+    Parameters
+    ----------
+    source : str or path
+        A name, such as "level" or "fatigue", or a file.
+
+    Returns
+    -------
+    Recipe
+
+    See Also
+    --------
+    evaluate : Score a recipe on a study.
+
+    Examples
+    --------
+    >>> load_recipe("db2-hos").name
+    'db2-hos'
+    """
+    if isinstance(source, Recipe):
+        return source
+    if not isinstance(source, str) and not hasattr(source, "__fspath__"):
+        raise EmgmlError(f"{source!r} is not a recipe's name or file, nor an estimator.")
+    path, names = Path(source), recipe_names()
+    is_name = isinstance(source, str) and source.lower() in names
+    if is_name or not (path.suffix or path.is_file()):
+        name = choose("recipe (besides a TOML file)", str(source), names)
+        file = resources.files("emgml.models").joinpath("recipes", f"{name}.toml")
+        return Recipe({"name": name, **tomllib.loads(file.read_text(encoding="utf-8"))})
+    settings = read_toml(path)
+    try:
+        recipe = Recipe({"name": path.stem, **settings})
+    except EmgmlError as error:
+        raise EmgmlError(f"{path}: {error}") from None
+    recipe.path = path
+    return recipe

@@ -7,9 +7,8 @@ import pandas as pd
 
 from emgml.errors import EmgmlError
 from emgml.evaluation.result import Evaluation
-from emgml.evaluation.selection import SearchResult
-from emgml.report.drawing import some_axes
-from emgml.report.labels import shortened, with_unit
+from emgml.evaluation.search.nested import SearchResult
+from emgml.report.drawing import shortened, some_axes, with_unit
 from emgml.report.scores import headline, scores_of
 
 if TYPE_CHECKING:

@@ -11,12 +11,12 @@ from sklearn.frozen import FrozenEstimator
 from emgml.errors import counted
 from emgml.evaluation.cautions import CHOSEN_HERE
 from emgml.evaluation.result import Evaluation
-from emgml.evaluation.selection import SearchResult
-from emgml.models.columns import parts_of
+from emgml.evaluation.search.nested import SearchResult
+from emgml.models.introspection import parts_of
 from emgml.report.pipeline_words import pipeline_sentences
 from emgml.report.scores import given_segments, headline
 from emgml.report.wording import bracketed, listed, value_text
-from emgml.segments.windowing import Windowing
+from emgml.segments.windows import Windowing
 from emgml.study.targets import PERCENT
 from emgml.version import __version__
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from emgml.errors import EmgmlError, counted
 from emgml.evaluation.result import Evaluation
-from emgml.evaluation.selection import SearchResult
+from emgml.evaluation.search.nested import SearchResult
 from emgml.features.titles import feature_title
 from emgml.files import PathLike, atomic_path, check_not_an_input, write_frame
 from emgml.report import result_figures as figures

@@ -14,14 +14,14 @@ from emgml.features.table import as_list
 from emgml.features.titles import feature_words
 from emgml.models.calibration import ReferenceCalibrator
 from emgml.models.classifiers import Balanced
-from emgml.models.columns import flatten, is_search
+from emgml.models.introspection import flatten, is_search
 from emgml.models.ordinal import OrdinalClassifier
 from emgml.models.regressors import RootRidge
 from emgml.preprocessing.corner import CornerFilter
 from emgml.preprocessing.denoise import WaveletDenoiser
 from emgml.preprocessing.filters import BandpassFilter, NotchFilter
 from emgml.report.wording import bracketed, listed, settings_text, value_text
-from emgml.study.montage import Montage
+from emgml.segments.montage import Montage
 
 _FAMILIES: dict[type, Any] = {
     time.TimeFeatures: time.FAMILY,

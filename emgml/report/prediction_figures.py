@@ -8,10 +8,9 @@ import pandas as pd
 from emgml.dsp.types import Flags, Floats
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
-from emgml.report.drawing import one_axes
-from emgml.report.labels import distinctly_shortened, shortened
+from emgml.report.drawing import distinctly_shortened, one_axes, shortened
 from emgml.report.recording_figures import draw_signals
-from emgml.segments.inputs import as_recording
+from emgml.segments.spans import as_recording
 from emgml.tasks.classification import REST, UNCERTAIN
 
 if TYPE_CHECKING:

@@ -8,9 +8,8 @@ import pandas as pd
 from emgml.dsp.spectral import power_spectrum
 from emgml.dsp.types import Floats
 from emgml.io.recording import Recording
-from emgml.report.drawing import one_axes, some_axes
-from emgml.report.labels import MAX_LEGEND, add_legend, shortened, unit_text
-from emgml.segments.inputs import as_recording, live_runs
+from emgml.report.drawing import MAX_LEGEND, add_legend, one_axes, shortened, some_axes, unit_text
+from emgml.segments.spans import as_recording, live_runs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

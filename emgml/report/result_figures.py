@@ -8,9 +8,8 @@ from sklearn.base import is_regressor
 
 from emgml.errors import EmgmlError
 from emgml.evaluation.result import Evaluation
-from emgml.evaluation.selection import SearchResult
-from emgml.report.drawing import one_axes
-from emgml.report.labels import distinctly_shortened, with_unit
+from emgml.evaluation.search.nested import SearchResult
+from emgml.report.drawing import distinctly_shortened, one_axes, with_unit
 from emgml.report.scores import error_text, headline, scores_of
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import numpy as np
 
 from emgml.errors import EmgmlError
 from emgml.evaluation.result import Evaluation
-from emgml.evaluation.selection import SearchResult
+from emgml.evaluation.search.nested import SearchResult
 
 
 @dataclass(frozen=True)

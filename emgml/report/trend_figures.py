@@ -6,8 +6,7 @@ import numpy as np
 
 from emgml.analysis.envelopes import Envelope
 from emgml.analysis.fatigue import MEASURES, FatigueTrend
-from emgml.report.drawing import some_axes
-from emgml.report.labels import MAX_LEGEND, add_legend, shortened, unit_text
+from emgml.report.drawing import MAX_LEGEND, add_legend, shortened, some_axes, unit_text
 
 # A longer envelope is drawn as its least and greatest value in each of this many columns.
 _COLUMNS = 2000

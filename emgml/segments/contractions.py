@@ -1,4 +1,4 @@
-"""Deliberate contractions, between which the muscle need not be wholly at rest."""
+"""When the muscle works: bursts, deliberate contractions, and the thirds of a hold or set."""
 
 from itertools import pairwise
 
@@ -6,18 +6,88 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.signal import find_peaks
 
+from emgml.dsp import amplitude, onsets, repetitions
 from emgml.dsp.amplitude import THRESHOLD, frame_power, frame_shape
 from emgml.dsp.filters import bandpass
+from emgml.dsp.onsets import build_up
 from emgml.dsp.runs import true_runs
 from emgml.dsp.types import Floats
+from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
-from emgml.segments.inputs import live_runs
+from emgml.options import positive_number
+from emgml.segments.marked import Segment
+from emgml.segments.spans import live_runs
 
 # Ratios of amplitude: of a contraction to the pauses beside it, and to the strongest.
 _RISE, _WEAKEST = THRESHOLD, 0.02
 _SMOOTHING = 0.5
 # A twitch lasts under a third of the usual contraction; at least and at most these seconds.
 _TWITCH = (0.4, 1.5)
+# In seconds. Bursts that are closer than the pause are repetitions of one set.
+_PAUSE, _REFERENCE, _SHORTEST = 3.0, 3.0, 6.0
+
+
+def active_samples(
+    recording: Recording,
+    *,
+    threshold: float = amplitude.THRESHOLD,
+    min_duration: float = 0.1,
+    min_pause: float = 0.2,
+) -> list[tuple[int, int]]:
+    """Return the bursts of `find_activity` as (start, stop) samples, with no warnings."""
+    if positive_number("threshold", threshold) < 1.5:
+        raise EmgmlError(
+            f"threshold is a multiple of the amplitude at rest, and {threshold:g} would take rest "
+            "for activity. Give 1.5 or more."
+        )
+    min_duration = positive_number("min_duration", min_duration, allow_zero=True)
+    min_pause = positive_number("min_pause", min_pause, allow_zero=True)
+    live, runs = live_runs(recording)
+    runs = [(a, b) for a, b in runs if b - a >= amplitude.frame_shape(recording.fs)[0]]
+    if not runs:
+        return []
+    bursts = onsets.find_bursts(
+        [[recording.data[i, a:b] for i in live] for a, b in runs],
+        recording.fs,
+        threshold=threshold,
+        min_duration=min_duration,
+        min_pause=min_pause,
+    )
+    return [(at + a, at + b) for (at, _), part in zip(runs, bursts, strict=True) for a, b in part]
+
+
+def own_bursts(
+    channel: Recording, *, split: bool = True, min_duration: float = 0.1, **options: float
+) -> list[tuple[int, int]]:
+    """Return the bursts of a recording of one channel; with `split`, one for each repetition.
+
+    Unlike `active_samples`, this gives none where nothing stands out.
+    """
+    bursts, runs = active_samples(channel, min_duration=min_duration, **options), channel.runs()
+    if split:
+        starts, whole, bursts = [start for start, _ in bursts], bursts, []
+        for first, last in runs:
+            inside = whole[slice(*np.searchsorted(starts, [first, last]))]
+            shifted = [(a - first, b - first) for a, b in inside]
+            parts = repetitions.split_at_dips(channel.data[0, first:last], shifted, channel.fs)
+            bursts += [
+                (first + a, first + b) for a, b in parts if b - a >= min_duration * channel.fs
+            ]
+    return [] if set(bursts) <= set(runs) else bursts
+
+
+def burst_times(recording: Recording, bursts: list[tuple[int, int]]) -> list[tuple[float, float]]:
+    """Return (start, stop) samples as seconds from the first sample, lost time included."""
+    starts, stops = np.array(bursts, dtype=np.intp).reshape(-1, 2).T
+    # The sample after a burst may lie beyond a jump in time, so its own time will not do.
+    lost = recording.time_of(starts) - starts / recording.fs
+    times = np.column_stack([starts, stops]) / recording.fs + lost[:, None]
+    return [(on, off) for on, off in times.tolist()]
+
+
+def active_spans(recording: Recording, **options: float) -> list[tuple[float, float]]:
+    """Return the bursts of `active_samples` in seconds."""
+    return burst_times(recording, active_samples(recording, **options))
 
 
 def find_contractions(recording: Recording) -> list[tuple[float, float]]:
@@ -70,3 +140,51 @@ def _rises(level: Floats) -> list[tuple[int, int]]:
         start, stop = max(true_runs(part >= edge), key=lambda run: run[1] - run[0])
         spans.append((first + start, first + stop))
     return spans
+
+
+def find_sets(recording: Recording) -> list[tuple[float, float]]:
+    """Return the onset and offset of each hold or set that is long enough to divide."""
+    groups: list[list[tuple[float, float]]] = []
+    for burst in active_spans(recording, min_duration=0.3):
+        if not groups or burst[0] - groups[-1][-1][1] >= _PAUSE:
+            groups.append([])
+        groups[-1].append(burst)
+    sets = [_in_earnest(recording, *_extent(group)) for group in groups]
+    longest = max((offset - onset for onset, offset in sets), default=0.0)
+    if longest < _SHORTEST:
+        raise EmgmlError(
+            f"Its longest contraction lasts {longest:.1f} s, and thirds need {_SHORTEST:g} s."
+        )
+    return [(onset, offset) for onset, offset in sets if offset - onset >= _SHORTEST]
+
+
+def _extent(bursts: list[tuple[float, float]]) -> tuple[float, float]:
+    """Return the span of a set. A burst that is nearly all of it is a hold, with stray moves."""
+    first, last = bursts[0][0], bursts[-1][1]
+    return next(((a, b) for a, b in bursts if b - a >= 0.85 * (last - first)), (first, last))
+
+
+def _in_earnest(recording: Recording, onset: float, offset: float) -> tuple[float, float]:
+    """Pass over the slight tension before and after a set, which would make a false reference."""
+    first, last, fs = recording.sample_at(onset), recording.sample_at(offset), recording.fs
+    signal = recording.data[live_runs(recording)[0], first:last]
+    signal = signal[:, np.isfinite(signal).all(axis=0)]
+    rise, fall = build_up(list(signal), fs), build_up(list(signal[:, ::-1]), fs)
+    return onset + rise / fs, offset - fall / fs
+
+
+def thirds(onset: float, offset: float) -> list[Segment]:
+    """Divide a contraction. The reference is its first 3 s, or half of a shorter first third.
+
+    Examples
+    --------
+    >>> [tuple(segment) for segment in thirds(10.0, 70.0)]
+    [(10.0, 13.0, 'reference'), (13.0, 30.0, 'fresh'), (50.0, 70.0, 'fatigued')]
+    """
+    third = (offset - onset) / 3
+    settled = onset + min(_REFERENCE, third / 2)
+    return [
+        Segment(onset, settled, "reference"),
+        Segment(settled, onset + third, "fresh"),
+        Segment(offset - third, offset, "fatigued"),
+    ]

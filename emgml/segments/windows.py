@@ -1,24 +1,148 @@
-"""Cutting one recording into windows, in the same way for every purpose."""
+"""From a recording to windows, in the same way for every purpose."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from emgml.dsp import filters
 from emgml.dsp.runs import equal_runs
 from emgml.dsp.types import Flags, Floats, Indices
-from emgml.errors import EmgmlError, counted
+from emgml.errors import EmgmlError, counted, warn
 from emgml.io.recording import Recording
+from emgml.options import choose, positive_number
+from emgml.preprocessing.corner import CornerFilter
 from emgml.segments import rest
-from emgml.segments.activity import active_samples
-from emgml.segments.inputs import Span, span_samples
-from emgml.segments.placement import place_windows
-from emgml.segments.windowing import Windowing
+from emgml.segments.contractions import active_samples
+from emgml.segments.spans import Span, as_recording, span_samples
 
+_BLOCK_SAMPLES = 2**20
 # Reasons for which windows are left out.
 GAPS = "missing samples or jumps in time"
 INACTIVE = "lying outside a contraction"
 BATCH_SAMPLES = 2**20
+
+
+def place_windows(runs: Iterable[tuple[int, int]], length: int, step: int) -> Indices:
+    """Return the first sample of each window. Windows start anew in each (start, stop) run.
+
+    Examples
+    --------
+    >>> place_windows([(0, 10), (12, 17)], length=4, step=3).tolist()
+    [0, 3, 6, 12]
+    """
+    parts = [np.arange(start, stop - length + 1, step) for start, stop in runs]
+    return np.concatenate([np.empty(0, np.intp), *parts])
+
+
+@dataclass(frozen=True)
+class Windowing:
+    """How recordings become windows. The fields are the arguments of `load_study`.
+
+    With `adapt_band`, an upper edge that the sampling rate does not allow is lowered.
+    """
+
+    window: float = 0.5
+    step: float | None = None
+    band: Any = "auto"
+    mains: Any = None
+    corner: float | None = None
+    active: bool = False
+    adapt_band: bool = False
+    causal: bool = False
+
+    def __post_init__(self) -> None:
+        positive_number("window", self.window)
+        for name in ("step", "corner"):
+            if getattr(self, name) is not None:
+                positive_number(name, getattr(self, name))
+        if isinstance(self.band, str):
+            choose("band (besides two edges in hertz)", self.band, ["auto"])
+        elif self.band is not None and np.shape(self.band) != (2,):
+            raise EmgmlError(f"band must be 'auto' or two edges in hertz, not {self.band!r}.")
+        if isinstance(self.mains, str):
+            choose("mains (besides 50, 60 or both)", self.mains, ["auto"])
+        elif self.mains is not None:
+            for base in np.ravel(self.mains).tolist():
+                if positive_number("mains", base) < 10:
+                    raise EmgmlError(f"mains is in hertz, such as 50 or 60, not {base}.")
+        if self.causal and (self.corner or isinstance(self.mains, str)):
+            raise EmgmlError(
+                "The corner filter and mains='auto' need the whole recording, so they cannot be "
+                "causal. Leave corner out, and give mains as 50, 60 or both."
+            )
+
+    def overridden(self, window: float | None, step: float | None) -> "Windowing":
+        """Return a copy with those that are given. A new window alone also resets the step."""
+        if window is not None:
+            return replace(self, window=window, step=step)
+        return self if step is None else replace(self, step=step)
+
+    def edges(self, fs: float) -> tuple[float, float] | None:
+        """Return the band-pass edges in hertz at this rate."""
+        if self.band is None:
+            return None
+        low, high = (None, None) if isinstance(self.band, str) else self.band
+        if self.adapt_band and high is not None:
+            high = min(positive_number("high", high), 0.45 * fs)
+        return filters.emg_band(fs, low, high)
+
+    def samples(self, fs: float) -> tuple[int, int]:
+        """Return the window and the step in samples."""
+        length, step = round(self.window * fs), round((self.step or self.window) * fs)
+        if length < 8 or step < 1:
+            raise EmgmlError(
+                f"At {fs:g} Hz the window is {length} samples and the step {step}. Both are given "
+                "in seconds; a window needs 8 samples or more, and a step one."
+            )
+        return length, step
+
+    def cuts_like(self, other: "Windowing", fs: float) -> bool:
+        """Whether both make the same windows of a recording at this rate."""
+        a, b = (
+            (w.samples(fs), w.edges(fs), np.ravel(w.mains).tolist(), w.corner, w.active, w.causal)
+            for w in (self, other)
+        )
+        return a == b
+
+    def filter(self, recording: Recording, *, overwrite: bool = False) -> Recording:
+        """Filter each gap-free run of a recording. Runs too short for a window are left."""
+        data = recording.data if overwrite else recording.data.copy()
+        length, _ = self.samples(recording.fs)
+        for start, stop in recording.runs():
+            if stop - start >= length // 2:
+                self.filter_in_place(data[:, start:stop], recording.fs)
+        return replace(recording, data=data)
+
+    def forward_filter(self, fs: float) -> filters.ForwardFilter:
+        """Return a new causal filter, for one run without a gap."""
+        lines = () if self.mains is None else _lines(self.mains, fs)
+        return filters.ForwardFilter(fs, self.edges(fs), lines)
+
+    def filter_in_place(self, run: Floats, fs: float) -> None:
+        """Filter the rows of an array a few at a time, so that a long run needs little memory."""
+        size = max(1, _BLOCK_SAMPLES // run.shape[1])
+        blocks = [run[first : first + size] for first in range(0, len(run), size)]
+        if self.causal:
+            for block in blocks:
+                block[:] = self.forward_filter(fs)(block)
+            return
+        if edges := self.edges(fs):
+            for block in blocks:
+                block[:] = filters.bandpass(block, fs, *edges)
+        mains = filters.likely_mains(blocks, fs) if isinstance(self.mains, str) else self.mains
+        for block in blocks:
+            if mains is not None:
+                block[:] = filters.notch(block, fs, _lines(mains, fs))
+            if self.corner:
+                block[:] = CornerFilter(fs=fs, corner=self.corner).transform(block[None])[0]
+
+
+def _lines(mains: Any, fs: float) -> tuple[float, ...]:
+    return filters.mains_lines(fs, np.ravel(mains).astype(float).tolist(), None)
 
 
 def left_out_for(reason: str, count: int) -> str:
@@ -173,3 +297,72 @@ def check_not_flat(recording: Recording, span: Span | None) -> None:
                 f"{lowest[i]:g}). Check the electrode; leave the segment out, or name the channels "
                 "to use without this one."
             )
+
+
+def cut_windows(
+    signal: Any,
+    fs: float | None = None,
+    window: float = 0.5,
+    step: float | None = None,
+    *,
+    band: str | Sequence[float] | None = None,
+    mains: str | float | Sequence[float] | None = None,
+    causal: bool = False,
+    return_starts: bool = False,
+) -> Any:
+    """Cut a signal into windows, as the transformers and `Study.from_arrays` take them.
+
+    No window crosses a gap, and samples left over at the end are dropped.
+
+    Parameters
+    ----------
+    signal : array of shape (n_channels, n_times) or (n_times,), DataFrame or Recording
+        A DataFrame has a column for each channel, and no other.
+    fs : float, optional
+        Sampling rate in hertz. A `Recording` has its own.
+    window, step : float
+        Seconds. By default windows do not overlap.
+    band, mains, causal : optional
+        Filter the whole signal first, as `load_study` does. By default nothing is filtered. The
+        default recipes use `band="auto", mains=(50, 60)`.
+    return_starts : bool
+        Also return each window's start in seconds, to look up its label.
+
+    Returns
+    -------
+    X : ndarray of shape (n_windows, n_channels, n_times)
+    starts : ndarray of shape (n_windows,)
+        Only with `return_starts`.
+
+    See Also
+    --------
+    Study.from_arrays : Make a study of the windows.
+    load_study : Read and cut a whole study.
+
+    Examples
+    --------
+    >>> cut_windows(np.zeros((2, 3000)), fs=1000, window=0.5, step=0.25).shape
+    (11, 2, 500)
+    """
+    recording = as_recording(_channels(signal) if isinstance(signal, pd.DataFrame) else signal, fs)
+    cutter = Cutter(recording, Windowing(window, step, band, mains, causal=causal))
+    starts, lost = cutter.starts(None)
+    cutter.require(starts)
+    if lost:
+        warn(f"{left_out_for(GAPS, lost)}.")
+    return (
+        (cutter.windows(starts), recording.time_of(starts))
+        if return_starts
+        else cutter.windows(starts)
+    )
+
+
+def _channels(table: pd.DataFrame) -> Floats:
+    for name, column in table.items():
+        is_clock = len(column) > 8 and column.is_monotonic_increasing and column.is_unique
+        if is_clock or not pd.api.types.is_numeric_dtype(column):
+            raise EmgmlError(
+                f"The column {name!r} is not EMG: it holds times or text. Give the EMG columns "
+                f"alone, such as table.drop(columns={name!r})."
+            )
+    return table.to_numpy(dtype=np.float64, na_value=np.nan).T

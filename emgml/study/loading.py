@@ -12,12 +12,11 @@ import pandas as pd
 from emgml.errors import EmgmlError
 from emgml.files import PathLike
 from emgml.io.recording import Recording
-from emgml.segments.windowing import Windowing
-from emgml.study.manifest import read_manifest
-from emgml.study.montage import Montage
+from emgml.segments.montage import Montage
+from emgml.segments.windows import Windowing
+from emgml.study.manifest import check_overlap, check_references, declare_rest, read_manifest
 from emgml.study.notes import QUALITY_COLUMNS, Note, about_left_out, tell, warning_at
-from emgml.study.reading import Conformer, Cut, Job, Part, by_recording, read_part
-from emgml.study.segment import check_overlap, check_references, declare_rest
+from emgml.study.per_recording import Conformer, Cut, Job, Part, by_recording, read_part
 from emgml.study.study import Describer, Origin, Study, Target
 from emgml.study.targets import PERCENT, relative_targets
 from emgml.workers import Progress, Workers

@@ -9,14 +9,13 @@ import pandas as pd
 
 from emgml.errors import EmgmlError
 from emgml.files import PathLike
-from emgml.segments.inputs import span_samples
+from emgml.segments.montage import Montage
+from emgml.segments.spans import span_samples
 from emgml.segments.windows import check_not_flat
 from emgml.study.labels import order_labels
-from emgml.study.manifest import read_manifest
-from emgml.study.montage import Montage
+from emgml.study.manifest import Segment, check_references, naming_row, read_manifest
 from emgml.study.notes import QUALITY_COLUMNS, tell
-from emgml.study.reading import by_recording
-from emgml.study.segment import Segment, check_references, naming_row
+from emgml.study.per_recording import by_recording
 from emgml.workers import Progress
 
 

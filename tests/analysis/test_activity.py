@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from emgml.analysis.activity import find_activity, kilby_region
+from emgml.analysis.bursts import find_activity, kilby_region
 from emgml.dsp import onsets
 from emgml.dsp.filters import MAINS, bandpass, mains_lines, notch
 from emgml.errors import EmgmlError, EmgmlWarning
 from emgml.io.recording import Recording
-from emgml.segments.activity import active_samples
+from emgml.segments.contractions import active_samples
 from emgml.simulation.signals import simulate_emg
 
 

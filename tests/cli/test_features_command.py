@@ -59,7 +59,7 @@ def test_a_sheet_is_chosen(rng):
 
 def test_only_a_long_recording_shows_progress(monkeypatch):
     assert "Computing" not in run("weak.npy", "--fs", 1000).stderr
-    monkeypatch.setattr("emgml.models.recording_table._LONG", 4000)
+    monkeypatch.setattr("emgml.tables._LONG", 4000)
     assert "Computing features" in run("weak.npy", "--fs", 1000).stderr
 
 

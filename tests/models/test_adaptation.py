@@ -78,7 +78,9 @@ def test_mistakes_say_what_to_do(rng):
     with pytest.raises(EmgmlError, match="'7' is not one of the model's classes"):
         SessionAdapter(LDA()).fit(X, y, sessions=who).adapt(X[:1], [7])
     with pytest.raises(EmgmlError, match="older release"):
-        emgml.load_model(Path(__file__).parent / "format1/level.emgml").adapt("anything")
+        emgml.load_model(Path(__file__).parents[1] / "prediction/format1/level.emgml").adapt(
+            "anything"
+        )
 
 
 def manifest(rows, study, path):

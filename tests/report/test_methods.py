@@ -12,7 +12,7 @@ from emgml.dsp.shrinkage import RULES
 from emgml.report.citations import SOURCES, references_in
 from emgml.report.methods import methods_paragraph
 from emgml.report.pipeline_words import pipeline_sentences
-from emgml.study.montage import Montage
+from emgml.segments.montage import Montage
 
 CITATION = r"[A-Z][\w-]+(?: et al\.| and [A-Z]\w+(?: [A-Z]\w+)?)?, (?:\d{4}|n\.d\.)"
 

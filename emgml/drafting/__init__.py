@@ -1,0 +1,1 @@
+"""Drafting a manifest from a folder of recordings."""

@@ -1,0 +1,121 @@
+"""One file of a draft: its record, its rows and its outline."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from emgml.io.recording import Recording
+
+WIDE, _NARROW = 1000, 300
+_MAX_CHANNELS, _SHORT_SECONDS = 16, 5.0
+
+
+class Lane(NamedTuple):
+    """A signal's least and greatest value in each column of a picture; NaN where it has none."""
+
+    name: str
+    unit: str | None
+    lows: np.ndarray
+    highs: np.ndarray
+
+
+class Sketch(NamedTuple):
+    """The lanes of the EMG, each about its own mean, and that of the force or label column."""
+
+    emg: list[Lane]
+    guide: Lane | None
+
+
+def sketch(recording: Recording, signal: str | None) -> Sketch:
+    """Outline a recording and one of its other signals. Of many channels, take an even choice."""
+    n_channels, n_times = recording.data.shape
+    width = _NARROW if recording.duration <= _SHORT_SECONDS else WIDE
+    times = recording.time_of(np.arange(n_times))
+    edges = np.linspace(0, recording.duration, width + 1)
+    starts = np.clip(np.searchsorted(times, edges[:-1], side="right") - 1, 0, n_times - 1)
+    following = np.append(times, np.inf)[starts + 1]
+    lost = (edges[:-1] - times[starts] > 1.5 / recording.fs) & (following >= edges[1:])
+
+    def lane(name: str, unit: str | None, values: np.ndarray) -> Lane:
+        lows, highs = (
+            np.where(lost, np.nan, f.reduceat(values, starts)) for f in (np.fmin, np.fmax)
+        )
+        return Lane(name, unit, lows.astype(np.float32), highs.astype(np.float32))
+
+    emg = []
+    for i in np.linspace(0, n_channels - 1, min(n_channels, _MAX_CHANNELS)).round().astype(int):
+        row = recording.data[i]
+        mean = row.mean(where=np.isfinite(row)) if np.isfinite(row).any() else 0.0
+        emg.append(lane(recording.channels[i], recording.units[i], row - mean))
+    if signal is None or recording.signals[signal].values.dtype == object:
+        return Sketch(emg, None)
+    return Sketch(emg, lane(signal, recording.signals[signal].unit, recording.signal(signal)))
+
+
+class Row(NamedTuple):
+    """A row of the manifest. Without `start` and `stop` it is the whole recording."""
+
+    label: str
+    role: str = ""
+    start: float | None = None
+    stop: float | None = None
+    force_percent: float | None = None
+
+
+@dataclass
+class Trial:
+    """A file, with what its path says, what was read from it, and the rows that it gives.
+
+    `name` is its path from the folder. `label` is that of the whole file, if it has one.
+    `channels` are those to read, and then those that were read. `unlabelled` are contractions
+    that got no row. `problem` says why it has no rows, `doubts` what to check in them, and `remark`
+    is only shown with its picture.
+    """
+
+    path: Path
+    name: str
+    fields: dict[str, str]
+    label: str = ""
+    channels: list[str] | None = None
+    fs: float = 0.0
+    duration: float = 0.0
+    sketch: Sketch | None = None
+    rows: list[Row] = field(default_factory=list)
+    unlabelled: list[tuple[float, float]] = field(default_factory=list)
+    problem: str = ""
+    doubts: list[str] = field(default_factory=list)
+    remark: str = ""
+
+    @property
+    def subject(self) -> str:
+        """Whose recording it is."""
+        return self.fields["subject"]
+
+    @property
+    def session(self) -> str:
+        """Its session, or "" if the subject has only one."""
+        return self.fields.get("session", "")
+
+    @property
+    def session_title(self) -> str:
+        """What messages call its subject and session."""
+        return f"{self.subject}, session {self.session}" if self.session else self.subject
+
+
+def by_session(trials: Iterable[Trial]) -> list[list[Trial]]:
+    """Group trials as a study does, to which letter case means nothing."""
+    groups = defaultdict(list)
+    for trial in trials:
+        groups[trial.subject.casefold(), trial.session.casefold()].append(trial)
+    return list(groups.values())
+
+
+def some(items: Iterable[str], shown: int = 5) -> str:
+    """Return the first few distinct items, and how many more there are."""
+    distinct = list(dict.fromkeys(items))
+    more = f" and {len(distinct) - shown} more" if len(distinct) > shown else ""
+    return ("; " if any(", " in item for item in distinct) else ", ").join(distinct[:shown]) + more

@@ -1,0 +1,119 @@
+"""Fitting the steps that learn on some folds, and predicting the others."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emgml.dsp.types import Floats, Indices
+from emgml.errors import warnings_once
+from emgml.evaluation.options import StudyOptions
+from emgml.evaluation.prepare import Described, Unfinished
+from emgml.evaluation.splits import Folds, Split, make_folds
+from emgml.models.offsets import codes
+from emgml.models.steps import Groups, predict, transform
+from emgml.tasks.task import Task
+
+
+@dataclass(frozen=True)
+class Targets:
+    """The task; and each window's target as given and as encoded, its subject and its fold."""
+
+    task: Task
+    y: np.ndarray
+    truth: np.ndarray
+    subjects: Indices
+    folds: Folds
+    groups: Groups
+
+    @classmethod
+    def of(cls, described: Described, cv: str, *, at_least: int = 2, adapt: int = 0) -> "Targets":
+        """Divide a study into `at_least` folds, with `adapt` segments of each class given."""
+        study, task, table = described.study, described.task, described.study.metadata
+        folds = make_folds(study, cv, at_least=at_least, adapt=adapt)
+        subjects = np.unique(study.groups, return_inverse=True)[1]
+        groups = Groups(folds.of_window, codes(subjects, table["session"]), codes(table["stretch"]))
+        return cls(task, study.y, task.encode(study.y), subjects, folds, groups)
+
+    def scores(self, predicted: np.ndarray, rows: Any = True) -> Floats:
+        """Return each subject's score on the flagged `rows`, from a prediction of every window."""
+        rows = rows & ~self.folds.given
+        return self.task.scores(self.truth[rows], predicted[rows], self.subjects[rows])
+
+
+class Fit(NamedTuple):
+    """The steps as fitted on one split, and their encoded predictions for its scored windows.
+
+    These are `adapted` to each session's given windows; with none, they equal `predicted`.
+    """
+
+    split: Split
+    steps: Sequence[Any]
+    predicted: np.ndarray
+    adapted: np.ndarray
+
+
+def fit_split(shared: tuple[Unfinished, Targets], held_out: list[int]) -> Fit:
+    """Fit on the windows outside the `held_out` folds, and predict those inside."""
+    (stage, steps, _), targets = shared
+    split, y, groups = targets.folds.split(held_out), targets.y, targets.groups
+    fitted = stage.rows(split.train).fit(
+        steps, y[split.train], groups.rows(split.train), adaptable=bool(len(split.given))
+    )
+    predicted = targets.task.encode(predict(fitted, stage.rows(split.scored).values))
+    adapted = predicted.copy()
+    # A class that no one in training has can say nothing of an offset.
+    usable = split.given
+    if len(usable) and targets.task.classes:
+        usable = usable[np.isin(targets.truth[usable], targets.truth[split.train])]
+    for session in np.unique(groups.sessions[usable]):
+        given = usable[groups.sessions[usable] == session]
+        own = groups.sessions[split.scored] == session
+        features = transform(fitted[:-1], stage.rows(given).values)
+        last = fitted[-1].adapt(features, y[given], segments=groups.segments[given])
+        values = stage.rows(split.scored[own]).values
+        adapted[own] = targets.task.encode(predict([*fitted[:-1], last], values))
+    return Fit(split, fitted, predicted, adapted)
+
+
+def fit_folds(
+    method: Unfinished, targets: Targets, options: StudyOptions | None = None
+) -> list[Fit]:
+    """Hold out each fold in turn. With `options`, use their workers and report progress."""
+    options, done = options or StudyOptions(), count(1)
+    tasks = [[fold] for fold in range(targets.folds.count)]
+    with warnings_once():
+        return options.workers(own_code=method.is_recipe).map(
+            fit_split,
+            (method, targets),
+            tasks,
+            lambda _: options.report("Cross-validating", next(done), len(tasks)),
+        )
+
+
+def joined(fits: Sequence[Fit], targets: Targets, *, adapted: bool = False) -> np.ndarray:
+    """Return the predictions of several splits, each in its window's place."""
+    predicted = np.zeros_like(targets.truth)
+    for fit in fits:
+        predicted[fit.split.scored] = fit.adapted if adapted else fit.predicted
+    return predicted
+
+
+def inner_scores(method: Unfinished, targets: Targets) -> Floats:
+    """Cross-validate within the training part of each outer fold; return one score for each.
+
+    Training without folds a and b serves both a's inner split b and b's inner split a, which
+    halves the number of fits.
+    """
+    folds = targets.folds
+    done: dict[frozenset[int], Fit] = {}
+    scores = np.empty(folds.count)
+    for outer in range(folds.count):
+        keys = [frozenset([outer, *inner]) for inner in folds.inner(outer)]
+        for key in set(keys) - set(done):
+            done[key] = fit_split((method, targets), sorted(key))._replace(steps=())
+        predicted = joined([done[key] for key in keys], targets)
+        scores[outer] = targets.scores(predicted, folds.of_window != outer).mean()
+    return scores

@@ -1,0 +1,245 @@
+"""From a study and a method to features that are ready for folds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import BaseEstimator, is_classifier, is_regressor
+
+from emgml.dsp.types import Floats
+from emgml.errors import EmgmlError
+from emgml.evaluation.baseline import baseline_steps
+from emgml.evaluation.options import StudyOptions
+from emgml.files import PathLike
+from emgml.models.calibration import uses_reference
+from emgml.models.recipe import Recipe, calibrates, load_recipe, windowing_of, with_windowing
+from emgml.models.steps import Method, Stage, fit_front, transform
+from emgml.options import choose
+from emgml.prediction.fitted import efforts_of
+from emgml.segments.rest import prevailing_level
+from emgml.segments.windows import Windowing
+from emgml.study.loading import StudyFiles
+from emgml.study.referenced import with_values
+from emgml.study.study import Describer, Study, described, with_filters, without_references
+from emgml.tasks.classification import Classification, fresh_class
+from emgml.tasks.regression import Regression
+from emgml.tasks.task import Task, for_task, task_of
+
+_NO_REFERENCE = (
+    "The study has no reference rows, so features are not calibrated, and differences of amplitude "
+    "between people count against the score. Give each session a reference (a maximal "
+    "contraction, or the start of a hold): a row with the role 'reference', or without a manifest, "
+    "a folder named so beside the labels."
+)
+_RAW = (
+    "The windows were raw, so the recipe's filters were applied to each on its own. It is better "
+    "to filter whole signals, with band and mains in cut_windows."
+)
+GAINS = {"half": 0.5, "twice": 2.0}
+
+
+class StudyInMemory:
+    """A `Study`, read in the way that `StudyFiles` is."""
+
+    def __init__(self, study: Study, *, calibrate: bool) -> None:
+        study = study if calibrate else without_references(study)
+        self.study, self.origin, self.has_reference = study, study.origin, study.has_reference
+        self.window_shape, self.labels = study.X.shape[1:], study.classes
+
+    def read(self, describers: Sequence[Describer], *_: Any) -> list[Study]:
+        """Return a study for each describer, whose `X` holds what that makes of the windows."""
+        return [described(self.study, describer) for describer in describers]
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A study that is ready to be read, its task's name, the method, and what to say of them."""
+
+    source: StudyFiles | StudyInMemory
+    task: str
+    method: Method
+    warnings: Sequence[str] = ()
+
+
+def open_study(study: Study | PathLike, given: Any, options: StudyOptions) -> Opened:
+    """Settle the task, the windows, and the method as it will be run."""
+    given = given if given is None or isinstance(given, BaseEstimator) else load_recipe(given)
+    task = _task_name(study, given, options)
+    default = load_recipe(task)
+    seconds = windowing_of(default).window
+    study = for_task(study, task) if isinstance(study, Study) else study
+    if not isinstance(given, BaseEstimator):
+        return _with_recipe(study, task, given or default, seconds, options)
+    if uses_reference(given) and not options.calibrate:
+        raise EmgmlError(
+            "The estimator has a ReferenceCalibrator, which calibrate=False cannot turn off. "
+            "Give it reference=False."
+        )
+    source = _source(study, Windowing(seconds), uses_reference(given), options)
+    return Opened(source, task, Method.of(given, source.origin.montage.fs, options.seed))
+
+
+def _task_name(study: Study | PathLike, given: Any, options: StudyOptions) -> str:
+    """Return the task that was asked for or is implied, if the method and the study suit it."""
+    is_estimator = isinstance(given, BaseEstimator)
+    regresses = is_regressor(given) if is_estimator else given and "regressor" in given.to_dict()
+    has_numbers = bool(options.target or (isinstance(study, Study) and study.origin.target))
+    task = options.task or ("force" if has_numbers or regresses else "level")
+    if task != "force" and (options.target or regresses):
+        what = "A target" if options.target else "A regressor"
+        raise EmgmlError(
+            f"{what} is for numbers, and the task {task} has classes. Use --task force."
+        )
+    if task == "force" and is_estimator and is_classifier(given):
+        raise EmgmlError("The task force estimates a number. End the Pipeline in a regressor.")
+    if task == "force" and not (options.target or isinstance(study, Study)):
+        raise EmgmlError(
+            "Say what to estimate with --target NAME (target=): a signal of the recordings, such "
+            "as force, or a numeric column of the manifest. `emgml info FILE` lists the signals."
+        )
+    return task
+
+
+def _source(
+    study: Study | PathLike, windowing: Windowing, calibrate: bool, options: StudyOptions
+) -> StudyFiles | StudyInMemory:
+    calibrate = calibrate and options.calibrate
+    if not isinstance(study, Study):
+        return StudyFiles(
+            study,
+            _as_asked(windowing, options),
+            rest=options.rest,
+            target=options.target,
+            calibrate=calibrate,
+            fs=options.fs,
+            channels=options.channels,
+        )
+    origin = study.origin
+    late = [n for n in ("window", "step", "active", "fs", "channels") if getattr(options, n)]
+    if origin.files and options.target and options.target != getattr(origin.target, "name", None):
+        late.append("target")
+    if origin.files and options.causal and not origin.windowing.causal:
+        late.append("causal")
+    if late:
+        raise EmgmlError(
+            f"This study is already read and cut into windows. Give {late[0]} to load_study, or "
+            "pass the study's path here."
+        )
+    if options.rest is not None:
+        rest = [choose("rest class", options.rest, study.classes)]
+        study = replace(study, origin=replace(origin, rest=rest))
+    return StudyInMemory(study, calibrate=calibrate)
+
+
+def _as_asked(windowing: Windowing, options: StudyOptions) -> Windowing:
+    return replace(
+        windowing.overridden(options.window, options.step),
+        active=options.active or windowing.active,
+        causal=options.causal or windowing.causal,
+    )
+
+
+def _with_recipe(
+    study: Study | PathLike, task: str, recipe: Recipe, seconds: float, options: StudyOptions
+) -> Opened:
+    """Make the recipe say what is really done: the study's windows, with or without references."""
+    wanted, warnings = windowing_of(recipe, seconds), []
+    if isinstance(study, Study):
+        study, was_raw = with_filters(study, _as_asked(wanted, options))
+        study = replace(study, notes=[*study.notes, _RAW]) if was_raw else study
+        own = replace(
+            study.origin.windowing, causal=wanted.causal and study.origin.windowing.causal
+        )
+        if study.origin.files and not wanted.cuts_like(own, study.fs):
+            warnings.append(
+                f"The study was loaded with other filters or windows than the recipe "
+                f"{recipe.name!r} has, and is used as it is. For the recipe's own, pass the "
+                "study's path, or load it with the recipe's load_study."
+            )
+    source = _source(study, wanted, calibrates(recipe), options)
+    if options.calibrate and calibrates(recipe) and not source.has_reference:
+        warnings.append(_NO_REFERENCE)
+    changes: dict[str, Any] = {"calibration.reference": source.has_reference}
+    if task == "force" and "regressor" not in recipe.to_dict():
+        changes |= {"classifier": None, "regressor": load_recipe(task).to_dict()["regressor"]}
+    fs = source.origin.montage.fs
+    as_run = with_windowing(recipe, source.origin.windowing, fs).updated(changes)
+    return Opened(source, task, Method.of(as_run, fs, options.seed), warnings)
+
+
+class Unfinished(NamedTuple):
+    """A method whose first steps have been run on every window. The `steps` left run in folds."""
+
+    stage: Stage
+    steps: Sequence[Any]
+    is_recipe: bool = False
+
+
+@dataclass(frozen=True)
+class Described:
+    """A study that has been read. `efforts` holds each window's level, relative to its reference.
+
+    For fatigue, `resized` is `own.stage` for the same windows at half and at twice their size.
+    """
+
+    study: Study
+    method: Method
+    own: Unfinished
+    baseline: Unfinished
+    efforts: Floats
+    task: Task
+    resized: dict[str, Stage]
+
+
+def describe_study(opened: Opened, options: StudyOptions, *, features: bool = True) -> Described:
+    """Run the steps that learn nothing, while the windows are read.
+
+    Without `features`, none of the method's own steps is run, and the study keeps its windows.
+    """
+    method, shape = opened.method, opened.source.window_shape
+    kind = Regression if opened.task == "force" else Classification
+    steps = baseline_steps(method, shape, kind.baseline)
+    front = fit_front(method.steps, shape) if features else Stage(None)
+    baseline_front = fit_front(steps, shape)
+    describers = [partial(_describe, one.done) for one in (front, baseline_front)]
+    labels, is_recipe = opened.source.labels, method.recipe is not None
+    gains = (
+        GAINS if features and kind is Classification and fresh_class(labels, opened.task) else {}
+    )
+    resizers = [partial(_describe, front.done, gain=gain) for gain in gains.values()]
+    own, baseline, levels, *others = opened.source.read(
+        [*describers, _levels, *resizers], options.workers(own_code=is_recipe), options.progress
+    )
+
+    def values(study: Study) -> Any:
+        return study.referenced if method.uses_reference else study.X
+
+    def resized(study: Study) -> Stage:
+        # The reference keeps its size: it is the effort that changes, and not the gain.
+        usual = values(own)
+        scaled = with_values(usual, study.X, usual.references) if method.uses_reference else study.X
+        return replace(front, values=scaled)
+
+    return Described(
+        study=own,
+        method=method,
+        own=Unfinished(
+            replace(front, values=values(own)), method.steps[len(front.done) :], is_recipe
+        ),
+        baseline=Unfinished(
+            replace(baseline_front, values=values(baseline)), steps[len(baseline_front.done) :]
+        ),
+        efforts=efforts_of(values(levels)),
+        task=task_of(own, opened.task),
+        resized={name: resized(study) for name, study in zip(gains, others, strict=True)},
+    )
+
+
+def _levels(windows: np.ndarray) -> Floats:
+    return prevailing_level(windows.reshape(len(windows), -1, windows.shape[-1]))
+
+
+def _describe(steps: Sequence[Any], windows: np.ndarray, gain: float = 1) -> np.ndarray:
+    return np.asarray(transform(steps, windows if gain == 1 else gain * windows))

@@ -1,0 +1,293 @@
+"""A grid search whose reported score comes from nested folds."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from emgml.dsp.types import Indices
+from emgml.errors import EmgmlError, warn, warnings_once
+from emgml.evaluation.cautions import study_marks, warn_of_study
+from emgml.evaluation.fitting import Targets, fit_folds, fit_split
+from emgml.evaluation.importance import feature_importance
+from emgml.evaluation.options import StudyOptions
+from emgml.evaluation.prepare import Described, Opened, StudyInMemory, describe_study, open_study
+from emgml.evaluation.result import Evaluation
+from emgml.evaluation.scoring import amplitude_control, score
+from emgml.evaluation.search.checkpoint import Checkpoint
+from emgml.evaluation.search.grid import Candidate, make_candidates, make_grids
+from emgml.evaluation.search.runner import Job, Outcome, run_candidates
+from emgml.files import PathLike, plain
+from emgml.models.recipe import Recipe
+from emgml.options import with_options
+from emgml.study.study import Study
+from emgml.tasks.statistics import ALPHA, pvalues_against_best
+
+
+@dataclass(eq=False, repr=False)
+class SearchResult:
+    """The outcome of `search`.
+
+    Attributes
+    ----------
+    nested : Evaluation or None
+        The score of the whole selection: each fold is predicted by the candidate that won on the
+        other folds alone. This is the one to report. None if `nested=False`.
+    ranking : DataFrame
+        A row for each candidate that ran, best first: `candidate`; `score`, which is optimistic
+        in the top rows; `p` against the best, by a paired t-test over subjects, corrected for
+        every pair of candidates because the best was picked from them all;
+        `p_uncorrected`; `tied` where `p` is 0.05 or more; how many folds chose it; its `wavelet`
+        and `level`; and its `settings`.
+    subject_scores : DataFrame
+        Each candidate's score for each subject, in the same order.
+    failures : dict of str to str
+        The candidates that failed, with the reason.
+    best_params : dict
+        The winner's settings.
+    best_pipeline : estimator
+        The winner, unfitted.
+    best_recipe : Recipe or None
+        The winner, if a recipe was searched.
+    resumed : int
+        How many candidates were taken from the checkpoint.
+
+    See Also
+    --------
+    search : Make one; with an example.
+    plot_search : Draw the ranking.
+    """
+
+    nested: Evaluation | None
+    ranking: pd.DataFrame
+    subject_scores: pd.DataFrame
+    failures: dict[str, str]
+    best_params: dict[str, Any]
+    best_pipeline: Any
+    best_recipe: Recipe | None
+    resumed: int
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the nested scores and the ranking in the types that JSON holds."""
+        summary = self.nested.to_dict() if self.nested else {}
+        summary |= {
+            "best": self.best_params,
+            "recipe": self.best_recipe and self.best_recipe.to_dict(),
+            "ranking": self.ranking.to_dict("records"),
+            "failures": self.failures,
+            "resumed": self.resumed,
+        }
+        return plain(summary)
+
+    def __repr__(self) -> str:
+        best, tied = self.ranking["candidate"].iloc[0], int(self.ranking["tied"].sum()) - 1
+        nested = f"Nested: {self.nested!r}" if self.nested else "No nested score was computed."
+        return f"Best of {len(self.ranking)}: {best}; {tied} not significantly different. {nested}"
+
+
+def _first_best(scores: np.ndarray) -> np.ndarray:
+    """Return the first row with the best score in each column, rounding errors aside."""
+    return scores.round(12).argmax(axis=0)
+
+
+def choose_in_folds(outcomes: list[Outcome], targets: Targets) -> tuple[Indices, Indices]:
+    """Return the candidate that each fold's training part chooses, and the predictions made so."""
+    chosen = _first_best(targets.task.sign * np.array([outcome.inner for outcome in outcomes]))
+    predicted = np.zeros_like(targets.truth)
+    for fold, index in enumerate(chosen):
+        rows = targets.folds.of_window == fold
+        predicted[rows] = np.asarray(outcomes[index].predicted)[rows]
+    return chosen, predicted
+
+
+def rank(
+    candidates: list[Candidate], scores: np.ndarray, chosen: Indices | None, sign: int
+) -> pd.DataFrame:
+    """Return the ranking, indexed by position in `candidates`, from each one's subject scores."""
+    means = scores.mean(axis=1)
+    pvalues, uncorrected = pvalues_against_best(scores, int(_first_best(sign * means)))
+    wavelets, levels = zip(*(candidate.place for candidate in candidates), strict=True)
+    table = pd.DataFrame(
+        {
+            "candidate": [candidate.name for candidate in candidates],
+            "score": means,
+            "p": pvalues,
+            "p_uncorrected": uncorrected,
+            "tied": pvalues >= ALPHA,
+            "folds_chosen": 0 if chosen is None else np.bincount(chosen, minlength=len(means)),
+            "wavelet": wavelets,
+            "level": pd.Series(levels, dtype=object),
+            "settings": [candidate.settings for candidate in candidates],
+        }
+    )
+    return table.iloc[np.argsort(-sign * means.round(12), kind="stable")]
+
+
+@with_options(StudyOptions)
+def search(
+    study: Study | PathLike,
+    recipe: Any = None,
+    grid: Any = None,
+    *,
+    wavelets: Sequence[Any] | None = None,
+    levels: Sequence[int] | None = None,
+    nested: bool = True,
+    checkpoint: PathLike | None = None,
+    importance: bool = False,
+    **options: Any,
+) -> SearchResult:
+    """Rank the variants of a recipe or Pipeline, and score the act of choosing among them.
+
+    emgml's own leading steps that learn nothing run once, and are shared by the candidates that
+    start with them. The others are refitted in each fold. Every candidate with a denoiser is also
+    tried without it.
+
+    Parameters
+    ----------
+    study, recipe
+        As in `evaluate`.
+    grid : dict, list of dict, or path of a TOML file
+        Lists of values: by dotted name for a recipe ("denoise.rule", "classifier.name"), and as
+        in `GridSearchCV` for a Pipeline. A wavelet may be a family ("sym") or range ("db1-db14").
+    wavelets, levels : sequence, optional
+        For the denoiser. With no grid and no wavelets: six common ones, at levels 3 to 5.
+    nested : bool
+        False gives the ranking alone, sooner, and no score fit to report.
+    checkpoint : path, optional
+        A folder in which finished candidates are kept, so that a search can resume.
+        Candidates that hold your own code or a frozen step are not kept.
+    importance : bool
+        Also find which features matter to the winner.
+    {options}
+
+    Returns
+    -------
+    SearchResult
+
+    See Also
+    --------
+    evaluate : Score one method.
+    rank_wavelets : Rank wavelets by how well they denoise one recording.
+
+    Examples
+    --------
+    >>> import tempfile, emgml
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     study = emgml.simulate_study(folder, n_subjects=3)
+    ...     found = emgml.search(study, wavelets=["db2"], levels=[3])
+    >>> sorted(found.ranking["candidate"])
+    ['no denoising', 'wavelet=db2, level=3']
+    """
+    settings = StudyOptions(**options)
+    opened = open_study(study, recipe, settings)
+    grids = make_grids(opened.method, grid, wavelets, levels)
+    # Workers need not see the files: they are sent the windows.
+    described = describe_study(opened, replace(settings, scheduler=None), features=False)
+    loaded, notes = described.study, warn_of_study(opened, described)
+    targets = Targets.of(described, settings.cv, at_least=3 if nested else 2)
+
+    with warnings_once():
+        candidates = make_candidates(opened.method, grids, loaded.fs, settings.seed)
+        job = Job(described.own.stage, targets, nested)
+        outcomes, resumed = _run(candidates, job, checkpoint, settings)
+    failures = {c.name: o.error for c, o in zip(candidates, outcomes, strict=True) if o.error}
+    notes += _warn_of_failures(failures, len(candidates))
+    candidates = [c for c, outcome in zip(candidates, outcomes, strict=True) if not outcome.error]
+    outcomes = [outcome for outcome in outcomes if not outcome.error]
+
+    scores = np.array([targets.scores(np.asarray(outcome.predicted)) for outcome in outcomes])
+    chosen, predicted = choose_in_folds(outcomes, targets) if nested else (None, None)
+    ranking = rank(candidates, scores, chosen, targets.task.sign)
+    winner = candidates[ranking.index[0]]
+    assert winner.method is not None
+    evaluation = None
+    if chosen is not None and predicted is not None:
+        describe = partial(_describe_again, loaded, opened.task, settings)
+        with warnings.catch_warnings(action="ignore"):  # The search has given these warnings.
+            # The baseline follows the winner, in case the grid varies calibration or pooling.
+            as_won = describe(winner, features=importance)
+            fits = fit_folds(as_won.own, targets) if importance else []
+            control = _control(describe, candidates, chosen, targets)
+        evaluation = score(as_won, targets, predicted, notes, settings)
+        evaluation.recipe, evaluation.amplitude_control = opened.method.recipe, control
+        if fits:
+            evaluation.importance = feature_importance(as_won, targets, fits, settings.seed)
+        if isinstance(grid, str | Path):
+            files = [*evaluation.origin.files, Path(grid)]
+            evaluation.origin = replace(evaluation.origin, files=files)
+    about = {
+        "name": "search winner",
+        "description": f"Best of {len(candidates)} candidates: {winner.name}",
+        "chosen_on": study_marks(loaded),
+    }
+    return SearchResult(
+        nested=evaluation,
+        ranking=ranking.reset_index(drop=True),
+        subject_scores=pd.DataFrame(
+            scores[ranking.index], ranking["candidate"], np.unique(loaded.groups)
+        ),
+        failures=failures,
+        best_params=winner.settings,
+        best_pipeline=winner.estimator,
+        best_recipe=winner.method.recipe and winner.method.recipe.updated(about),
+        resumed=resumed,
+    )
+
+
+def _run(
+    candidates: list[Candidate], job: Job, folder: PathLike | None, options: StudyOptions
+) -> tuple[list[Outcome], int]:
+    """Return every candidate's outcome, and how many came from the checkpoint."""
+    store = None if folder is None else Checkpoint(folder, job, [c.estimator for c in candidates])
+    outcomes = store.load() if store else {}
+    resumed = len(outcomes)
+    outcomes |= {i: Outcome(error=c.error) for i, c in enumerate(candidates) if c.error}
+    pending = {
+        i: c.method.steps for i, c in enumerate(candidates) if c.method and i not in outcomes
+    }
+    are_recipes = all(c.method.recipe for c in candidates if c.method)
+    options.report("Searching", len(outcomes), len(candidates))
+    for index, outcome in run_candidates(job, pending, options.workers(own_code=are_recipes)):
+        outcomes[index] = outcome
+        if store:
+            store.save(index, outcome)
+        options.report("Searching", len(outcomes), len(candidates))
+    return [outcomes[index] for index in range(len(candidates))], resumed
+
+
+def _describe_again(
+    study: Study, task: str, options: StudyOptions, candidate: Candidate, *, features: bool = True
+) -> Described:
+    assert candidate.method is not None
+    source = StudyInMemory(study, calibrate=candidate.method.uses_reference)
+    return describe_study(Opened(source, task, candidate.method), options, features=features)
+
+
+def _control(
+    describe: Callable[[Candidate], Described],
+    candidates: list[Candidate],
+    chosen: np.ndarray,
+    targets: Targets,
+) -> dict[str, float] | None:
+    """Return the amplitude control of a search on fatigue, with each fold's own choice."""
+    fitted = []
+    for index in np.unique(chosen) if targets.task.fresh else ():
+        one, folds = describe(candidates[index]), np.flatnonzero(chosen == index).tolist()
+        fitted.append((one, [fit_split((one.own, targets), [fold]) for fold in folds]))
+    return amplitude_control(fitted, targets)
+
+
+def _warn_of_failures(failures: dict[str, str], n_candidates: int) -> list[str]:
+    if not failures:
+        return []
+    name, reason = next(iter(failures.items()))
+    if n_candidates - len(failures) < 2:
+        raise EmgmlError(f"Too many candidates failed to compare any. The first, {name}: {reason}")
+    text = f"{len(failures)} of {n_candidates} candidates failed. The first, {name}: {reason}"
+    warn(text)
+    return [text]

@@ -1,0 +1,129 @@
+"""What training learnt."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+
+from emgml.dsp.types import Floats
+from emgml.features.frequency import FrequencyFeatures
+from emgml.models.adaptation import SessionAdapter
+from emgml.models.calibration import Calibration
+from emgml.models.recipe import Recipe, windowing_of
+from emgml.segments.montage import Layout, Montage
+from emgml.segments.rest import floor_below, prevailing_level
+from emgml.segments.windows import Windowing
+from emgml.study.referenced import ReferencedWindows
+from emgml.tasks.task import Task
+
+
+def efforts_of(levels: Any) -> Floats:
+    """Return each window's prevailing level; as a share of its reference's, if it has one."""
+    if not isinstance(levels, ReferencedWindows):
+        return levels
+    sums = np.bincount(levels.reference_sessions, levels.references)
+    return levels.X * (np.bincount(levels.reference_sessions) / sums)[levels.sessions]
+
+
+@dataclass(frozen=True)
+class RestGate:
+    """A window is rest if its effort is below `floor`. `loudest` is about the greatest in training.
+
+    The gate sees one window at a time. Judged against its neighbours, a weak hold that leads
+    straight into a stronger one would pass for rest.
+    """
+
+    floor: float
+    loudest: float
+
+    @classmethod
+    def learn(cls, efforts: Floats, kinds: np.ndarray, *, knows_rest: bool) -> "RestGate":
+        """Set the floor below the weakest kind of effort. A model that knows rest needs none."""
+        floor = 0.0 if knows_rest else floor_below(efforts, kinds)
+        return cls(floor, float(np.quantile(efforts, 0.99)))
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A reference contraction, described once.
+
+    It holds its windows' features, their mean level and mean frequency, and how its file was laid
+    out, which a stream's samples share.
+    """
+
+    features: Floats
+    level: float
+    frequency: float
+    layout: Layout
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A recipe's steps, fitted: any denoiser, the features, calibration, scaler and predictor.
+
+    An adapted model keeps the `reference` of its session.
+    """
+
+    recipe: Recipe
+    montage: Montage
+    task: Task
+    steps: Sequence[Any]
+    gate: RestGate
+    reference: Reference | None = None
+
+    @cached_property
+    def windowing(self) -> Windowing:
+        """How recordings are filtered and cut."""
+        return windowing_of(self.recipe)
+
+    @property
+    def calibration(self) -> Calibration:
+        """The step that follows the features."""
+        return self.steps[-3]
+
+    @property
+    def predictor(self) -> SessionAdapter:
+        """The last step."""
+        return self.steps[-1]
+
+    def describe(self, windows: Floats) -> Floats:
+        """Return the features of windows, before calibration."""
+        *denoiser, union = self.steps[:-3]
+        windows = denoiser[0].transform(windows) if denoiser else windows
+        # For the one window of a stream, FeatureUnion.transform costs more than the features do.
+        return np.hstack([family.transform(windows) for _, family in union.transformer_list])
+
+    def frequencies(self, windows: Floats) -> Floats:
+        """Return the mean frequency of each window, averaged over the channels."""
+        found = FrequencyFeatures(fs=self.montage.fs, features="mnf").fit_transform(windows)
+        return np.asarray(found).mean(axis=1)
+
+    def described(self, windows: Floats, layout: Layout) -> Reference:
+        """Describe the windows of a reference."""
+        level, frequency = (float(f(windows).mean()) for f in (prevailing_level, self.frequencies))
+        return Reference(self.describe(windows), level, frequency, layout)
+
+    def inputs(self, windows: Floats, reference: Reference | None) -> Floats:
+        """Return what the predictor is given for windows: calibrated, standardised features."""
+        features: Any = self.describe(windows)
+        if reference is not None:
+            features = ReferencedWindows(features, reference.features)
+        return self.standardised(self.calibration.transform(features))
+
+    def standardised(self, calibrated: Floats) -> Floats:
+        """Apply the scaler."""
+        return (calibrated - self.steps[-2].mean_) / self.steps[-2].scale_
+
+    def pipeline(self) -> Pipeline:
+        """Return the same steps in the form of `Recipe.build`."""
+        pipeline = self.recipe.build(self.montage.fs)
+        *denoiser, features, calibration, scaler, last = self.steps
+        calibrator = pipeline[0]
+        front = [("denoise", denoiser[0] if denoiser else "passthrough"), ("describe", features)]
+        calibrator.features_, calibrator.calibration_ = Pipeline(front), calibration
+        calibrator.n_features_in_ = len(self.montage.channels)
+        last = last.estimator_ if last.offset_ is None else last
+        return pipeline.set_params(scale=scaler, **{pipeline.steps[-1][0]: last})

@@ -1,0 +1,100 @@
+"""Adapting a trained model to one session, from a small study of its contractions."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from emgml.errors import EmgmlError, warn, warnings_once
+from emgml.files import PathLike
+from emgml.io.recording import Recording
+from emgml.prediction.fitted import Fitted
+from emgml.segments.montage import Layout, layout_of, match
+from emgml.study.loading import StudyFiles
+from emgml.study.manifest import Segment
+from emgml.study.notes import quality_summary
+from emgml.study.study import Study, described, with_filters
+from emgml.tasks.task import for_task
+
+
+def adapt_model(
+    model: Fitted, given: Study | PathLike, fs: float | None, channels: Sequence[str] | None
+) -> tuple[Fitted, Study]:
+    """Return the adapted model, and the study that it was adapted to."""
+    if model.predictor.offsets_ is None:
+        raise EmgmlError(f"This model cannot be adapted. {model.predictor.why_not_}")
+    study, layout = (
+        _as_given(model, given) if isinstance(given, Study) else _read(model, given, fs, channels)
+    )
+    study = for_task(study, "level" if model.task.classes else "force")
+    sessions = study.metadata.groupby(["subject", "session"]).groups
+    if len(sessions) > 1:
+        first, second, *_ = (" ".join(map(str, np.ravel(key))).strip() for key in sessions)
+        raise EmgmlError(
+            f"{study.origin.name} has {len(sessions)} sessions, such as {first} and {second}. "
+            "A model is adapted to one person and session: give a manifest with their rows alone."
+        )
+    for text, serious in quality_summary(study.quality):
+        if serious:
+            warn(text)
+    reference = None
+    if model.calibration.reference:
+        if not study.has_reference:
+            raise EmgmlError(
+                f"{study.origin.name} has no reference, and this model needs one. Add a row with "
+                "the role 'reference'."
+            )
+        reference = model.described(study.referenced.references, layout)
+    # Labels are matched in any letter case, as they are within a study.
+    spelt = {name.casefold(): name for name in model.task.classes}
+    y = np.array([spelt.get(label.casefold(), label) for label in study.y]) if spelt else study.y
+    inputs, segments = model.inputs(study.X, reference), study.metadata["stretch"]
+    steps = [*model.steps[:-1], model.predictor.adapt(inputs, y, segments=segments)]
+    return replace(model, steps=steps, reference=reference), study
+
+
+def _as_given(model: Fitted, study: Study) -> tuple[Study, Layout]:
+    montage = model.montage
+    shape = len(montage.channels), model.windowing.samples(montage.fs)[0]
+    if study.X.shape[1:] != shape or not montage.has_rate(study.fs):
+        raise EmgmlError(
+            f"The model takes windows of shape {shape} at {montage.fs:g} Hz, and this study has "
+            f"{study.X.shape[1:]} at {study.fs:g} Hz. Give the study's path, or cut it alike."
+        )
+    own = replace(study.origin.windowing, step=model.windowing.step, active=model.windowing.active)
+    if study.origin.files and not own.cuts_like(model.windowing, montage.fs):
+        raise EmgmlError("The study was loaded with other filters than the model's. Give its path.")
+    seen = Recording(np.zeros(shape), study.fs, study.channels, study.units)
+    layout = layout_of(seen, montage, chosen=False)
+    conformed = described(study, lambda X: layout.apply(X.swapaxes(0, 1)).swapaxes(0, 1))
+    return with_filters(conformed, model.windowing)[0], layout
+
+
+def _read(
+    model: Fitted, path: PathLike, fs: float | None, channels: Sequence[str] | None
+) -> tuple[Study, Layout]:
+    layouts = []
+
+    def conform(raw: Recording, row: Segment) -> Recording:
+        chosen = bool(row.channels) and not model.montage.has_names(raw)
+        layouts.append(layout_of(raw, model.montage, chosen=chosen))
+        return match(raw, model.montage, model.windowing, chosen=chosen)
+
+    target = getattr(model.task, "target", None)
+    with warnings_once():
+        study = StudyFiles(
+            path,
+            model.windowing,
+            target=target and target.name,
+            calibrate=model.calibration.reference,
+            fs=fs,
+            channels=channels,
+            conform=conform,
+        ).load()
+    if target and study.origin.target != target:
+        raise EmgmlError(
+            f"The model estimates {target.name} as {'a signal' if target.is_signal else 'a column'}"
+            f" in {target.unit or 'its own unit'}, and {study.origin.name} gives it otherwise. Lay "
+            "the manifest out as in training, with a reference if that had them."
+        )
+    return study, layouts[0]

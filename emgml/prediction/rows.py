@@ -1,0 +1,158 @@
+"""From filtered windows to the rows of a prediction and its warnings, for files and streams."""
+
+from collections import defaultdict, deque
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from emgml.dsp.types import Flags, Floats
+from emgml.errors import EmgmlError, warn
+from emgml.options import positive_number, whole_number
+from emgml.prediction.fitted import Fitted, Reference
+from emgml.segments.rest import is_rest, prevailing_level
+from emgml.segments.spans import Span
+from emgml.segments.windows import GAPS, Cutter, left_out_for
+from emgml.workers import Progress
+
+_TOO_STRONG = 2
+# Mean frequency that is above this share of the fresh muscle's has not fallen.
+_NO_FALL = 0.98
+
+
+class Watcher:
+    """Counts doubtful windows, and gives each warning once. It keeps sums, and no windows."""
+
+    def __init__(self, model: Fitted, reference: Reference | None) -> None:
+        self._model, self._reference = model, reference
+        self._sums: dict[str, float] = defaultdict(float)
+        self._said: set[str] = set()
+
+    def see(self, windows: Floats, efforts: Floats, output: Floats) -> None:
+        """Take in windows that are not rest, with their efforts and the predictor's output."""
+        sums, task = self._sums, self._model.task
+        excess = efforts / self._model.gate.loudest
+        sums["seen"] += len(efforts)
+        sums["strong"] += (excess > _TOO_STRONG).sum()
+        sums["excess"] += excess[excess > _TOO_STRONG].sum()
+        if task.fresh is None or not len(windows) or "effort" in self._said:
+            return
+        hertz = self._model.frequencies(windows)
+        is_fresh = output.argmax(axis=1) == task.classes.index(task.fresh)
+        sums["fresh"] += is_fresh.sum()
+        sums["fresh hertz"] += hertz[is_fresh].sum()
+        if self._reference or sums["fresh"]:
+            fresh = (
+                self._reference.frequency
+                if self._reference
+                else sums["fresh hertz"] / sums["fresh"]
+            )
+            sums["fatigued"] += (~is_fresh).sum()
+            sums["no fall"] += np.sum(hertz[~is_fresh] > _NO_FALL * fresh)
+
+    def warn(self, after: int = 0) -> None:
+        """Give the warnings that are due, on the evidence of more than `after` windows."""
+        sums = self._sums
+        if sums["seen"] > after and sums["strong"] > 0.1 * sums["seen"]:
+            suspect = (
+                "that the reference is the right contraction" if self._reference else "the gain"
+            )
+            self._say(
+                "scale",
+                f"The signal is {sums['excess'] / sums['strong']:.1f} times as strong as the "
+                f"strongest in training{', relative to its reference' if self._reference else ''}, "
+                f"so the predictions are doubtful. Check {suspect}, and the units.",
+            )
+        if sums["fatigued"] > after and sums["no fall"] >= max(2, 0.5 * sums["fatigued"]):
+            self._say(
+                "effort",
+                f"{sums['no fall']:.0f} of the {sums['fatigued']:.0f} windows called fatigued show "
+                "no fall in frequency, so the force has probably changed. Keep the load constant, "
+                "or use the recipe fatigue-spectral, which amplitude cannot move.",
+            )
+
+    def _say(self, kind: str, text: str) -> None:
+        if kind not in self._said:
+            self._said.add(kind)
+            warn(text)
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How outputs become rows. The fields are arguments of `Model.predict`."""
+
+    step: float | None = None
+    mark_rest: bool = True
+    smooth: int = 1
+    min_probability: float | None = None
+
+    def __post_init__(self) -> None:
+        whole_number("smooth (a number of windows)", self.smooth)
+        least = self.min_probability
+        if least is not None and positive_number("min_probability", least, allow_zero=True) > 1:
+            raise EmgmlError(f"min_probability must be from 0 to 1, not {least}.")
+
+
+class Predictor:
+    """Predicts the windows of one recording or stream, batch after batch, in order of time."""
+
+    def __init__(self, model: Fitted, reference: Reference | None, rules: Rules) -> None:
+        if rules.min_probability is not None and not model.task.classes:
+            raise EmgmlError(
+                "This model gives numbers, which have an interval and no probability. Leave out "
+                "--min-probability (min_probability=)."
+            )
+        self.model, self.reference, self.rules = model, reference, rules
+        self.length, self.step = model.windowing.overridden(None, rules.step).samples(
+            model.montage.fs
+        )
+        self.watcher = Watcher(model, reference)
+        self._recent: deque[Floats] = deque(maxlen=rules.smooth)
+        self._last_time = -np.inf
+
+    def rows(self, windows: Floats, times: Floats, flat: Flags) -> pd.DataFrame:
+        """Return a row for each window. Those that are `flat` count as rest."""
+        model, task, rules = self.model, self.model.task, self.rules
+        efforts = prevailing_level(windows) / (self.reference.level if self.reference else 1)
+        rest = flat | (is_rest(efforts, model.gate.floor) & bool(rules.mark_rest))
+        output = np.empty((0, len(task.classes) or 1))
+        if len(windows):
+            output = task.output(model.predictor, model.inputs(windows, self.reference))
+            self.watcher.see(windows[~rest], efforts[~rest], output[~rest])
+        if rules.smooth > 1:
+            output = self._smoothed(output, times, rest)
+        spans = {"start": times, "stop": times + self.length / model.montage.fs}
+        return pd.DataFrame(spans | task.columns(output, rest, rules.min_probability))
+
+    def _smoothed(self, output: Floats, times: Floats, rest: Flags) -> Floats:
+        """Average each window with those just before it, back to the last rest or gap."""
+        smoothed = output.copy()
+        for i, time in enumerate(times):
+            if (
+                rest[i]
+                or abs((time - self._last_time) * self.model.montage.fs / self.step - 1) > 0.01
+            ):
+                self._recent.clear()
+            if not rest[i]:
+                self._recent.append(output[i])
+                smoothed[i] = np.mean(self._recent, axis=0)
+            self._last_time = time
+        return smoothed
+
+
+def predict_recording(
+    predictor: Predictor, cutter: Cutter, span: Span | None, progress: Progress | None = None
+) -> pd.DataFrame:
+    """Return the rows of a span of a recording."""
+    starts, lost = cutter.starts(span, predictor.rules.step)
+    cutter.require(starts)
+    if lost:
+        warn(f"{cutter.recording.name}: {left_out_for(GAPS, lost)}.")
+    tables, parts = [], cutter.split(starts)
+    for part in parts:
+        times = cutter.recording.time_of(part)
+        tables.append(predictor.rows(cutter.windows(part), times, cutter.flat(part)))
+        if progress and len(parts) > 1:
+            progress("Predicting", len(tables), len(parts))
+    predictor.watcher.warn()
+    return pd.concat(tables, ignore_index=True)

@@ -1,1 +1,0 @@
-"""From a lab's folder to the rows of a manifest."""

@@ -1,0 +1,219 @@
+"""The work on each recording of a study: read, check, filter, cut, extract."""
+
+import hashlib
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emgml.analysis.quality import check_quality
+from emgml.dsp.types import Floats, Indices
+from emgml.errors import EmgmlError, EmgmlWarning, warn
+from emgml.io.read import read_recording
+from emgml.io.recording import Recording
+from emgml.segments.montage import Montage
+from emgml.segments.spans import Span, span_samples
+from emgml.segments.windows import BATCH_SAMPLES, INACTIVE, Cutter, check_not_flat
+from emgml.study.manifest import Manifest, Segment, naming_row
+from emgml.study.notes import Note, about_file, warning_at
+from emgml.study.study import Describer, Origin
+from emgml.study.targets import NO_TARGET, target_signal, window_means, zero_of
+
+# Brings the recording of a row to the channels and the rate of a model.
+Conformer = Callable[[Recording, Segment], Recording]
+
+_MUCH_REST = 0.2
+
+
+@dataclass
+class StudyRecording:
+    """The segments that are cut from the same channels of one file.
+
+    `name` is its path in the study's folder, and `references` are all those in that file.
+    """
+
+    name: str
+    segments: list[Segment]
+    references: list[Segment]
+    _kept: tuple[Recording, list[Note]] | None = None
+
+    def read(self, *, keep: bool = False) -> tuple[Recording, list[Note]]:
+        """Return the recording and what the reader said. With `keep`, the next call gets it too."""
+        result = self._kept or _read(self.segments[0])
+        self._kept = result if keep else None
+        return result
+
+    def findings(self, raw: Recording) -> list[dict[str, Any]]:
+        """Check the quality of the parts that are used."""
+        spans: list[Span] = [segment.span for segment in self.segments]
+        return [{"path": self.name, **asdict(found)} for found in check_quality(raw, spans=spans)]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_kept": None}
+
+
+def _read(row: Segment) -> tuple[Recording, list[Note]]:
+    with naming_row(row), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", EmgmlWarning)
+        raw = read_recording(row.path, fs=row.fs, channels=row.channels, sheet=row.sheet)
+    notes = []
+    for warning in caught:
+        if issubclass(warning.category, EmgmlWarning):
+            notes.append(about_file(row.path, str(warning.message), is_warning=True))
+        else:
+            warnings.warn(warning.message, stacklevel=2)
+    return raw, notes + [about_file(row.path, text, is_warning=False) for text in raw.notes]
+
+
+def by_recording(
+    manifest: Manifest, fs: float | None, channels: Sequence[str] | None, *, references: bool = True
+) -> list[StudyRecording]:
+    """Group a manifest's rows, with `fs` and `channels` for those that give none."""
+    default = (channels,) if isinstance(channels, str) else tuple(channels or ()) or None
+    if default and all(row.channels for row in manifest.segments):
+        warn(f"Every row of {manifest.source} names its channels, so those given here are unused.")
+    rates: dict[Path, Segment] = {}
+    in_file: dict[Any, list[Segment]] = defaultdict(list)
+    for row in manifest.segments:
+        in_file[row.path, row.sheet] += [row] if row.is_reference else []
+        if row.fs is not None and rates.setdefault(row.path, row).fs != row.fs:
+            raise EmgmlError(
+                f"{row.where} and {rates[row.path].where} give different rates for "
+                f"{row.path.name}. Correct fs in one of them."
+            )
+    groups: dict[Any, list[Segment]] = defaultdict(list)
+    for row in manifest.segments:
+        rate = rates[row.path].fs if row.path in rates else fs
+        if references or not row.is_reference:
+            row = replace(row, fs=rate, channels=row.channels or default)
+            groups[row.path, row.sheet, row.channels].append(row)
+    return [
+        StudyRecording(manifest.name_of(path), rows, in_file[path, sheet])
+        for (path, sheet, _), rows in groups.items()
+    ]
+
+
+class Job(NamedTuple):
+    """What is done to every recording. `first` names the row that the montage came from."""
+
+    origin: Origin
+    first: str
+    describers: Sequence[Describer]
+    conform: Conformer | None = None
+
+
+class Cut(NamedTuple):
+    """A segment, the channels and content of its recording, and the times of its windows.
+
+    With a target, `values` holds it for each window, and `zero` is its sensor's if that is known.
+    """
+
+    segment: Segment
+    channels: list[str]
+    digest: bytes
+    times: Floats
+    values: Floats
+    zero: float
+
+
+@dataclass
+class Part:
+    """What some recordings gave. `values` holds, for each batch, each describer's rows."""
+
+    cuts: list[Cut] = field(default_factory=list)
+    values: list[list[np.ndarray]] = field(default_factory=list)
+    findings: list[dict[str, Any]] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
+    left_out: Counter[str] = field(default_factory=Counter)
+
+
+def read_part(job: Job, recordings: Sequence[StudyRecording]) -> Part:
+    """Read recordings one at a time. Windows of short ones are described together, for speed."""
+    part = Part()
+    pending: list[Floats] = []
+
+    def describe() -> None:
+        windows = np.concatenate(pending)
+        pending.clear()
+        part.values.append([describer(windows) for describer in job.describers])
+
+    for recording in recordings:
+        for batch in _windows(job, recording, part):
+            pending.append(batch)
+            if sum(windows.size for windows in pending) >= BATCH_SAMPLES:
+                describe()
+    if pending:
+        describe()
+    return part
+
+
+def _windows(job: Job, recording: StudyRecording, part: Part) -> Iterator[Floats]:
+    """Yield a recording's windows in batches, and add what was found to `part`."""
+    raw, notes = recording.read()
+    head, montage = recording.segments[0], job.origin.montage
+    with naming_row(head):
+        raw = job.conform(raw, head) if job.conform else raw
+        montage.require_rate(raw, job.first)
+    for segment in recording.references:
+        with naming_row(segment):
+            span_samples(raw, segment.span)
+    for segment in recording.segments:
+        with naming_row(segment):
+            check_not_flat(raw, segment.span)
+    part.findings += recording.findings(raw)
+    # A few hundred samples from all over a recording tell a copy from another recording.
+    digest = hashlib.sha256(raw.data[:, :: 1 + raw.data.shape[1] // 512].tobytes()).digest()
+    with naming_row(head):
+        conformed = montage.conform(raw, job.first)
+        part.notes += notes + list(_differences(head, raw, conformed, montage))
+        target = job.origin.target
+        signal = target_signal(raw, target.name) if target and target.is_signal else None
+        del raw
+        cutter = Cutter(conformed, job.origin.windowing, montage.fs, overwrite=True)
+    zero = np.nan if signal is None else zero_of(signal, cutter)
+    for segment in recording.segments:
+        steady = signal is None and segment.role != "rest"
+        starts = _choose_windows(cutter, segment, recording.references, part, steady=steady)
+        values = np.full(len(starts), segment.value, dtype=np.float64)
+        if signal is not None:
+            values = window_means(signal, starts, cutter.length)
+            part.left_out[NO_TARGET] += int(np.isnan(values).sum())
+            starts, values = starts[~np.isnan(values)], values[~np.isnan(values)]
+        times = conformed.time_of(starts)
+        part.cuts.append(Cut(segment, conformed.channels, digest, times, values, zero))
+        yield from cutter.batches(starts)
+
+
+def _differences(
+    row: Segment, raw: Recording, conformed: Recording, montage: Montage
+) -> Iterator[Note]:
+    if row.channels and conformed.channels != raw.channels:
+        yield warning_at("order", row.where)
+    if not montage.has_names(conformed):
+        yield warning_at("names", f"{row.where} has {', '.join(conformed.channels)}")
+    if not montage.has_units(conformed):
+        yield warning_at("units", row.where)
+    elif Counter(raw.units) != Counter(conformed.units):
+        unit = next(filter(None, conformed.units))
+        yield Note("converted", f"Voltages were converted to {unit}.", False)
+
+
+def _choose_windows(
+    cutter: Cutter, segment: Segment, references: list[Segment], part: Part, *, steady: bool
+) -> Indices:
+    avoided = [] if segment.is_reference else [reference.span for reference in references]
+    starts, left_out = cutter.usable(segment.span, segment.role, avoided)
+    part.left_out += left_out
+    untrimmed = segment.span == (None, None) and not cutter.windowing.active
+    if not len(starts):
+        part.notes.append(warning_at("inactive" if left_out[INACTIVE] else "empty", segment.where))
+    elif segment.is_reference:
+        if text := cutter.several_efforts(starts):
+            part.notes.append(about_file(segment.path, text, is_warning=True))
+    elif untrimmed and steady and cutter.rest_within(starts).mean() > _MUCH_REST:
+        part.notes.append(warning_at("rest", segment.where))
+    return starts

@@ -1,9 +1,14 @@
-"""The package's own error and warning."""
+"""The package's own error and warning, and the wording that their messages share."""
 
+import re
+import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
+from typing import TypeVar
 
+Item = TypeVar("Item")
 OUT_OF_MEMORY = "There is not enough memory: use fewer jobs or channels, or a longer step."
 
 
@@ -16,11 +21,16 @@ class EmgmlWarning(UserWarning):
 
 
 _already_said: set[str] = set()
+_held: ContextVar[list[Warning] | None] = ContextVar("held warnings", default=None)
 
 
-def warn(message: str) -> None:
-    """Issue an `EmgmlWarning`."""
-    warnings.warn(message, EmgmlWarning, stacklevel=3)
+def warn(message: str | Warning) -> None:
+    """Issue an `EmgmlWarning`, or issue again a warning that was recorded."""
+    warning = EmgmlWarning(message) if isinstance(message, str) else message
+    if (held := _held.get()) is None:
+        warnings.warn(warning, stacklevel=3)
+    else:
+        held.append(warning)
 
 
 def warn_once(message: str) -> None:
@@ -31,7 +41,7 @@ def warn_once(message: str) -> None:
     """
     if message not in _already_said:
         _already_said.add(message)
-        warnings.warn(message, EmgmlWarning, stacklevel=3)
+        warn(message)
 
 
 def refuse(problems: list[str], shown: int = 10) -> None:
@@ -52,13 +62,60 @@ def counted(number: int, noun: str, plural: str = "") -> str:
     return f"{number} {noun if number == 1 else plural or noun + 's'}"
 
 
+def listing(names: Iterable[str], limit: int = 12) -> str:
+    """Return names for a message, cut short if they are many.
+
+    Examples
+    --------
+    >>> listing(["a", "b", "c", "d"], limit=2)
+    'a, b and 2 more'
+    """
+    names = [name[:200] for name in names]
+    more = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + more
+
+
+def grouped(items: Iterable[Item], text_of: Callable[[Item], str] = str) -> list[list[Item]]:
+    """Group the items whose texts differ only in their numbers.
+
+    Examples
+    --------
+    >>> grouped(["Lost 1.5 s.", "Flat.", "Lost 20 s."])
+    [['Lost 1.5 s.', 'Lost 20 s.'], ['Flat.']]
+    """
+    kinds: dict[str, list[Item]] = {}
+    for item in items:
+        kinds.setdefault(re.sub(r"-?\d+([.,]\d+)*", "0", text_of(item)), []).append(item)
+    return list(kinds.values())
+
+
 @contextmanager
-def warnings_once() -> Iterator[None]:
-    """Hold back the warnings of a block, and issue each distinct one when it ends."""
-    caught: list[warnings.WarningMessage] = []
+def recorded_warnings() -> Iterator[list[Warning]]:
+    """Hold back the warnings of a block. When it ends, the list has each distinct one.
+
+    `warnings.catch_warnings` changes the whole process, so it is not safe among threads. It is
+    used only in the main thread, and only for the warnings of other libraries.
+    """
+    held: list[Warning] = []
+    token = _held.set(held)
+    is_main = threading.current_thread() is threading.main_thread()
+    others = None
     try:
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            yield
+        with warnings.catch_warnings(record=True) if is_main else nullcontext() as others:
+            yield held
     finally:
-        for message, category in dict.fromkeys((str(w.message), w.category) for w in caught):
-            warnings.warn(message, category, stacklevel=4)
+        _held.reset(token)
+        held += [one.message for one in others or () if isinstance(one.message, Warning)]
+        held[:] = {(type(warning), str(warning)): warning for warning in held}.values()
+
+
+@contextmanager
+def warnings_once() -> Iterator[list[Warning]]:
+    """Hold back the warnings of a block, and issue each distinct one when it ends."""
+    held: list[Warning] = []
+    try:
+        with recorded_warnings() as held:
+            yield held
+    finally:
+        for warning in held:
+            warn(warning)

@@ -15,12 +15,12 @@ import joblib
 import sklearn
 from threadpoolctl import threadpool_limits
 
-from emgml.errors import OUT_OF_MEMORY, EmgmlError
+from emgml.errors import OUT_OF_MEMORY, EmgmlError, recorded_warnings, warn
 
 # Called with (stage, done, total).
 Progress = Callable[[str, int, int], None]
 Work = Callable[[Any, Any], Any]
-_Done = tuple[int, Any, list[tuple[str, type[Warning]]]]
+_Done = tuple[int, Any, list[Warning]]
 
 _CONNECT_SECONDS = 10
 _LOST = "A worker process was lost, most often for lack of memory: run again with fewer jobs."
@@ -58,8 +58,8 @@ class Workers:
             else:
                 finished = ((i, work(shared, task), []) for i, task in enumerate(tasks))
             for position, result, warned in finished:
-                for message, category in warned:
-                    warnings.warn(message, category, stacklevel=2)
+                for warning in warned:
+                    warn(warning)
                 yield position, result
         except MemoryError:
             raise EmgmlError(OUT_OF_MEMORY) from None
@@ -78,13 +78,9 @@ class Workers:
 
 
 def _call(work: Work, config: dict[str, Any], shared: Any, position: int, task: Any) -> _Done:
-    caught: list[warnings.WarningMessage]
-    with (
-        warnings.catch_warnings(record=True, action="always") as caught,
-        sklearn.config_context(**config),
-    ):
+    with recorded_warnings() as warned, sklearn.config_context(**config):
         result = work(shared, task)
-    return position, result, list(dict.fromkeys((str(w.message), w.category) for w in caught))
+    return position, result, warned
 
 
 def _on_cores(jobs: int, work: Work, shared: Any, tasks: Sequence[Any]) -> Iterator[_Done]:

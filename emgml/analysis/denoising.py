@@ -24,6 +24,7 @@ from emgml.preprocessing.denoise import WaveletDenoiser, check_arguments, learnt
 from emgml.preprocessing.filters import NotchFilter
 from emgml.segments.contractions import active_samples
 from emgml.segments.spans import Span, as_recording, span_samples
+from emgml.workers import Progress
 
 # Mains is detected in at most this many samples of each channel.
 _LISTENED_TO = 2**17
@@ -73,7 +74,7 @@ def denoise_recording(
     mains: str | float | Sequence[float] | None = None,
     rest: Span | None = None,
     copy: bool = True,
-    progress: Callable[[str, int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Denoised:
     """Band-pass and notch a recording if asked, then denoise it, and say what was removed.
 

@@ -1,6 +1,5 @@
 """How amplitude and spectrum change during a contraction, and what that points to."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +14,7 @@ from emgml.io.recording import Recording
 from emgml.options import positive_number
 from emgml.segments.contractions import active_samples, own_bursts
 from emgml.segments.spans import Span, as_recording, live_runs, span_samples
+from emgml.workers import Progress
 
 MEASURES = {
     "mnf": "Mean frequency",
@@ -95,7 +95,7 @@ def fatigue_trend(
     mains: str | float | None = "auto",
     active_only: bool = True,
     bursts: bool = False,
-    progress: Callable[[str, int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> FatigueTrend:
     """Follow mean and median frequency, RMS and Dimitrov's index over the active parts.
 

@@ -10,7 +10,7 @@ import pandas as pd
 from emgml.dsp import filters, spectral
 from emgml.dsp.temporal import variance
 from emgml.dsp.types import Floats
-from emgml.errors import warn
+from emgml.errors import listing, warn
 from emgml.io.recording import Recording
 
 STEPS = ("band_pass", "notch", "wavelets")
@@ -99,8 +99,7 @@ def warn_of_outcome(name: str, history: History) -> None:
             for message in _outcomes(sizes):
                 found.setdefault(message, []).append(channel)
     for message, channels in found.items():
-        more = f" and {len(channels) - _MOST_NAMED} more" * (len(channels) > _MOST_NAMED)
-        warn(f"{name}: " + message.format(", ".join(channels[:_MOST_NAMED]) + more))
+        warn(f"{name}: " + message.format(listing(channels, _MOST_NAMED)))
 
 
 def _outcomes(sizes: Mapping[str, Sizes]) -> list[str]:

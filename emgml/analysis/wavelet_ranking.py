@@ -1,7 +1,7 @@
 """Which wavelet denoises a recording best."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from numbers import Real
 
@@ -25,6 +25,7 @@ from emgml.io.recording import Recording
 from emgml.options import choose, whole_number
 from emgml.preprocessing.denoise import WaveletDenoiser, check_arguments
 from emgml.segments.spans import as_recording
+from emgml.workers import Progress
 
 PAPER_WAVELETS = ("db1-db14", "db45", "sym4", "sym5", "dmey")
 
@@ -82,7 +83,7 @@ def rank_wavelets(
     rank_by: str = "snr_gain",
     added_snr: float = 5.0,
     seed: int = 0,
-    progress: Callable[[str, int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Denoise a recording with each wavelet, and rank them.
 

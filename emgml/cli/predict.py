@@ -55,10 +55,10 @@ def predict(
     json: common.Json = False,
 ) -> None:
     """Label new recordings, or estimate their force, window by window. Prints CSV."""
-    from emgml.prediction.new_recording import Opener
-    from emgml.prediction.rows import Predictor, Rules, predict_recording
+    from emgml.prediction.new_recording import RecordingLoader
+    from emgml.prediction.rows import RowMaker, RowOptions, predict_recording
 
-    rules = Rules(step, mark_rest, smooth, min_probability)
+    options = RowOptions(step, mark_rest, smooth, min_probability)
     part, names = common.parse_span(span, "--span"), common.split_list(channels)
     reference_part = common.parse_span(reference_span, "--reference-span")
     model = emgml.load_model(model_file)
@@ -70,17 +70,17 @@ def predict(
                 "With -, rows are printed as they come. Give no FILE, --span or --out."
             )
         reading: dict[str, Any] = {"fs": fs, "channels": names, "sheet": sheet}
-        stream = model.stream(reference, reference_span=reference_part, **vars(rules), **reading)
+        stream = model.stream(reference, reference_span=reference_part, **vars(options), **reading)
         predict_lines(stream, names, json=json)
         return
-    opener = Opener(model.fitted, fs, names, sheet)
+    loader = RecordingLoader(model.fitted, fs, names, sheet)
 
     def one(item: Item) -> dict[str, Any]:
         with common.progress_bar() as progress:
             progress("Reading and filtering", 0, 1)
-            cutter, described = opener.with_reference(item.path, part, reference, reference_part)
-            predictor = Predictor(model.fitted, described, rules)
-            table = predict_recording(predictor, cutter, part, progress).round(6)
+            cutter, described = loader.with_reference(item.path, part, reference, reference_part)
+            maker = RowMaker(model.fitted, described, options)
+            table = predict_recording(maker, cutter, part, progress).round(6)
         for note in cutter.recording.notes:
             common.say_once("Note", note)
         for path in _tables(item, out) if out else ():

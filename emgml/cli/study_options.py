@@ -102,19 +102,19 @@ def say_notes(notes: list[str]) -> None:
 
 def print_scores(score: dict[str, Any], prefix: str = "") -> None:
     """Print the figures of `Evaluation.to_dict`, and what they come to in words."""
-    from emgml.evaluation.result import headlines
+    from emgml.evaluation.result import Headline, headlines
 
     (title, headline), *others = headlines(score).items()
     lines = {f"{prefix}{title}".capitalize(): headline, **dict(others)}
-    details = {
-        "vote_accuracy": ("Vote over each segment", "{:.3f}"),
-        "level_error": ("Mean error in levels", "{:.2f}"),
-        "rmse": ("Root mean square error", "{:.3g}"),
-        "r2": ("R squared", "{:.3f}"),
-        "coverage": ("90% intervals hold in", "{:.0%} of windows"),
+    details: dict[str, tuple[str, Callable[[float], str]]] = {
+        "vote_accuracy": ("Vote over each segment", "{:.3f}".format),
+        "level_error": ("Mean error in levels", "{:.2f}".format),
+        "rmse": ("Root mean square error", Headline.of(score).text),
+        "r2": ("R squared", "{:.3f}".format),
+        "coverage": ("90% intervals hold in", "{:.0%} of windows".format),
     }
     for key, (name, form) in details.items():
-        lines |= {} if score.get(key) is None else {name: form.format(score[key])}
+        lines |= {} if score.get(key) is None else {name: form(score[key])}
     width = max(map(len, lines))
     for name, text in lines.items():
         typer.echo(f"{name:<{width}}  {text}")
@@ -137,17 +137,18 @@ def print_scores(score: dict[str, Any], prefix: str = "") -> None:
 
 def print_evaluation(result: "Evaluation", prefix: str = "") -> None:
     """Print the scores, each subject and any confusion matrix."""
+    from emgml.evaluation.result import Headline
+
     print_scores(result.to_dict(), prefix)
+    main = Headline.of(result)
     columns = {
-        "balanced accuracy" if result.classes else "mean absolute error": result.subjects,
+        main.title: result.subjects,
         "without adapting": result.unadapted_subjects,
         "RMS only": result.baseline_subjects,
     }
     shown = {title: scores for title, scores in columns.items() if scores}
-    form = "{:.3f}" if result.classes else "{:.3g}"
     rows = [
-        (name, *(form.format(scores[name]) for scores in shown.values()))
-        for name in result.subjects
+        (name, *(main.text(scores[name]) for scores in shown.values())) for name in result.subjects
     ]
     typer.echo()
     print_table(["subject", *shown], rows)

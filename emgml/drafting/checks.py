@@ -35,7 +35,7 @@ def report_trials(trials: list[Trial]) -> None:
     """Warn of the recordings that gave no rows, and of the doubtful ones."""
     for count, text in list_by_kind((trial, trial.problem) for trial in trials):
         warn(f"Left out: {counted(count, 'recording')}. {text}")
-    for _, text in list_by_kind((trial, text) for trial in trials for text in trial.doubts):
+    for _, text in list_by_kind((trial, text) for trial in trials for text in trial.warnings):
         warn(text)
 
 

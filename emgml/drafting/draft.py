@@ -2,9 +2,7 @@
 
 import os
 import re
-import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,12 +16,11 @@ from emgml.drafting.labelling import ForceTrace, Reader, force_trace, label_sess
 from emgml.drafting.page import MARK, segments_page
 from emgml.drafting.settings import Levels, Settings, Words, parse_settings
 from emgml.drafting.trial import Row, Trial, by_session
-from emgml.errors import EmgmlError, EmgmlWarning, warn
+from emgml.errors import EmgmlError, warn, warnings_once
 from emgml.files import PathLike, check_file, write_frame, write_text
 from emgml.study.file_names import is_bids, is_recording, walk, without_suffix
 from emgml.study.labels import order_labels
-
-Progress = Callable[[str, int, int], None]
+from emgml.workers import Progress
 
 _DEFAULT_PERCENTS = {"low": 25.0, "medium": 45.0, "high": 70.0, "max": 100.0}
 _ALWAYS = ["path", "subject", "session", "label", "role", "start", "stop"]
@@ -156,7 +153,7 @@ def draft_manifest(
     names = [name for name in walk(folder) if not _is_manifest(folder / name, path)]
     check_file(path, inputs=(folder / name for name in names if is_recording(name)))
 
-    with _noting() as caught:
+    with warnings_once() as caught:
         trials, unmatched = draft_trials(folder, names, settings, progress)
         classes = class_counts(trials)
         usable = any(row.role != "reference" for trial in trials for row in trial.rows)
@@ -165,7 +162,7 @@ def draft_manifest(
             table = manifest_table(trials, settings, path)
             write_frame(path, table)
             check_study(trials, path)
-    notes = [str(warning.message) for warning in caught]
+    notes = [str(warning) for warning in caught]
     drawn = any(trial.sketch for trial in trials)
     if drawn:
         write_text(page, segments_page(folder.resolve().name, trials, classes, notes, unmatched))
@@ -212,19 +209,6 @@ def _is_manifest(file: Path, out: Path) -> bool:
         and file.is_file()
         and {"path", "subject"} <= set(re.split(r"\W+", _head(file).lower()))
     )
-
-
-@contextmanager
-def _noting() -> Iterator[list[warnings.WarningMessage]]:
-    """Gather the warnings for the page, and then issue them, even after an error."""
-    caught: list[warnings.WarningMessage] = []
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", EmgmlWarning)
-            yield caught
-    finally:
-        for warning in caught:
-            warnings.warn(warning.message, stacklevel=4)
 
 
 def draft_trials(

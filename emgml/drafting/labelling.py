@@ -1,7 +1,6 @@
 """Reading a file of a draft, and giving it rows."""
 
 import re
-import warnings
 from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,7 +10,7 @@ import numpy as np
 from emgml.drafting.settings import Settings
 from emgml.drafting.trial import Row, Trial, sketch, some
 from emgml.dsp.types import Floats
-from emgml.errors import EmgmlError, EmgmlWarning, counted, warn
+from emgml.errors import EmgmlError, counted, recorded_warnings, warn
 from emgml.io.read import read_recording
 from emgml.io.recording import Event, Recording, Signal
 from emgml.io.units import split_unit
@@ -34,13 +33,12 @@ class Reader:
     def read(self, trial: Trial) -> tuple[Recording, str]:
         """Fill in what a trial's file holds. Return it, and the name of its force or labels."""
         settings, channels = self._settings, self._settings.channels or trial.channels
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", EmgmlWarning)
+        with recorded_warnings() as caught:
             recording = read_recording(trial.path, settings.fs, channels, sheet=settings.sheet)
         signal = _find_signal(recording, settings.signal)
         if signal in recording.channels:
             recording = _set_apart(recording, signal)
-        for text in (str(warning.message) for warning in caught):
+        for text in map(str, caught):
             bare = text.removeprefix(f"{trial.path}: ")
             if not bare.startswith(f"Left out {signal}:"):
                 self._doubts[re.sub(r"[\d.]+", "0", bare)].append(text)
@@ -121,9 +119,11 @@ def event_rows(
             "are in seconds, and that the sampling rate is right."
         )
     if set(segments) - set(closed):
-        trial.doubts.append("Its marks have no duration, so each lasts until the next, or the end.")
+        trial.warnings.append(
+            "Its marks have no duration, so each lasts until the next, or the end."
+        )
     elif open_ended and "label" not in settings.keep:
-        trial.doubts.append(
+        trial.warnings.append(
             "Its marks without a duration were taken for comments. To use them, name the labels "
             "with --keep label=..."
         )
@@ -151,7 +151,7 @@ def third_rows(trial: Trial, recording: Recording, settings: Settings) -> list[R
     longest = max(sets, key=lambda span: span[1] - span[0])
     trial.unlabelled = [span for span in sets if span != longest]
     if trial.unlabelled:
-        trial.doubts.append("It has several holds or sets, and only the longest was divided.")
+        trial.warnings.append("It has several holds or sets, and only the longest was divided.")
     (whole,) = _trimmed(trial, [Segment(*longest, "")], settings)
     reference, fresh, fatigued = thirds(whole.start, whole.stop)
     if settings.references:
@@ -167,7 +167,7 @@ def _trimmed(trial: Trial, segments: list[Segment], settings: Settings) -> list[
             "use at all. Check the sampling rate, or give a smaller --trim."
         )
     if lost := len(segments) - len(kept):
-        trial.doubts.append(
+        trial.warnings.append(
             f"Left out {counted(lost, 'segment')}: too short, or beyond the recording."
         )
     return kept
@@ -232,7 +232,7 @@ def label_session(traces: list[ForceTrace], settings: Settings) -> None:
             else:
                 trial.unlabelled.append((start, stop))
         if any(stop - start <= 2 * trim for start, stop in spans):
-            trial.doubts.append(f"Left out the holds that are too short for --trim {trim:g}.")
+            trial.warnings.append(f"Left out the holds that are too short for --trim {trim:g}.")
 
 
 def _find(traces: list[ForceTrace], settings: Settings) -> list[list[Hold]]:
@@ -243,13 +243,13 @@ def _find(traces: list[ForceTrace], settings: Settings) -> list[list[Hold]]:
     forces = [trace.frames - zero for trace, zero in zip(traces, zeros, strict=True)]
     peak = max((extreme(f) for f in forces for extreme in (np.nanmin, np.nanmax)), key=abs)
     for (trial, *_), zero in zip(traces, zeros, strict=True):
-        trial.remark = f"The sensor's zero is {zero:.4g}."
+        trial.caption = f"The sensor's zero is {zero:.4g}."
         if not known.any():
-            trial.doubts.append(
+            trial.warnings.append(
                 "The session's force never rests, so the sensor's zero is taken as 0."
             )
         elif abs(zero - usual) > _REST / 100 * abs(peak):
-            trial.doubts.append(
+            trial.warnings.append(
                 f"Its force rests at {zero:.4g}, but at {usual:.4g} elsewhere in the session. "
                 "Check that neither is a hold."
             )
@@ -269,7 +269,7 @@ def _labels(trial: Trial, percents: list[float], settings: Settings) -> list[str
     labels = [list(levels)[i] for i in distances.argmin(axis=1)]
     for percent, distance in zip(percents, distances.min(axis=1), strict=True):
         if distance > _FAR and percent != 100:
-            trial.doubts.append(
+            trial.warnings.append(
                 f"A hold at {percent:.0f}% of the strongest is far from every level, and was "
                 "labelled with the nearest. Check --levels."
             )

@@ -77,8 +77,8 @@ def _card(anchor: str, trial: Trial, scales: Scales, colours: dict[str, str]) ->
     card: dict[str, Any] = {
         "id": anchor,
         "name": trial.name,
-        "trouble": f"Left out. {trial.problem}" if trial.problem else " ".join(trial.doubts),
-        "remark": trial.remark,
+        "trouble": f"Left out. {trial.problem}" if trial.problem else " ".join(trial.warnings),
+        "caption": trial.caption,
         "picture": None,
         "wide": False,
     }
@@ -90,7 +90,7 @@ def _card(anchor: str, trial: Trial, scales: Scales, colours: dict[str, str]) ->
     if guide:
         lanes.insert(0, (guide, _GUIDE_PIXELS, "{:.4g} to {:.4g}".format(*scales[guide.name])))
     if len(emg) < len(trial.channels or ()):
-        card["remark"] += f" {len(emg)} of its {len(trial.channels or ())} channels are drawn."
+        card["caption"] += f" {len(emg)} of its {len(trial.channels or ())} channels are drawn."
     wide = len(emg[0].lows) == WIDE
     rows = [*trial.rows, *(Row("", "unused", *span) for span in trial.unlabelled)]
     rows.sort(key=lambda row: row.start or 0.0)

@@ -72,8 +72,8 @@ class Trial:
 
     `name` is its path from the folder. `label` is that of the whole file, if it has one.
     `channels` are those to read, and then those that were read. `unlabelled` are contractions
-    that got no row. `problem` says why it has no rows, `doubts` what to check in them, and `remark`
-    is only shown with its picture.
+    that got no row. `problem` says why it has no rows, `warnings` what to check in them, and
+    `caption` is only shown with its picture.
     """
 
     path: Path
@@ -87,8 +87,8 @@ class Trial:
     rows: list[Row] = field(default_factory=list)
     unlabelled: list[tuple[float, float]] = field(default_factory=list)
     problem: str = ""
-    doubts: list[str] = field(default_factory=list)
-    remark: str = ""
+    warnings: list[str] = field(default_factory=list)
+    caption: str = ""
 
     @property
     def subject(self) -> str:

@@ -1,6 +1,5 @@
 """The baseline of a method: RMS alone, with the method's filters, calibration and pooling."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,11 +7,12 @@ from sklearn.base import clone
 from sklearn.pipeline import FeatureUnion
 from sklearn.preprocessing import StandardScaler
 
-from emgml.features.base import Column, FeatureTransformer, Plan
+from emgml.errors import recorded_warnings
+from emgml.features.base import FeatureColumn, FeatureTransformer, Plan
 from emgml.models.adaptation import SessionAdapter
 from emgml.models.calibration import Calibration, ReferenceCalibrator, fit_and_transform
 from emgml.models.classifiers import make_classifier
-from emgml.models.introspection import flatten, is_search, parts_of, thawed
+from emgml.models.introspection import flatten, is_search, parts_of, unfrozen
 from emgml.models.regressors import RMSLine
 from emgml.models.steps import Method
 from emgml.preprocessing.base import SignalTransformer
@@ -25,7 +25,7 @@ class ChannelRMS(FeatureTransformer):
     channel_names = None
 
     def _plan(self, n_times: int) -> Plan:
-        return Plan([Column("rms", True)], lambda rows: rows.std(axis=1, keepdims=True))
+        return Plan([FeatureColumn("rms", True)], lambda rows: rows.std(axis=1, keepdims=True))
 
 
 def baseline_steps(method: Method, window_shape: tuple[int, ...], predictor: str) -> list[Any]:
@@ -55,9 +55,9 @@ def _filters(estimator: Any, shape: tuple[int, ...]) -> list[Any]:
             first, *others = (_filters(part, shape) for _, part in step.transformer_list)
             shared = [f for f in first if all(repr(f) in map(repr, other) for other in others)]
             return found + shared
-        if isinstance(thawed(step), WaveletDenoiser):
+        if isinstance(unfrozen(step), WaveletDenoiser):
             continue
-        if not (isinstance(thawed(step), SignalTransformer) or _acts_as_filter(step, shape)):
+        if not (isinstance(unfrozen(step), SignalTransformer) or _acts_as_filter(step, shape)):
             break
         found.append(step)
     return found
@@ -69,7 +69,7 @@ def _acts_as_filter(step: Any, shape: tuple[int, ...]) -> bool:
         return False
     noise = np.random.default_rng(0).normal(size=shape)
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with recorded_warnings():
             out = np.asarray(fit_and_transform(clone(step), np.stack([noise, 10 * noise]), None))
     except Exception:  # It needs labels or more windows, so it is no filter.
         return False

@@ -11,15 +11,14 @@ import numpy as np
 import pandas as pd
 
 from emgml.errors import warn
-from emgml.evaluation.prepare import Described, Opened, StudyInMemory
+from emgml.evaluation.prepare import PreparedStudy, StudyInMemory
 from emgml.models.introspection import parts_of, ungrouped_folds
-from emgml.models.recipe import Recipe
 from emgml.preprocessing.base import WindowTransformer
 from emgml.study.notes import quality_summary
 from emgml.study.study import Study
 from emgml.tasks.classification import speaks_of_fatigue
 
-CHOSEN_HERE = (
+_CHOSEN_HERE = (
     "This recipe won a search on recordings of this same study, so its score here is optimistic. "
     "Report the search's nested score."
 )
@@ -29,30 +28,29 @@ _MOST_MARKS = 200
 _PIECE = 4096
 
 
-def warn_of_study(opened: Opened, described: Described) -> list[str]:
+def warn_of_study(prepared: PreparedStudy) -> list[str]:
     """Warn of each thing that the user should check. Return these after the study's own notes."""
-    found = [*opened.warnings, *_cautions(opened, described)]
+    found = [*prepared.warnings, *_cautions(prepared)]
     for text in found:
         warn(text)
-    return described.study.notes + found
+    return prepared.study.notes + found
 
 
-def _cautions(opened: Opened, described: Described) -> Iterator[str]:
-    study, recipe, estimator = described.study, described.method.recipe, described.method.estimator
-    as_given = opened.source.study if isinstance(opened.source, StudyInMemory) else study
-    if recipe and was_chosen_on(recipe, as_given):
-        yield CHOSEN_HERE
+def _cautions(prepared: PreparedStudy) -> Iterator[str]:
+    study, recipe, estimator = prepared.study, prepared.method.recipe, prepared.method.estimator
+    if was_chosen_here(prepared):
+        yield _CHOSEN_HERE
     if recipe and recipe.name == "level" and speaks_of_fatigue(study.classes):
         yield "The labels speak of fatigue, and this is the recipe for levels. Try --task fatigue."
-    if opened.task == "fatigue" and described.task.fresh is None:
+    if prepared.task_name == "fatigue" and prepared.task.fresh is None:
         yield (
             "The labels do not say which class is fresh, so there is no check that fatigue is told "
             "from effort. Name that class 'fresh'."
         )
     yield from (text for text, serious in quality_summary(study.quality) if serious)
     yield from _missing_classes(study)
-    if described.method.uses_reference:
-        yield from _weak_references(described)
+    if prepared.method.uses_reference:
+        yield from _weak_references(prepared)
     if recipe is None:
         yield from _other_rates(study, estimator)
         yield from ungrouped_folds(estimator)
@@ -68,8 +66,8 @@ def _missing_classes(study: Study) -> Iterator[str]:
         )
 
 
-def _weak_references(described: Described) -> Iterator[str]:
-    table = described.study.metadata.assign(effort=described.efforts)
+def _weak_references(prepared: PreparedStudy) -> Iterator[str]:
+    table = prepared.study.metadata.assign(effort=prepared.efforts)
     medians = table.groupby(["subject", "session"])["effort"].median()
     if odd := medians.index[medians > max(1, _ODD_REFERENCE * np.median(medians))].tolist():
         names = ", ".join(" ".join(key).strip() for key in odd)
@@ -95,10 +93,12 @@ def study_marks(study: Study) -> str:
     return " ".join([mark for mark in chain(*turns) if mark][:_MOST_MARKS])
 
 
-def was_chosen_on(recipe: Recipe, study: Study) -> bool:
-    """Whether a search chose this recipe on any of the study's recordings."""
-    if not (marks := set(str(recipe.to_dict().get("chosen_on", "")).split())):
+def was_chosen_here(prepared: PreparedStudy) -> bool:
+    """Whether a search chose the recipe on any of the study's recordings."""
+    recipe, source = prepared.method.recipe, prepared.source
+    if not (marks := set(str(recipe.to_dict().get("chosen_on", "") if recipe else "").split())):
         return False
+    study = source.study if isinstance(source, StudyInMemory) else prepared.study
     return not marks.isdisjoint(
         chain([_first_release_mark(study)], *_marks_by_subject(study).values())
     )

@@ -6,14 +6,14 @@ from sklearn.base import BaseEstimator
 
 from emgml.errors import EmgmlError, warn
 from emgml.evaluation.cautions import warn_of_study
-from emgml.evaluation.fitting import Targets, fit_folds, joined
+from emgml.evaluation.fitting import Fit, Protocol, fit_folds, joined
 from emgml.evaluation.importance import feature_importance
 from emgml.evaluation.options import StudyOptions
-from emgml.evaluation.prepare import describe_study, open_study
+from emgml.evaluation.prepare import PreparedStudy, prepare
 from emgml.evaluation.result import Evaluation
 from emgml.evaluation.scoring import add_unadapted, amplitude_control, score
 from emgml.files import PathLike
-from emgml.models.recipe import Recipe, spelt_out
+from emgml.models.recipe import Recipe, with_defaults
 from emgml.options import whole_number, with_options
 from emgml.prediction.fitted import Fitted, RestGate
 from emgml.prediction.model import Model
@@ -69,18 +69,24 @@ def evaluate(
     """
     settings = StudyOptions(**options)
     adapt = whole_number("adapt", adapt, minimum=0)
-    opened = open_study(study, recipe, settings)
-    described = describe_study(opened, settings)
-    notes = warn_of_study(opened, described)
-    targets = Targets.of(described, settings.cv, adapt=adapt)
-    fits = fit_folds(described.own, targets, settings)
-    result = score(described, targets, joined(fits, targets, adapted=True), notes, settings)
-    result.amplitude_control = amplitude_control([(described, fits)], targets)
-    if adapt:
-        add_unadapted(result, targets, joined(fits, targets), adapt)
+    prepared = prepare(study, recipe, settings)
+    result, protocol, fits = _cross_validate(prepared, settings, adapt)
     if importance:
-        result.importance = feature_importance(described, targets, fits, settings.seed)
+        result.importance = feature_importance(prepared, protocol, fits, settings.seed)
     return result
+
+
+def _cross_validate(
+    prepared: PreparedStudy, options: StudyOptions, adapt: int = 0
+) -> tuple[Evaluation, Protocol, list[Fit]]:
+    notes = warn_of_study(prepared)
+    protocol = Protocol.of(prepared, options.cv, adapt=adapt)
+    fits = fit_folds(prepared.own, protocol, options)
+    result = score(prepared, protocol, joined(fits, protocol, adapted=True), notes, options)
+    result.amplitude_control = amplitude_control([(prepared, fits)], protocol)
+    if adapt:
+        add_unadapted(result, protocol, joined(fits, protocol), adapt)
+    return result, protocol, fits
 
 
 @with_options(StudyOptions)
@@ -122,22 +128,15 @@ def train(
             "with its fit method."
         )
     settings = StudyOptions(**options)
-    opened = open_study(study, recipe, settings)
-    described = describe_study(opened, settings)
-    notes = warn_of_study(opened, described)
-    targets = Targets.of(described, settings.cv)
-    fits = fit_folds(described.own, targets, settings)
-    predicted = joined(fits, targets)
-    result = score(described, targets, predicted, notes, settings)
-    result.amplitude_control = amplitude_control([(described, fits)], targets)
-
-    (stage, steps, _), task, origin = described.own, targets.task, result.origin
-    steps = [*stage.done, *stage.fit(steps, targets.y, targets.groups, adaptable=True)]
-    task = task.knowing_errors(targets.truth, predicted)
+    prepared = prepare(study, recipe, settings)
+    result, protocol, fits = _cross_validate(prepared, settings)
+    (stage, steps, _), task, origin = prepared.own, protocol.task, result.origin
+    steps = [*stage.done, *stage.fit(steps, protocol.y, protocol.groups, adaptable=True)]
+    task = task.knowing_errors(protocol.truth, joined(fits, protocol))
     gate = RestGate.learn(
-        described.efforts, task.kinds(targets.truth), knows_rest=bool(origin.rest)
+        prepared.efforts, task.kinds(protocol.truth), knows_rest=bool(origin.rest)
     )
-    called_rest = int(is_rest(described.efforts, gate.floor).sum())
+    called_rest = int(is_rest(prepared.efforts, gate.floor).sum())
     if called_rest > _MUCH_REST * result.n_windows:
         result.notes.append(
             f"predict would call {called_rest} of the {result.n_windows} labelled windows rest, "
@@ -145,5 +144,5 @@ def train(
         )
         warn(result.notes[-1])
     assert result.recipe is not None
-    fitted = Fitted(spelt_out(result.recipe), origin.montage, task, steps, gate)
+    fitted = Fitted.of(with_defaults(result.recipe), origin.montage, task, steps, gate)
     return Model(result.to_dict() | {"called_rest": called_rest}, fitted, origin.files)

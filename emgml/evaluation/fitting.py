@@ -10,7 +10,7 @@ import numpy as np
 from emgml.dsp.types import Floats, Indices
 from emgml.errors import warnings_once
 from emgml.evaluation.options import StudyOptions
-from emgml.evaluation.prepare import Described, Unfinished
+from emgml.evaluation.prepare import PreparedStudy, RemainingSteps
 from emgml.evaluation.splits import Folds, Split, make_folds
 from emgml.models.offsets import codes
 from emgml.models.steps import Groups, predict, transform
@@ -18,7 +18,7 @@ from emgml.tasks.task import Task
 
 
 @dataclass(frozen=True)
-class Targets:
+class Protocol:
     """The task; and each window's target as given and as encoded, its subject and its fold."""
 
     task: Task
@@ -29,9 +29,11 @@ class Targets:
     groups: Groups
 
     @classmethod
-    def of(cls, described: Described, cv: str, *, at_least: int = 2, adapt: int = 0) -> "Targets":
+    def of(
+        cls, prepared: PreparedStudy, cv: str, *, at_least: int = 2, adapt: int = 0
+    ) -> "Protocol":
         """Divide a study into `at_least` folds, with `adapt` segments of each class given."""
-        study, task, table = described.study, described.task, described.study.metadata
+        study, task, table = prepared.study, prepared.task, prepared.study.metadata
         folds = make_folds(study, cv, at_least=at_least, adapt=adapt)
         subjects = np.unique(study.groups, return_inverse=True)[1]
         groups = Groups(folds.of_window, codes(subjects, table["session"]), codes(table["stretch"]))
@@ -55,65 +57,65 @@ class Fit(NamedTuple):
     adapted: np.ndarray
 
 
-def fit_split(shared: tuple[Unfinished, Targets], held_out: list[int]) -> Fit:
+def fit_split(shared: tuple[RemainingSteps, Protocol], held_out: list[int]) -> Fit:
     """Fit on the windows outside the `held_out` folds, and predict those inside."""
-    (stage, steps, _), targets = shared
-    split, y, groups = targets.folds.split(held_out), targets.y, targets.groups
+    (stage, steps, _), protocol = shared
+    split, y, groups = protocol.folds.split(held_out), protocol.y, protocol.groups
     fitted = stage.rows(split.train).fit(
         steps, y[split.train], groups.rows(split.train), adaptable=bool(len(split.given))
     )
-    predicted = targets.task.encode(predict(fitted, stage.rows(split.scored).values))
+    predicted = protocol.task.encode(predict(fitted, stage.rows(split.scored).values))
     adapted = predicted.copy()
     # A class that no one in training has can say nothing of an offset.
     usable = split.given
-    if len(usable) and targets.task.classes:
-        usable = usable[np.isin(targets.truth[usable], targets.truth[split.train])]
+    if len(usable) and protocol.task.classes:
+        usable = usable[np.isin(protocol.truth[usable], protocol.truth[split.train])]
     for session in np.unique(groups.sessions[usable]):
         given = usable[groups.sessions[usable] == session]
         own = groups.sessions[split.scored] == session
         features = transform(fitted[:-1], stage.rows(given).values)
         last = fitted[-1].adapt(features, y[given], segments=groups.segments[given])
         values = stage.rows(split.scored[own]).values
-        adapted[own] = targets.task.encode(predict([*fitted[:-1], last], values))
+        adapted[own] = protocol.task.encode(predict([*fitted[:-1], last], values))
     return Fit(split, fitted, predicted, adapted)
 
 
 def fit_folds(
-    method: Unfinished, targets: Targets, options: StudyOptions | None = None
+    method: RemainingSteps, protocol: Protocol, options: StudyOptions | None = None
 ) -> list[Fit]:
     """Hold out each fold in turn. With `options`, use their workers and report progress."""
     options, done = options or StudyOptions(), count(1)
-    tasks = [[fold] for fold in range(targets.folds.count)]
+    tasks = [[fold] for fold in range(protocol.folds.count)]
     with warnings_once():
         return options.workers(own_code=method.is_recipe).map(
             fit_split,
-            (method, targets),
+            (method, protocol),
             tasks,
             lambda _: options.report("Cross-validating", next(done), len(tasks)),
         )
 
 
-def joined(fits: Sequence[Fit], targets: Targets, *, adapted: bool = False) -> np.ndarray:
+def joined(fits: Sequence[Fit], protocol: Protocol, *, adapted: bool = False) -> np.ndarray:
     """Return the predictions of several splits, each in its window's place."""
-    predicted = np.zeros_like(targets.truth)
+    predicted = np.zeros_like(protocol.truth)
     for fit in fits:
         predicted[fit.split.scored] = fit.adapted if adapted else fit.predicted
     return predicted
 
 
-def inner_scores(method: Unfinished, targets: Targets) -> Floats:
+def inner_scores(method: RemainingSteps, protocol: Protocol) -> Floats:
     """Cross-validate within the training part of each outer fold; return one score for each.
 
     Training without folds a and b serves both a's inner split b and b's inner split a, which
     halves the number of fits.
     """
-    folds = targets.folds
+    folds = protocol.folds
     done: dict[frozenset[int], Fit] = {}
     scores = np.empty(folds.count)
     for outer in range(folds.count):
         keys = [frozenset([outer, *inner]) for inner in folds.inner(outer)]
         for key in set(keys) - set(done):
-            done[key] = fit_split((method, targets), sorted(key))._replace(steps=())
-        predicted = joined([done[key] for key in keys], targets)
-        scores[outer] = targets.scores(predicted, folds.of_window != outer).mean()
+            done[key] = fit_split((method, protocol), sorted(key))._replace(steps=())
+        predicted = joined([done[key] for key in keys], protocol)
+        scores[outer] = protocol.scores(predicted, folds.of_window != outer).mean()
     return scores

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emgml.evaluation.fitting import Fit, Targets, joined
-from emgml.evaluation.prepare import Described
+from emgml.evaluation.fitting import Fit, Protocol, joined
+from emgml.evaluation.prepare import PreparedStudy
 from emgml.models.calibration import Calibration, ReferenceCalibrator
 from emgml.models.steps import names_after, predict, transform
 
@@ -15,7 +15,7 @@ _SHUFFLES = 3
 
 
 def feature_importance(
-    described: Described, targets: Targets, fits: Sequence[Fit], seed: int
+    prepared: PreparedStudy, protocol: Protocol, fits: Sequence[Fit], seed: int
 ) -> pd.DataFrame | None:
     """Return each feature's score `alone`, and the `drop` in the score when it is shuffled.
 
@@ -23,7 +23,7 @@ def feature_importance(
     drop understates them; the score alone does not. None if the predictor's input is not a
     feature matrix, or has other columns in each fold.
     """
-    rng, task, stage = np.random.default_rng(seed), targets.task, described.own.stage
+    rng, task, stage = np.random.default_rng(seed), protocol.task, prepared.own.stage
     n_front = _steps_to_features(fits[0].steps, stage.rows(fits[0].split.scored).values)
     if n_front is None:
         return None
@@ -33,7 +33,7 @@ def feature_importance(
             transform(steps[:n_front], stage.rows(rows).values)
             for rows in (split.train, split.scored)
         )
-        truth, pairs = targets.truth[split.train], zip(*map(_columns, (known, held)), strict=True)
+        truth, pairs = protocol.truth[split.train], zip(*map(_columns, (known, held)), strict=True)
         alone.append([task.from_one_feature(old, truth, new) for old, new in pairs])
         shuffled.append(
             [
@@ -48,10 +48,10 @@ def feature_importance(
 
     def mean_score(by_fold: Sequence[np.ndarray]) -> float:
         others = [fit._replace(predicted=own) for fit, own in zip(fits, by_fold, strict=True)]
-        return float(targets.scores(joined(others, targets)).mean())
+        return float(protocol.scores(joined(others, protocol)).mean())
 
     whole = mean_score([fit.predicted for fit in fits])
-    names = names_after([*stage.done, *fits[0].steps[:n_front]], described.study.channels)
+    names = names_after([*stage.done, *fits[0].steps[:n_front]], prepared.study.channels)
     table = pd.DataFrame(
         {
             "feature": names or [f"x{i}" for i in range(len(alone[0]))],

@@ -22,7 +22,7 @@ from emgml.segments.rest import prevailing_level
 from emgml.segments.windows import Windowing
 from emgml.study.loading import StudyFiles
 from emgml.study.referenced import with_values
-from emgml.study.study import Describer, Study, described, with_filters, without_references
+from emgml.study.study import Extractor, Study, with_features, with_filters, without_references
 from emgml.tasks.classification import Classification, fresh_class
 from emgml.tasks.regression import Regression
 from emgml.tasks.task import Task, for_task, task_of
@@ -32,10 +32,6 @@ _NO_REFERENCE = (
     "between people count against the score. Give each session a reference (a maximal "
     "contraction, or the start of a hold): a row with the role 'reference', or without a manifest, "
     "a folder named so beside the labels."
-)
-_RAW = (
-    "The windows were raw, so the recipe's filters were applied to each on its own. It is better "
-    "to filter whole signals, with band and mains in cut_windows."
 )
 GAINS = {"half": 0.5, "twice": 2.0}
 
@@ -48,37 +44,67 @@ class StudyInMemory:
         self.study, self.origin, self.has_reference = study, study.origin, study.has_reference
         self.window_shape, self.labels = study.X.shape[1:], study.classes
 
-    def read(self, describers: Sequence[Describer], *_: Any) -> list[Study]:
-        """Return a study for each describer, whose `X` holds what that makes of the windows."""
-        return [described(self.study, describer) for describer in describers]
+    def read(self, extractors: Sequence[Extractor], *_: Any) -> list[Study]:
+        """Return a study for each extractor, whose `X` holds what that makes of the windows."""
+        return [with_features(self.study, extractor) for extractor in extractors]
+
+
+Windows = StudyFiles | StudyInMemory
+
+
+class RemainingSteps(NamedTuple):
+    """A method whose first steps have been run on every window. The `steps` left run in folds."""
+
+    stage: Stage
+    steps: Sequence[Any]
+    is_recipe: bool = False
 
 
 @dataclass(frozen=True)
-class Opened:
-    """A study that is ready to be read, its task's name, the method, and what to say of them."""
+class PreparedStudy:
+    """A study that has been read. `efforts` holds each window's level, relative to its reference.
 
-    source: StudyFiles | StudyInMemory
-    task: str
+    For fatigue, `resized` is `own.stage` for the same windows at half and at twice their size.
+    `source` is what it was read from, and `warnings` what to say of that and of the method.
+    """
+
+    study: Study
     method: Method
+    own: RemainingSteps
+    baseline: RemainingSteps
+    efforts: Floats
+    task: Task
+    resized: dict[str, Stage]
+    source: Windows
+    task_name: str
     warnings: Sequence[str] = ()
 
 
-def open_study(study: Study | PathLike, given: Any, options: StudyOptions) -> Opened:
-    """Settle the task, the windows, and the method as it will be run."""
+def prepare(
+    study: Study | PathLike, given: Any, options: StudyOptions, *, features: bool = True
+) -> PreparedStudy:
+    """Settle the task, the windows and the method as it will be run; then read the study.
+
+    `given` is a recipe or an estimator, and `features` is as in `extract_features`.
+    """
     given = given if given is None or isinstance(given, BaseEstimator) else load_recipe(given)
     task = _task_name(study, given, options)
     default = load_recipe(task)
     seconds = windowing_of(default).window
     study = for_task(study, task) if isinstance(study, Study) else study
+    warnings: list[str] = []
     if not isinstance(given, BaseEstimator):
-        return _with_recipe(study, task, given or default, seconds, options)
-    if uses_reference(given) and not options.calibrate:
+        source, given, warnings = _with_recipe(study, task, given or default, seconds, options)
+    elif uses_reference(given) and not options.calibrate:
         raise EmgmlError(
             "The estimator has a ReferenceCalibrator, which calibrate=False cannot turn off. "
             "Give it reference=False."
         )
-    source = _source(study, Windowing(seconds), uses_reference(given), options)
-    return Opened(source, task, Method.of(given, source.origin.montage.fs, options.seed))
+    else:
+        source = _source(study, Windowing(seconds), uses_reference(given), options)
+    method = Method.of(given, source.origin.montage.fs, options.seed)
+    prepared = extract_features(source, task, method, options, features=features)
+    return replace(prepared, warnings=warnings)
 
 
 def _task_name(study: Study | PathLike, given: Any, options: StudyOptions) -> str:
@@ -104,7 +130,7 @@ def _task_name(study: Study | PathLike, given: Any, options: StudyOptions) -> st
 
 def _source(
     study: Study | PathLike, windowing: Windowing, calibrate: bool, options: StudyOptions
-) -> StudyFiles | StudyInMemory:
+) -> Windows:
     calibrate = calibrate and options.calibrate
     if not isinstance(study, Study):
         return StudyFiles(
@@ -143,12 +169,11 @@ def _as_asked(windowing: Windowing, options: StudyOptions) -> Windowing:
 
 def _with_recipe(
     study: Study | PathLike, task: str, recipe: Recipe, seconds: float, options: StudyOptions
-) -> Opened:
+) -> tuple[Windows, Recipe, list[str]]:
     """Make the recipe say what is really done: the study's windows, with or without references."""
     wanted, warnings = windowing_of(recipe, seconds), []
     if isinstance(study, Study):
-        study, was_raw = with_filters(study, _as_asked(wanted, options))
-        study = replace(study, notes=[*study.notes, _RAW]) if was_raw else study
+        study = with_filters(study, _as_asked(wanted, options))
         own = replace(
             study.origin.windowing, causal=wanted.causal and study.origin.windowing.causal
         )
@@ -166,51 +191,27 @@ def _with_recipe(
         changes |= {"classifier": None, "regressor": load_recipe(task).to_dict()["regressor"]}
     fs = source.origin.montage.fs
     as_run = with_windowing(recipe, source.origin.windowing, fs).updated(changes)
-    return Opened(source, task, Method.of(as_run, fs, options.seed), warnings)
+    return source, as_run, warnings
 
 
-class Unfinished(NamedTuple):
-    """A method whose first steps have been run on every window. The `steps` left run in folds."""
-
-    stage: Stage
-    steps: Sequence[Any]
-    is_recipe: bool = False
-
-
-@dataclass(frozen=True)
-class Described:
-    """A study that has been read. `efforts` holds each window's level, relative to its reference.
-
-    For fatigue, `resized` is `own.stage` for the same windows at half and at twice their size.
-    """
-
-    study: Study
-    method: Method
-    own: Unfinished
-    baseline: Unfinished
-    efforts: Floats
-    task: Task
-    resized: dict[str, Stage]
-
-
-def describe_study(opened: Opened, options: StudyOptions, *, features: bool = True) -> Described:
+def extract_features(
+    source: Windows, task: str, method: Method, options: StudyOptions, *, features: bool = True
+) -> PreparedStudy:
     """Run the steps that learn nothing, while the windows are read.
 
     Without `features`, none of the method's own steps is run, and the study keeps its windows.
     """
-    method, shape = opened.method, opened.source.window_shape
-    kind = Regression if opened.task == "force" else Classification
+    shape = source.window_shape
+    kind = Regression if task == "force" else Classification
     steps = baseline_steps(method, shape, kind.baseline)
     front = fit_front(method.steps, shape) if features else Stage(None)
     baseline_front = fit_front(steps, shape)
-    describers = [partial(_describe, one.done) for one in (front, baseline_front)]
-    labels, is_recipe = opened.source.labels, method.recipe is not None
-    gains = (
-        GAINS if features and kind is Classification and fresh_class(labels, opened.task) else {}
-    )
-    resizers = [partial(_describe, front.done, gain=gain) for gain in gains.values()]
-    own, baseline, levels, *others = opened.source.read(
-        [*describers, _levels, *resizers], options.workers(own_code=is_recipe), options.progress
+    extractors = [partial(_extract, one.done) for one in (front, baseline_front)]
+    labels, is_recipe = source.labels, method.recipe is not None
+    gains = GAINS if features and kind is Classification and fresh_class(labels, task) else {}
+    resizers = [partial(_extract, front.done, gain=gain) for gain in gains.values()]
+    own, baseline, levels, *others = source.read(
+        [*extractors, _levels, *resizers], options.workers(own_code=is_recipe), options.progress
     )
 
     def values(study: Study) -> Any:
@@ -222,18 +223,20 @@ def describe_study(opened: Opened, options: StudyOptions, *, features: bool = Tr
         scaled = with_values(usual, study.X, usual.references) if method.uses_reference else study.X
         return replace(front, values=scaled)
 
-    return Described(
+    return PreparedStudy(
         study=own,
         method=method,
-        own=Unfinished(
+        own=RemainingSteps(
             replace(front, values=values(own)), method.steps[len(front.done) :], is_recipe
         ),
-        baseline=Unfinished(
+        baseline=RemainingSteps(
             replace(baseline_front, values=values(baseline)), steps[len(baseline_front.done) :]
         ),
         efforts=efforts_of(values(levels)),
-        task=task_of(own, opened.task),
+        task=task_of(own, task),
         resized={name: resized(study) for name, study in zip(gains, others, strict=True)},
+        source=source,
+        task_name=task,
     )
 
 
@@ -241,5 +244,5 @@ def _levels(windows: np.ndarray) -> Floats:
     return prevailing_level(windows.reshape(len(windows), -1, windows.shape[-1]))
 
 
-def _describe(steps: Sequence[Any], windows: np.ndarray, gain: float = 1) -> np.ndarray:
+def _extract(steps: Sequence[Any], windows: np.ndarray, gain: float = 1) -> np.ndarray:
     return np.asarray(transform(steps, windows if gain == 1 else gain * windows))

@@ -1,8 +1,10 @@
 """The outcome of a cross-validation."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from emgml.errors import counted
@@ -56,6 +58,10 @@ class Evaluation:
     adapt, unadapted, unadapted_subjects
         How many segments of each class were given; and the headline on the same windows without
         adapting, in all and for each subject.
+    n_given : int
+        How many windows were given for adapting, and not scored.
+    chosen_here : bool
+        Whether a search chose the recipe on this same study, which makes the score optimistic.
     predictions : DataFrame
         `Study.metadata` of the scored windows, with `fold` and `predicted`; for force, also the
         true `value`.
@@ -114,6 +120,8 @@ class Evaluation:
     adapt: int = 0
     unadapted: float | None = None
     unadapted_subjects: dict[str, float] | None = None
+    n_given: int = 0
+    chosen_here: bool = False
 
     @property
     def n_windows(self) -> int:
@@ -149,21 +157,55 @@ class Evaluation:
         )
 
 
-def headlines(score: dict[str, Any]) -> dict[str, str]:
+@dataclass(frozen=True)
+class Headline:
+    """The main score of a task. `key` names it in tables, and `title` in running text."""
+
+    key: str
+    title: str
+    value: float
+    constant: float
+    constant_title: str
+    unit: str = ""
+
+    @classmethod
+    def of(cls, result: Evaluation | Mapping[str, Any]) -> "Headline":
+        """Return the balanced accuracy, or the mean absolute error, of a result or its dict."""
+        score = vars(result) if isinstance(result, Evaluation) else result
+        if score.get("classes"):
+            key = "balanced_accuracy"
+            return cls(key, "balanced accuracy", score[key], score["chance"], "chance")
+        error, constant, unit = score["mae"], score["constant"], score["unit"] or ""
+        return cls("mae", "mean absolute error", error, constant, "best constant", unit)
+
+    @property
+    def is_error(self) -> bool:
+        """Whether lower is better."""
+        return self.key == "mae"
+
+    def text(self, number: float) -> str:
+        """Write an accuracy with three decimals, and an error with three digits or more."""
+        return error_text(self.value)(number) if self.is_error else f"{number:.3f}"
+
+    def with_unit(self, number: float) -> str:
+        """Write a score for running text."""
+        return f"{self.text(number)} {self.unit}".strip().replace(" %", "%")
+
+
+def error_text(typical: float) -> Callable[[float], str]:
+    """Return a format that gives a typical error three digits, and the others its decimals."""
+    decimals = int(np.clip(2 - np.floor(np.log10(typical or 1)), 0, 12))
+    return lambda number: f"{number:z.{decimals}f}"
+
+
+def headlines(score: Mapping[str, Any]) -> dict[str, str]:
     """Return the main figures of `Evaluation.to_dict` as text, by their names in words."""
-    is_force = "mae" in score
-    number = ("{:.3g}" if is_force else "{:.3f}").format
-    ends = score["interval"]
-    span = f" (95% interval {number(ends[0])} to {number(ends[1])})" if ends else ""
-    if is_force:
-        headline = f"{number(score['mae'])} {score['unit']}".strip().replace(" %", "%")
-        lines = {"Mean absolute error": headline + span}
-    else:
-        lines = {"Balanced accuracy": number(score["balanced_accuracy"]) + span}
+    main, ends = Headline.of(score), score["interval"]
+    span = f" (95% interval {main.text(ends[0])} to {main.text(ends[1])})" if ends else ""
     others = {
-        "unadapted": "Without adapting",
-        "chance": "Chance",
-        "constant": "Best constant",
-        "baseline": "RMS-only baseline",
+        "Without adapting": score.get("unadapted"),
+        main.constant_title.capitalize(): main.constant,
+        "RMS-only baseline": score["baseline"],
     }
-    return lines | {title: number(score[key]) for key, title in others.items() if key in score}
+    lines = {title: main.text(value) for title, value in others.items() if value is not None}
+    return {main.title.capitalize(): main.with_unit(main.value) + span, **lines}

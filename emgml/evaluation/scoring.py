@@ -8,9 +8,10 @@ import pandas as pd
 
 from emgml.dsp.types import Floats
 from emgml.errors import counted, warn
-from emgml.evaluation.fitting import Fit, Targets, fit_folds, joined
+from emgml.evaluation.cautions import was_chosen_here
+from emgml.evaluation.fitting import Fit, Protocol, fit_folds, joined
 from emgml.evaluation.options import StudyOptions
-from emgml.evaluation.prepare import Described
+from emgml.evaluation.prepare import PreparedStudy
 from emgml.evaluation.result import Evaluation
 from emgml.models.steps import predict
 from emgml.tasks.statistics import interval, is_clearly_above
@@ -18,19 +19,21 @@ from emgml.tasks.task import Task
 
 
 def score(
-    described: Described,
-    targets: Targets,
+    prepared: PreparedStudy,
+    protocol: Protocol,
     predicted: np.ndarray,
     notes: list[str],
     options: StudyOptions,
 ) -> Evaluation:
     """Score a prediction of every window, beside the best constant answer and the baseline."""
-    study, method, task, folds = described.study, described.method, targets.task, targets.folds
+    study, method, task, folds = prepared.study, prepared.method, protocol.task, protocol.folds
     rows = ~folds.given
-    truth, subjects, table = targets.truth[rows], targets.subjects[rows], study.metadata[rows]
-    scores = targets.scores(predicted)
+    truth, subjects, table = protocol.truth[rows], protocol.subjects[rows], study.metadata[rows]
+    scores = protocol.scores(predicted)
     constant = task.constant_scores(truth, subjects)
-    baseline = targets.scores(joined(fit_folds(described.baseline, targets), targets, adapted=True))
+    baseline = protocol.scores(
+        joined(fit_folds(prepared.baseline, protocol), protocol, adapted=True)
+    )
     if folds.protocol != "subject":
         notes = [
             *notes,
@@ -58,6 +61,8 @@ def score(
         cv=folds.protocol,
         calibrated=method.uses_reference,
         seed=options.seed,
+        n_given=int(folds.given.sum()),
+        chosen_here=was_chosen_here(prepared),
         origin=replace(study.origin, files=[*study.origin.files, *recipe_file]),
     )
 
@@ -82,13 +87,15 @@ def verdict(task: Task, scores: Floats, constant: Floats, baseline: Floats) -> s
     return f"{start}, but not clearly {better} {rms}."
 
 
-def add_unadapted(result: Evaluation, targets: Targets, predicted: np.ndarray, count: int) -> None:
+def add_unadapted(
+    result: Evaluation, protocol: Protocol, predicted: np.ndarray, count: int
+) -> None:
     """Put the score without adapting, on the same windows, beside an adapted one."""
-    scores, sign = targets.scores(predicted), targets.task.sign
+    scores, sign = protocol.scores(predicted), protocol.task.sign
     result.adapt, result.unadapted = count, float(scores.mean())
     result.unadapted_subjects = dict(zip(result.subjects, scores.tolist(), strict=True))
     adapted, before = sign * np.array(list(result.subjects.values())), sign * scores
-    if not targets.folds.given.any():
+    if not result.n_given:
         result.notes.append(
             f"No class has more than {counted(count, 'segment')} in any session, so none could be "
             "given and nothing was adapted. Record more contractions of each class."
@@ -104,23 +111,23 @@ def add_unadapted(result: Evaluation, targets: Targets, predicted: np.ndarray, c
 
 
 def amplitude_control(
-    fitted: Sequence[tuple[Described, Sequence[Fit]]], targets: Targets
+    fitted: Sequence[tuple[PreparedStudy, Sequence[Fit]]], protocol: Protocol
 ) -> dict[str, float] | None:
     """Return the share of fresh windows called fatigued: at half, the same and twice their size.
 
     A method that tells fatigue from effort gives the same share at each. None if not of fatigue.
     """
-    task = targets.task
+    task = protocol.task
     if task.fresh is None or not fitted or not fitted[0][0].resized:
         return None
     fresh = task.encode([task.fresh])[0]
-    rows = (targets.truth == fresh) & ~targets.folds.given
+    rows = (protocol.truth == fresh) & ~protocol.folds.given
     called = {name: np.zeros(len(rows)) for name in ("half", "same", "twice")}
-    for described, fits in fitted:
+    for prepared, fits in fitted:
         for fit in fits:
             scored = fit.split.scored
             called["same"][scored] = fit.predicted != fresh
-            for name, stage in described.resized.items():
+            for name, stage in prepared.resized.items():
                 predicted = predict(fit.steps, stage.rows(scored).values)
                 called[name][scored] = task.encode(predicted) != fresh
-    return pd.DataFrame(called)[rows].groupby(targets.subjects[rows]).mean().mean().to_dict()
+    return pd.DataFrame(called)[rows].groupby(protocol.subjects[rows]).mean().mean().to_dict()

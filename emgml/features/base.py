@@ -9,7 +9,7 @@ from emgml.errors import EmgmlError, counted
 from emgml.preprocessing.base import Kernel, WindowTransformer, iter_blocks
 
 
-class Column(NamedTuple):
+class FeatureColumn(NamedTuple):
     """One value that is computed for each channel.
 
     `positive` is True for a value that is above zero for any real signal, which calibration
@@ -24,7 +24,7 @@ class Column(NamedTuple):
 class Plan(NamedTuple):
     """The columns of one channel, and the function from (n_rows, n_times) to (n_rows, columns)."""
 
-    columns: Sequence[Column]
+    columns: Sequence[FeatureColumn]
     compute: Kernel
 
 
@@ -78,11 +78,11 @@ class FeatureTransformer(WindowTransformer):
         channels = self._channel_labels(input_features)
         return np.asarray([f"{ch}_{col.name}" for ch in channels for col in columns], dtype=object)
 
-    def _columns(self) -> list[Column]:
+    def _columns(self) -> list[FeatureColumn]:
         """Describe each column of the output."""
         return list(self._plan(self.n_times_in_).columns) * self.n_channels_in_
 
 
-def output_columns(transformer: FeatureTransformer) -> list[Column]:
+def output_columns(transformer: FeatureTransformer) -> list[FeatureColumn]:
     """Describe each column of a fitted transformer's output, channel after channel."""
     return transformer._columns()

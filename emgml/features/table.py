@@ -10,7 +10,7 @@ import numpy as np
 
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
-from emgml.features.base import Column
+from emgml.features.base import FeatureColumn
 from emgml.options import choose
 
 Source = TypeVar("Source")
@@ -27,10 +27,10 @@ class Feature(Generic[Source]):
     `compute` takes the family's source, which holds a block of rows and whatever its features
     share, and returns (n_rows,). A feature with several columns returns (n_rows, n_columns), and
     its `suffixes` names them from the family's settings; `check` raises if those settings rule
-    the feature out. In `unit`, U is the signal's unit. `positive` is as in `Column`. With
+    the feature out. In `unit`, U is the signal's unit. `positive` is as in `FeatureColumn`. With
     `shared_out`, the value is then divided by its sum over the scales, which are computed one at
     a time. `words` is the name in running text, where that is not `meaning` in lower case, and
-    `title` a shorter one for figures.
+    `title` a shorter one for figures. `source` is the work that a methods paragraph cites for it.
     """
 
     name: str
@@ -44,6 +44,7 @@ class Feature(Generic[Source]):
     shared_out: bool = False
     words: str = ""
     title: str = ""
+    source: str = ""
 
     @property
     def in_words(self) -> str:
@@ -112,13 +113,13 @@ def as_list(what: str, value: Any) -> list[Any]:
 
 def columns_of(
     features: Sequence[Feature[Any]], settings: object = None, prefixes: Iterable[str] = ("",)
-) -> list[Column]:
+) -> list[FeatureColumn]:
     """Return the columns of `features`, once for each prefix: a scale or a band."""
     for feature in features:
         if feature.check:
             feature.check(settings)
     columns = [
-        Column(f"{prefix}{feature.name}{suffix}", feature.positive)
+        FeatureColumn(f"{prefix}{feature.name}{suffix}", feature.positive)
         for prefix in prefixes
         for feature in features
         for suffix in (feature.suffixes(settings) if feature.suffixes else [""])

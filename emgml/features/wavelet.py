@@ -17,7 +17,7 @@ from emgml.dsp.types import Floats
 from emgml.dsp.wavelets import get_wavelet
 from emgml.errors import EmgmlError, counted
 from emgml.features import hos
-from emgml.features.base import Column, FeatureTransformer, Plan
+from emgml.features.base import FeatureColumn, FeatureTransformer, Plan
 from emgml.features.table import Choice, Family, Feature, as_list, columns_of, evaluate
 from emgml.options import choose, sampling_rate, whole_number
 
@@ -45,17 +45,20 @@ FAMILY: Family[Any] = Family(
                 "energy / its sum over all bands, selected or not",
                 lambda b: ratio(sum_of_squares(b.x), b.total_energy), positive=True),
         Feature("rms", "Root mean square", "U", "sqrt(mean(x^2))",
-                lambda b: rms(b.x), positive=True),
+                lambda b: rms(b.x), positive=True, source="Phinyomark et al., 2012"),
         Feature("mav", "Mean absolute value", "U", "mean(abs(x))",
-                lambda b: np.abs(b.x).mean(axis=-1), positive=True),
+                lambda b: np.abs(b.x).mean(axis=-1), positive=True,
+                source="Phinyomark et al., 2012"),
         Feature("entropy", "Entropy of the energy within the band, from 0 to 1", "1",
                 "-sum(p ln(p)) / ln(coefficients), p = x^2 / sum(x^2)",
                 lambda b: entropy(b.x**2), positive=False, words="entropy"),
         Feature("mnf", "Mean frequency", "Hz", "sum(f P) / sum(P)",
-                lambda b: spectral.mean_frequency(b.spectrum), positive=True),
+                lambda b: spectral.mean_frequency(b.spectrum), positive=True,
+                source="Phinyomark et al., 2012"),
         Feature("mdf", "Median frequency", "Hz",
                 "the f that halves sum(P), interpolated within its bin",
-                lambda b: spectral.median_frequency(b.spectrum), positive=True),
+                lambda b: spectral.median_frequency(b.spectrum), positive=True,
+                source="Phinyomark et al., 2012"),
         *hos.FAMILY.features,
     ),
     sets={"hussain": ("mdf", "sg", "dr")},
@@ -201,7 +204,7 @@ class WaveletFeatures(FeatureTransformer):
 
 def _band_columns(
     features: Sequence[Feature[Any]], name: str, settings: hos.HigherOrderSettings
-) -> list[Column]:
+) -> list[FeatureColumn]:
     try:
         return columns_of(features, settings, [f"{name}_"])
     except EmgmlError as error:

@@ -13,8 +13,8 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 from emgml.dsp.types import Flags, Floats
 from emgml.errors import EmgmlError, warn
-from emgml.features.base import Column
-from emgml.models.introspection import columns_of, parts_of, thawed
+from emgml.features.base import FeatureColumn
+from emgml.models.introspection import columns_of, parts_of, unfrozen
 from emgml.options import choose
 from emgml.study.referenced import ReferencedWindows, with_values
 
@@ -62,12 +62,12 @@ class Calibration(BaseEstimator):
         self.keep = keep
         self.reference = reference
 
-    def learns(self, columns: list[Column] | None) -> bool:
+    def learns(self, columns: list[FeatureColumn] | None) -> bool:
         """Whether the values decide which columns are compared by ratio."""
         unknown = columns is None or any(column.positive is None for column in columns)
         return unknown and isinstance(self.log, str)
 
-    def fit(self, X: Any, columns: list[Column] | None) -> Self:
+    def fit(self, X: Any, columns: list[FeatureColumn] | None) -> Self:
         """Settle which columns are logged, pooled and kept. `columns` says what they hold."""
         values = _as_matrix(X)
         width = values.shape[1]
@@ -258,7 +258,7 @@ class ReferenceCalibrator(TransformerMixin, BaseEstimator):
     def transform(self, X: Any) -> Floats:
         """Return the calibrated features, of shape (n_windows, n_features)."""
         check_is_fitted(self)
-        return self._calibrate(X, self._describe(self._windows(X)))
+        return self._calibrate(X, self._extract(self._windows(X)))
 
     def _windows(self, X: Any) -> Any:
         if self.reference:
@@ -274,7 +274,7 @@ class ReferenceCalibrator(TransformerMixin, BaseEstimator):
         validate_data(self, windows, skip_check_array=True)
         return values
 
-    def _describe(self, windows: Any) -> Any:
+    def _extract(self, windows: Any) -> Any:
         if self.features_ is not None:
             return self.features_.transform(windows)
         if not hasattr(windows, "columns") or not hasattr(self, "feature_names_in_"):
@@ -285,7 +285,7 @@ class ReferenceCalibrator(TransformerMixin, BaseEstimator):
 
     def _calibrate(self, X: Any, values: Any) -> Floats:
         if self.reference:
-            values = with_values(X, values, self._describe(X.references))
+            values = with_values(X, values, self._extract(X.references))
         return self.calibration_.transform(values)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -315,12 +315,12 @@ def open_calibrator(calibrator: ReferenceCalibrator) -> tuple[Any, Calibration]:
     settings = calibrator.get_params(deep=False)
     if (features := settings.pop("features")) is None:
         return None, Calibration(**settings)
-    for part in parts_of(thawed(features)) if calibrator.reference else ():
-        if _rescales(thawed(part)):
+    for part in parts_of(unfrozen(features)) if calibrator.reference else ():
+        if _rescales(unfrozen(part)):
             warn(
-                f"{type(thawed(part)).__name__} inside ReferenceCalibrator undoes the calibration, "
-                "which needs the ratio of each feature to its reference. Move it out of "
-                "`features`, to a later step of the Pipeline."
+                f"{type(unfrozen(part)).__name__} inside ReferenceCalibrator undoes the "
+                "calibration, which needs the ratio of each feature to its reference. Move it out "
+                "of `features`, to a later step of the Pipeline."
             )
     return clone(features), Calibration(**settings)
 
@@ -334,7 +334,7 @@ def _rescales(step: Any) -> bool:
 
 def fit_and_transform(step: Any, X: Any, y: Any) -> Any:
     """Fit a step and transform `X`, also if it is frozen or has no `fit_transform`."""
-    if thawed(step) is step and hasattr(step, "fit_transform"):
+    if unfrozen(step) is step and hasattr(step, "fit_transform"):
         return step.fit_transform(X, y)
     return step.fit(X, y).transform(X)
 
@@ -342,4 +342,4 @@ def fit_and_transform(step: Any, X: Any, y: Any) -> Any:
 def uses_reference(estimator: Any) -> bool:
     """Whether an estimator needs `ReferencedWindows`."""
     kinds = ReferenceCalibrator | Calibration
-    return any(isinstance(p, kinds) and p.reference for p in parts_of(thawed(estimator)))
+    return any(isinstance(p, kinds) and p.reference for p in parts_of(unfrozen(estimator)))

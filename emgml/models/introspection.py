@@ -7,7 +7,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 from emgml.errors import EmgmlError
-from emgml.features.base import Column, FeatureTransformer, output_columns
+from emgml.features.base import FeatureColumn, FeatureTransformer, output_columns
 
 _REMEDY = "Give it cv=GroupKFold() or cv=LeaveOneGroupOut()"
 
@@ -32,14 +32,14 @@ def is_search(step: Any) -> bool:
     return hasattr(step, "param_grid") or hasattr(step, "param_distributions")
 
 
-def thawed(step: Any) -> Any:
+def unfrozen(step: Any) -> Any:
     """Return the estimator within a `FrozenEstimator`, or any other step itself."""
     return step.estimator if isinstance(step, FrozenEstimator) else step
 
 
-def columns_of(fitted: Any) -> list[Column] | None:
+def columns_of(fitted: Any) -> list[FeatureColumn] | None:
     """Describe each column of a transformer's output, without its channel; None if unknown."""
-    fitted = thawed(fitted)
+    fitted = unfrozen(fitted)
     if isinstance(fitted, FeatureTransformer):
         return output_columns(fitted)
     if isinstance(fitted, Pipeline):
@@ -61,7 +61,7 @@ def _is_grouped(step: Any) -> bool:
 
 def with_grouped_folds(step: Any, y: Any, groups: Any) -> Any:
     """Give an unfitted step whose `cv` wants groups the folds that these groups make."""
-    if thawed(step) is step and _is_grouped(step):
+    if unfrozen(step) is step and _is_grouped(step):
         step.set_params(cv=list(step.cv.split(np.empty(len(y)), y, groups)))
     return step
 

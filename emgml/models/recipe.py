@@ -264,7 +264,7 @@ def with_windowing(recipe: Recipe, windowing: Windowing, fs: float) -> Recipe:
     )
 
 
-def spelt_out(recipe: Recipe) -> Recipe:
+def with_defaults(recipe: Recipe) -> Recipe:
     """Return a copy that spells out its transformers' arguments, so no default can move it."""
     steps = recipe.build(fs=1000)[0].features
     parts = {f"features.{name}": part for name, part in steps[1].transformer_list}

@@ -10,7 +10,7 @@ from sklearn.base import clone
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 from emgml.dsp.types import Indices
-from emgml.features.base import Column
+from emgml.features.base import FeatureColumn
 from emgml.models.adaptation import SessionAdapter
 from emgml.models.calibration import (
     Calibration,
@@ -26,7 +26,7 @@ from emgml.preprocessing.base import WindowTransformer, learns
 from emgml.study.referenced import ReferencedWindows, take_rows, with_values
 
 
-def is_fixed(step: Any, columns: list[Column] | None = None) -> bool:
+def is_fixed(step: Any, columns: list[FeatureColumn] | None = None) -> bool:
     """Whether a step is emgml's own and learns nothing, so that it can run outside the folds.
 
     `columns` describes its input. Nothing is assumed of anyone else's step.
@@ -94,7 +94,7 @@ class Stage:
 
     values: Any
     done: Sequence[Any] = ()
-    columns: list[Column] | None = None
+    columns: list[FeatureColumn] | None = None
 
     def rows(self, rows: Any) -> "Stage":
         """Return the same for some of the windows."""
@@ -106,8 +106,8 @@ class Stage:
         if isinstance(step, Calibration):
             values = step.fit(values, self.columns).transform(values)
         elif _precedes_calibration(step, values):
-            described = fit_and_transform(step, values.X, y)
-            values = with_values(values, described, step.transform(values.references))
+            own = fit_and_transform(step, values.X, y)
+            values = with_values(values, own, step.transform(values.references))
         else:
             values = fit_and_transform(step, values, y)
         return Stage(values, [*self.done, step], columns_of(step))
@@ -163,7 +163,7 @@ class Method:
 def fit_front(steps: Sequence[Any], window_shape: tuple[int, ...]) -> Stage:
     """Fit the leading steps that take each window on its own, up to the features.
 
-    They learn nothing but the shape, so noise will do. They can then describe a study while it
+    They learn nothing but the shape, so noise will do. They can then run on a study while it
     is read, a batch of windows at a time.
     """
     stage = Stage(np.random.default_rng(0).normal(size=(1, *window_shape)))

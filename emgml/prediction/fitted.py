@@ -6,14 +6,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from sklearn.pipeline import Pipeline
+from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.preprocessing import StandardScaler
 
 from emgml.dsp.types import Floats
 from emgml.features.frequency import FrequencyFeatures
 from emgml.models.adaptation import SessionAdapter
 from emgml.models.calibration import Calibration
 from emgml.models.recipe import Recipe, windowing_of
-from emgml.segments.montage import Layout, Montage
+from emgml.preprocessing.denoise import WaveletDenoiser
+from emgml.segments.montage import ChannelMap, Montage
 from emgml.segments.rest import floor_below, prevailing_level
 from emgml.segments.windows import Windowing
 from emgml.study.referenced import ReferencedWindows
@@ -57,7 +59,7 @@ class Reference:
     features: Floats
     level: float
     frequency: float
-    layout: Layout
+    layout: ChannelMap
 
 
 @dataclass(frozen=True)
@@ -70,60 +72,63 @@ class Fitted:
     recipe: Recipe
     montage: Montage
     task: Task
-    steps: Sequence[Any]
+    denoiser: WaveletDenoiser | None
+    features: FeatureUnion
+    calibration: Calibration
+    scaler: StandardScaler
+    predictor: SessionAdapter
     gate: RestGate
     reference: Reference | None = None
+
+    @classmethod
+    def of(
+        cls, recipe: Recipe, montage: Montage, task: Task, steps: Sequence[Any], gate: RestGate
+    ) -> "Fitted":
+        """Take a recipe's fitted `steps`, in the order in which they run."""
+        *denoiser, features, calibration, scaler, predictor = steps
+        front = next(iter(denoiser), None), features
+        return cls(recipe, montage, task, *front, calibration, scaler, predictor, gate)
 
     @cached_property
     def windowing(self) -> Windowing:
         """How recordings are filtered and cut."""
         return windowing_of(self.recipe)
 
-    @property
-    def calibration(self) -> Calibration:
-        """The step that follows the features."""
-        return self.steps[-3]
-
-    @property
-    def predictor(self) -> SessionAdapter:
-        """The last step."""
-        return self.steps[-1]
-
-    def describe(self, windows: Floats) -> Floats:
+    def extract(self, windows: Floats) -> Floats:
         """Return the features of windows, before calibration."""
-        *denoiser, union = self.steps[:-3]
-        windows = denoiser[0].transform(windows) if denoiser else windows
+        windows = self.denoiser.transform(windows) if self.denoiser else windows
         # For the one window of a stream, FeatureUnion.transform costs more than the features do.
-        return np.hstack([family.transform(windows) for _, family in union.transformer_list])
+        return np.hstack(
+            [family.transform(windows) for _, family in self.features.transformer_list]
+        )
 
     def frequencies(self, windows: Floats) -> Floats:
         """Return the mean frequency of each window, averaged over the channels."""
         found = FrequencyFeatures(fs=self.montage.fs, features="mnf").fit_transform(windows)
         return np.asarray(found).mean(axis=1)
 
-    def described(self, windows: Floats, layout: Layout) -> Reference:
+    def summarised(self, windows: Floats, layout: ChannelMap) -> Reference:
         """Describe the windows of a reference."""
         level, frequency = (float(f(windows).mean()) for f in (prevailing_level, self.frequencies))
-        return Reference(self.describe(windows), level, frequency, layout)
+        return Reference(self.extract(windows), level, frequency, layout)
 
     def inputs(self, windows: Floats, reference: Reference | None) -> Floats:
         """Return what the predictor is given for windows: calibrated, standardised features."""
-        features: Any = self.describe(windows)
+        features: Any = self.extract(windows)
         if reference is not None:
             features = ReferencedWindows(features, reference.features)
         return self.standardised(self.calibration.transform(features))
 
     def standardised(self, calibrated: Floats) -> Floats:
         """Apply the scaler."""
-        return (calibrated - self.steps[-2].mean_) / self.steps[-2].scale_
+        return (calibrated - self.scaler.mean_) / self.scaler.scale_
 
     def pipeline(self) -> Pipeline:
         """Return the same steps in the form of `Recipe.build`."""
         pipeline = self.recipe.build(self.montage.fs)
-        *denoiser, features, calibration, scaler, last = self.steps
-        calibrator = pipeline[0]
-        front = [("denoise", denoiser[0] if denoiser else "passthrough"), ("describe", features)]
-        calibrator.features_, calibrator.calibration_ = Pipeline(front), calibration
+        calibrator, last = pipeline[0], self.predictor
+        front = [("denoise", self.denoiser or "passthrough"), ("describe", self.features)]
+        calibrator.features_, calibrator.calibration_ = Pipeline(front), self.calibration
         calibrator.n_features_in_ = len(self.montage.channels)
         last = last.estimator_ if last.offset_ is None else last
-        return pipeline.set_params(scale=scaler, **{pipeline.steps[-1][0]: last})
+        return pipeline.set_params(scale=self.scaler, **{pipeline.steps[-1][0]: last})

@@ -14,11 +14,11 @@ from emgml.files import PathLike
 from emgml.models.recipe import Recipe
 from emgml.prediction import model_file
 from emgml.prediction.fitted import Fitted
-from emgml.prediction.new_recording import Opener, Source
+from emgml.prediction.new_recording import RecordingLoader, Source
 from emgml.prediction.new_session import adapt_model
-from emgml.prediction.rows import Predictor, Rules, predict_recording
+from emgml.prediction.rows import RowMaker, RowOptions, predict_recording
 from emgml.prediction.stream import Stream
-from emgml.segments.montage import Layout
+from emgml.segments.montage import ChannelMap
 from emgml.segments.spans import Span
 from emgml.study.study import Study
 
@@ -138,10 +138,10 @@ class Model:
         Model.stream : The same rows, while the samples arrive.
         plot_predictions : Draw them over the signal.
         """
-        rules = Rules(step, mark_rest, smooth, min_probability)
-        opener = Opener(self.fitted, fs, channels, sheet)
-        cutter, described = opener.with_reference(recording, span, reference, reference_span)
-        return predict_recording(Predictor(self.fitted, described, rules), cutter, span)
+        options = RowOptions(step, mark_rest, smooth, min_probability)
+        loader = RecordingLoader(self.fitted, fs, channels, sheet)
+        cutter, described = loader.with_reference(recording, span, reference, reference_span)
+        return predict_recording(RowMaker(self.fitted, described, options), cutter, span)
 
     def stream(
         self,
@@ -183,22 +183,24 @@ class Model:
         >>> len(stream.push(signal[:, :400])), len(stream.push(signal[:, 400:1000]))
         (0, 2)
         """
-        model, rules = self.fitted, Rules(step, mark_rest, smooth, min_probability)
+        model, options = self.fitted, RowOptions(step, mark_rest, smooth, min_probability)
         if not model.windowing.causal:
             raise EmgmlError(
                 "This model filters backwards too, so it needs whole recordings. For live "
                 "prediction, train it again with --causal (causal=True)."
             )
-        described = Opener(model, fs, channels, sheet).reference(reference, reference_span)
+        described = RecordingLoader(model, fs, channels, sheet).reference(reference, reference_span)
         count = len(self.channels)
-        layout = Layout(self.channels, self.units, np.arange(count), np.ones(count), fs or self.fs)
+        layout = ChannelMap(
+            self.channels, self.units, np.arange(count), np.ones(count), fs or self.fs
+        )
         layout = described.layout if described else layout
         if wrong := [rate for rate in (layout.fs, fs) if rate and not model.montage.has_rate(rate)]:
             raise EmgmlError(
                 f"A stream is not resampled, and its {wrong[0]:g} Hz is not the model's "
                 f"{self.fs:g} Hz. Set the device to that rate, or train at this one."
             )
-        return Stream(Predictor(model, described, rules), layout)
+        return Stream(RowMaker(model, described, options), layout)
 
     def adapt(
         self,

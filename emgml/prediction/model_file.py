@@ -8,7 +8,7 @@ import json
 import tomllib
 import zipfile
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ from emgml.models import portable
 from emgml.models.recipe import Recipe, windowing_of
 from emgml.models.steps import Method, Stage
 from emgml.prediction.fitted import Fitted, Reference, RestGate
-from emgml.segments.montage import Layout, Montage
+from emgml.segments.montage import ChannelMap, Montage
 from emgml.study.study import Target
 from emgml.tasks.classification import Classification, fresh_class
 from emgml.tasks.regression import Regression
@@ -40,9 +40,9 @@ _HEADER = "model.json"
 
 def save(model: Fitted, score: dict[str, Any], path: PathLike, inputs: Sequence[Path]) -> None:
     """Write a model atomically, never over one of `inputs`, and only if it reads back."""
-    scaler, task = model.steps[-2], model.task
+    scaler, task = model.scaler, model.task
     fitted = {
-        "noise": getattr(model.steps[0], "noise_", None),
+        "noise": getattr(model.denoiser, "noise_", None),
         "log": model.calibration.log_,
         "mean": scaler.mean_,
         "scale": scaler.scale_,
@@ -117,10 +117,9 @@ def _read(path: Path) -> tuple[Fitted, dict[str, Any]]:
     steps = _steps(recipe, montage, fitted, classes)
     reference = None
     if stored := fitted.get("reference"):
-        reference = Reference(**stored | {"layout": Layout(*stored["layout"])})
-    model = Fitted(
-        recipe, montage, _task(fitted.get("task"), classes, recipe), steps, gate, reference
-    )
+        reference = Reference(**stored | {"layout": ChannelMap(*stored["layout"])})
+    task = _task(fitted.get("task"), classes, recipe)
+    model = replace(Fitted.of(recipe, montage, task, steps, gate), reference=reference)
     probes = header["probes"]
     np.testing.assert_allclose(
         _probe(model, probes["features"]), probes["probabilities"], atol=1e-6

@@ -13,22 +13,22 @@ from emgml.files import PathLike
 from emgml.io.read import read_recording
 from emgml.io.recording import Recording
 from emgml.prediction.fitted import Fitted, Reference
-from emgml.segments.montage import Layout, layout_of, match
+from emgml.segments.montage import ChannelMap, layout_of, match
 from emgml.segments.spans import Span, as_recording
 from emgml.segments.windows import INACTIVE, Cutter, check_not_flat, left_out_for
 
 Source = Recording | PathLike
 
 
-class Opened(NamedTuple):
+class FilteredRecording(NamedTuple):
     """A recording as a model sees it, filtered; and how its file was laid out."""
 
     cutter: Cutter
-    layout: Layout
+    layout: ChannelMap
 
 
 @dataclass(frozen=True)
-class Opener:
+class RecordingLoader:
     """Opens recordings for a model. The other fields are as in `read_recording`."""
 
     model: Fitted
@@ -36,7 +36,7 @@ class Opener:
     channels: Sequence[str | int] | None = None
     sheet: str | int | None = None
 
-    def open(self, source: Source, *spans: Span | None) -> Opened:
+    def open(self, source: Source, *spans: Span | None) -> FilteredRecording:
         """Read a recording, bring it to the model's channels, units and rate, and check `spans`."""
         model, montage, is_path = self.model, self.model.montage, not isinstance(source, Recording)
         if isinstance(source, np.ndarray):
@@ -55,7 +55,9 @@ class Opener:
                 f"{raw.name} is in {_spelt(raw.units)} and the model in {_spelt(montage.units)}. "
                 "Without calibration, both must be on the same scale."
             )
-        return Opened(Cutter(raw, model.windowing, montage.fs, overwrite=is_path), layout)
+        return FilteredRecording(
+            Cutter(raw, model.windowing, montage.fs, overwrite=is_path), layout
+        )
 
     def with_reference(
         self, source: Source, span: Span | None, given: Any, reference_span: Span | None
@@ -66,7 +68,7 @@ class Opener:
         return own.cutter, self.reference(given, reference_span, own)
 
     def reference(
-        self, given: Any, span: Span | None, own: Opened | None = None
+        self, given: Any, span: Span | None, own: FilteredRecording | None = None
     ) -> Reference | None:
         """Describe the reference: the files `given`, a span of `own`, or else the model's."""
         model, sources = self.model, _listed(given)
@@ -90,7 +92,7 @@ class Opener:
                     f"{_spelt(units)}. Both must be on the same scale."
                 )
         windows = np.concatenate([reference_windows(cutter, span) for cutter, _ in opened])
-        found = model.described(windows, opened[0].layout)
+        found = model.summarised(windows, opened[0].layout)
         if model.reference and not 0.8 < found.level / model.reference.level < 1.25:
             warn(
                 "This model was adapted with another reference, and only suits that session. "

@@ -9,11 +9,11 @@ from emgml.errors import EmgmlError, warn, warnings_once
 from emgml.files import PathLike
 from emgml.io.recording import Recording
 from emgml.prediction.fitted import Fitted
-from emgml.segments.montage import Layout, layout_of, match
+from emgml.segments.montage import ChannelMap, layout_of, match
 from emgml.study.loading import StudyFiles
-from emgml.study.manifest import Segment
+from emgml.study.manifest import ManifestRow
 from emgml.study.notes import quality_summary
-from emgml.study.study import Study, described, with_filters
+from emgml.study.study import Study, with_features, with_filters
 from emgml.tasks.task import for_task
 
 
@@ -44,16 +44,16 @@ def adapt_model(
                 f"{study.origin.name} has no reference, and this model needs one. Add a row with "
                 "the role 'reference'."
             )
-        reference = model.described(study.referenced.references, layout)
+        reference = model.summarised(study.referenced.references, layout)
     # Labels are matched in any letter case, as they are within a study.
     spelt = {name.casefold(): name for name in model.task.classes}
     y = np.array([spelt.get(label.casefold(), label) for label in study.y]) if spelt else study.y
     inputs, segments = model.inputs(study.X, reference), study.metadata["stretch"]
-    steps = [*model.steps[:-1], model.predictor.adapt(inputs, y, segments=segments)]
-    return replace(model, steps=steps, reference=reference), study
+    predictor = model.predictor.adapt(inputs, y, segments=segments)
+    return replace(model, predictor=predictor, reference=reference), study
 
 
-def _as_given(model: Fitted, study: Study) -> tuple[Study, Layout]:
+def _as_given(model: Fitted, study: Study) -> tuple[Study, ChannelMap]:
     montage = model.montage
     shape = len(montage.channels), model.windowing.samples(montage.fs)[0]
     if study.X.shape[1:] != shape or not montage.has_rate(study.fs):
@@ -66,16 +66,16 @@ def _as_given(model: Fitted, study: Study) -> tuple[Study, Layout]:
         raise EmgmlError("The study was loaded with other filters than the model's. Give its path.")
     seen = Recording(np.zeros(shape), study.fs, study.channels, study.units)
     layout = layout_of(seen, montage, chosen=False)
-    conformed = described(study, lambda X: layout.apply(X.swapaxes(0, 1)).swapaxes(0, 1))
-    return with_filters(conformed, model.windowing)[0], layout
+    conformed = with_features(study, lambda X: layout.apply(X.swapaxes(0, 1)).swapaxes(0, 1))
+    return with_filters(conformed, model.windowing), layout
 
 
 def _read(
     model: Fitted, path: PathLike, fs: float | None, channels: Sequence[str] | None
-) -> tuple[Study, Layout]:
+) -> tuple[Study, ChannelMap]:
     layouts = []
 
-    def conform(raw: Recording, row: Segment) -> Recording:
+    def conform(raw: Recording, row: ManifestRow) -> Recording:
         chosen = bool(row.channels) and not model.montage.has_names(raw)
         layouts.append(layout_of(raw, model.montage, chosen=chosen))
         return match(raw, model.montage, model.windowing, chosen=chosen)

@@ -20,7 +20,7 @@ _TOO_STRONG = 2
 _NO_FALL = 0.98
 
 
-class Watcher:
+class PredictionChecks:
     """Counts doubtful windows, and gives each warning once. It keeps sums, and no windows."""
 
     def __init__(self, model: Fitted, reference: Reference | None) -> None:
@@ -78,7 +78,7 @@ class Watcher:
 
 
 @dataclass(frozen=True)
-class Rules:
+class RowOptions:
     """How outputs become rows. The fields are arguments of `Model.predict`."""
 
     step: float | None = None
@@ -93,36 +93,36 @@ class Rules:
             raise EmgmlError(f"min_probability must be from 0 to 1, not {least}.")
 
 
-class Predictor:
+class RowMaker:
     """Predicts the windows of one recording or stream, batch after batch, in order of time."""
 
-    def __init__(self, model: Fitted, reference: Reference | None, rules: Rules) -> None:
-        if rules.min_probability is not None and not model.task.classes:
+    def __init__(self, model: Fitted, reference: Reference | None, options: RowOptions) -> None:
+        if options.min_probability is not None and not model.task.classes:
             raise EmgmlError(
                 "This model gives numbers, which have an interval and no probability. Leave out "
                 "--min-probability (min_probability=)."
             )
-        self.model, self.reference, self.rules = model, reference, rules
-        self.length, self.step = model.windowing.overridden(None, rules.step).samples(
+        self.model, self.reference, self.options = model, reference, options
+        self.length, self.step = model.windowing.overridden(None, options.step).samples(
             model.montage.fs
         )
-        self.watcher = Watcher(model, reference)
-        self._recent: deque[Floats] = deque(maxlen=rules.smooth)
+        self.checks = PredictionChecks(model, reference)
+        self._recent: deque[Floats] = deque(maxlen=options.smooth)
         self._last_time = -np.inf
 
     def rows(self, windows: Floats, times: Floats, flat: Flags) -> pd.DataFrame:
         """Return a row for each window. Those that are `flat` count as rest."""
-        model, task, rules = self.model, self.model.task, self.rules
+        model, task, options = self.model, self.model.task, self.options
         efforts = prevailing_level(windows) / (self.reference.level if self.reference else 1)
-        rest = flat | (is_rest(efforts, model.gate.floor) & bool(rules.mark_rest))
+        rest = flat | (is_rest(efforts, model.gate.floor) & bool(options.mark_rest))
         output = np.empty((0, len(task.classes) or 1))
         if len(windows):
             output = task.output(model.predictor, model.inputs(windows, self.reference))
-            self.watcher.see(windows[~rest], efforts[~rest], output[~rest])
-        if rules.smooth > 1:
+            self.checks.see(windows[~rest], efforts[~rest], output[~rest])
+        if options.smooth > 1:
             output = self._smoothed(output, times, rest)
         spans = {"start": times, "stop": times + self.length / model.montage.fs}
-        return pd.DataFrame(spans | task.columns(output, rest, rules.min_probability))
+        return pd.DataFrame(spans | task.columns(output, rest, options.min_probability))
 
     def _smoothed(self, output: Floats, times: Floats, rest: Flags) -> Floats:
         """Average each window with those just before it, back to the last rest or gap."""
@@ -141,18 +141,18 @@ class Predictor:
 
 
 def predict_recording(
-    predictor: Predictor, cutter: Cutter, span: Span | None, progress: Progress | None = None
+    maker: RowMaker, cutter: Cutter, span: Span | None, progress: Progress | None = None
 ) -> pd.DataFrame:
     """Return the rows of a span of a recording."""
-    starts, lost = cutter.starts(span, predictor.rules.step)
+    starts, lost = cutter.starts(span, maker.options.step)
     cutter.require(starts)
     if lost:
         warn(f"{cutter.recording.name}: {left_out_for(GAPS, lost)}.")
     tables, parts = [], cutter.split(starts)
     for part in parts:
         times = cutter.recording.time_of(part)
-        tables.append(predictor.rows(cutter.windows(part), times, cutter.flat(part)))
+        tables.append(maker.rows(cutter.windows(part), times, cutter.flat(part)))
         if progress and len(parts) > 1:
             progress("Predicting", len(tables), len(parts))
-    predictor.watcher.warn()
+    maker.checks.warn()
     return pd.concat(tables, ignore_index=True)

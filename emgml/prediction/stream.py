@@ -8,8 +8,8 @@ import pandas as pd
 from emgml.dsp.runs import equal_runs, true_runs
 from emgml.dsp.types import Flags, Floats
 from emgml.errors import EmgmlError, counted, warn
-from emgml.prediction.rows import Predictor
-from emgml.segments.montage import Layout
+from emgml.prediction.rows import RowMaker
+from emgml.segments.montage import ChannelMap
 from emgml.segments.windows import BATCH_SAMPLES, flat_channels, place_windows, take_windows
 
 _GAPS_WITH_TIME = 100
@@ -26,16 +26,16 @@ class Stream:
     Model.stream : Make one; with an example.
     """
 
-    def __init__(self, predictor: Predictor, layout: Layout) -> None:
-        self._predictor, self._layout, self._model = predictor, layout, predictor.model
+    def __init__(self, maker: RowMaker, layout: ChannelMap) -> None:
+        self._maker, self._layout, self._model = maker, layout, maker.model
         self._count = self._n_gaps = 0
         self._flat_channels: set[int] = set()
         self._in_gap = False
         # A long chunk is taken in parts, whose windows fill a few megabytes.
-        self._batch = 1 + BATCH_SAMPLES * predictor.step // (predictor.length * len(layout.rows))
+        self._batch = 1 + BATCH_SAMPLES * maker.step // (maker.length * len(layout.rows))
         self._start_run()
-        windows = take_windows(self._raw, np.empty(0, np.intp), predictor.length)
-        self._no_rows = predictor.rows(windows, np.empty(0), np.empty(0, bool))
+        windows = take_windows(self._raw, np.empty(0, np.intp), maker.length)
+        self._no_rows = maker.rows(windows, np.empty(0), np.empty(0, bool))
 
     @property
     def channels(self) -> list[str]:
@@ -86,7 +86,7 @@ class Stream:
         self._in_gap = not present[-1] if len(present) else self._in_gap
         if len(gaps):
             self._report_gap(first + gaps[0])
-        self._predictor.watcher.warn(after=10)
+        self._maker.checks.warn(after=10)
         if not tables:
             return self._no_rows.copy()
         return tables[0] if len(tables) == 1 else pd.concat(tables, ignore_index=True)
@@ -118,7 +118,7 @@ class Stream:
 
     def _extend(self, samples: Floats) -> list[pd.DataFrame]:
         """Add samples that have no gap, and return the rows that they complete."""
-        length, step = self._predictor.length, self._predictor.step
+        length, step = self._maker.length, self._maker.step
         raw = np.hstack([self._raw, samples])
         filtered = np.hstack([self._filtered, self._filter(samples)])
         self._count += samples.shape[1]
@@ -134,9 +134,7 @@ class Stream:
         self._check_channels(flat)
         windows = take_windows(filtered, starts - first, length)
         return [
-            self._predictor.rows(
-                windows, starts / self._model.montage.fs, np.asarray(flat.all(axis=1))
-            )
+            self._maker.rows(windows, starts / self._model.montage.fs, np.asarray(flat.all(axis=1)))
         ]
 
     def _check_channels(self, flat: Flags) -> None:

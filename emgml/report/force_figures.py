@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from emgml.errors import EmgmlError
-from emgml.evaluation.result import Evaluation
+from emgml.evaluation.result import Evaluation, Headline
 from emgml.evaluation.search.nested import SearchResult
 from emgml.report.drawing import shortened, some_axes, with_unit
-from emgml.report.scores import headline, scores_of
+from emgml.report.scores import scores_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,7 +72,7 @@ def plot_force(
     _draw_agreement(axes.flat[0], table, quantity)
     _draw_trace(axes.flat[1], table[table["subject"] == name], quantity)
     typical = ", a typical one" if subject is None and len(by_error) > 2 else ""
-    error = headline(result).text(result.subjects[name])
+    error = Headline.of(result).text(result.subjects[name])
     title = f"Subject {shortened(name, 16)}: error {error}{typical}"
     axes.flat[1].set_title(title, loc="left", size="medium", parse_math=False)
     return axes

@@ -9,12 +9,11 @@ import numpy as np
 from sklearn.frozen import FrozenEstimator
 
 from emgml.errors import counted
-from emgml.evaluation.cautions import CHOSEN_HERE
-from emgml.evaluation.result import Evaluation
+from emgml.evaluation.result import Evaluation, Headline
 from emgml.evaluation.search.nested import SearchResult
 from emgml.models.introspection import parts_of
 from emgml.report.pipeline_words import pipeline_sentences
-from emgml.report.scores import given_segments, headline
+from emgml.report.scores import given_segments
 from emgml.report.wording import bracketed, listed, value_text
 from emgml.segments.windows import Windowing
 from emgml.study.targets import PERCENT
@@ -101,7 +100,7 @@ def _from_arrays(result: Evaluation) -> Iterator[str]:
     windowing = result.origin.windowing
     given = f"The data were given to the software as windows of {windowing.window:g} s"
     filters = _filters(windowing, result.origin.montage.fs)
-    if filters and any(note.startswith("The windows were raw") for note in result.notes):
+    if filters and result.origin.was_raw:
         yield f"{given}. Each window on its own was {filters}."
     else:
         yield f"{given}, and entered the following steps as they were."
@@ -194,7 +193,7 @@ def _adaptation(result: Evaluation) -> Iterator[str]:
 
 
 def _scores(result: Evaluation) -> Iterator[str]:
-    score, n_subjects = headline(result), len(result.subjects)
+    score, n_subjects = Headline.of(result), len(result.subjects)
     meaning = " (the mean of the classes' recalls)" * (not score.is_error)
     over = "for each subject and averaged over subjects" if n_subjects > 1 else "for the subject"
     ends = " to ".join(map(score.text, result.interval or ()))
@@ -233,7 +232,7 @@ def _scores(result: Evaluation) -> Iterator[str]:
             f"fatigued at their own amplitude, {control['half']:.0%} at half of it and "
             f"{control['twice']:.0%} at twice it."
         )
-    if CHOSEN_HERE in result.notes:
+    if result.chosen_here:
         yield "The pipeline was chosen on these same data, so the score is optimistic."
 
 

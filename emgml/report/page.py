@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from emgml.errors import EmgmlError, counted
-from emgml.evaluation.result import Evaluation
+from emgml.evaluation.result import Evaluation, Headline
 from emgml.evaluation.search.nested import SearchResult
 from emgml.features.titles import feature_title
 from emgml.files import PathLike, atomic_path, check_not_an_input, write_frame
@@ -19,7 +19,7 @@ from emgml.report.citations import references_in
 from emgml.report.drawing import one_font_warning
 from emgml.report.force_figures import FORCE_LAYOUT, FORCE_SIZE, plot_force
 from emgml.report.methods import methods_paragraph, versions
-from emgml.report.scores import given_segments, headline, scores_of
+from emgml.report.scores import given_segments, scores_of
 from emgml.report.templating import render
 from emgml.study.notes import quality_summary
 
@@ -91,7 +91,7 @@ def write_report(result: Evaluation | SearchResult, folder: PathLike) -> Path:
 
 
 def _tables(scores: Evaluation, search: SearchResult | None) -> dict[str, pd.DataFrame]:
-    subjects = {headline(scores).key: scores.subjects, "baseline": scores.baseline_subjects}
+    subjects = {Headline.of(scores).key: scores.subjects, "baseline": scores.baseline_subjects}
     if scores.unadapted_subjects:
         subjects["unadapted"] = scores.unadapted_subjects
     tables = {
@@ -148,7 +148,7 @@ def _page(
         PAGE,
         study=_study_name(scores),
         result=scores,
-        score=headline(scores),
+        score=Headline.of(scores),
         search=search,
         recipe=search.best_recipe if search else scores.recipe,
         notes=[note for note in scores.notes if (note, True) not in quality],

@@ -30,18 +30,6 @@ _FAMILIES: dict[type, Any] = {
     cwt.CWTFeatures: cwt.FAMILY,
     wavelet.WaveletFeatures: wavelet.FAMILY,
 }
-_DEFINED_IN = {
-    "Hudgins et al., 1993": "zc ssc mavs",
-    "Phinyomark et al., 2012": "rms mav iemg var wl wamp dasdv ld ar cc mnf mdf pkf ttp mnp fr "
-    "sm1 sm2 sm3",
-    "Dimitrov et al., 2006": "dimitrov",
-    "Hjorth, 1970": "activity mobility complexity",
-    "Al-Timemy et al., 2016": "m0 m2 m4 sparseness irf wlr",
-    "Richman and Moorman, 2000": "sampen",
-    "Chen et al., 2007": "fuzzyen",
-    "Hussain et al., 2009": "sg",
-    "Hinich, 1982": "hinich hinich_pvalue dr",
-}
 _WAVELETS = {"morl": "Morlet", "mexh": "Mexican hat", "haar": "Haar"}
 _RULES = {
     "universal": ("the universal threshold", "Donoho and Johnstone, 1994"),
@@ -128,7 +116,7 @@ def _family(step: Any, fs: float) -> str:
     features = _FAMILIES[type(step)].select(step.features)
     names = {feature.name for feature in features}
     words = listed(f.in_words or f"the custom feature {f.name!r}" for f in features)
-    sources = [source for source, own in _DEFINED_IN.items() if names & set(own.split())]
+    sources = sorted({feature.source for feature in features} - {""})
     told, where, default = ["features"], "", ""
     if isinstance(step, cwt.CWTFeatures):
         hertz = default_frequencies(fs) if step.frequencies is None else step.frequencies

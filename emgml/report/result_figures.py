@@ -7,10 +7,10 @@ import pandas as pd
 from sklearn.base import is_regressor
 
 from emgml.errors import EmgmlError
-from emgml.evaluation.result import Evaluation
+from emgml.evaluation.result import Evaluation, Headline, error_text
 from emgml.evaluation.search.nested import SearchResult
 from emgml.report.drawing import distinctly_shortened, one_axes, with_unit
-from emgml.report.scores import error_text, headline, scores_of
+from emgml.report.scores import scores_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -126,7 +126,7 @@ def plot_subjects(result: Evaluation | SearchResult, ax: "Axes | None" = None) -
     'Balanced accuracy'
     """
     result = scores_of(result)
-    score, names = headline(result), list(result.subjects)
+    score, names = Headline.of(result), list(result.subjects)
     ax = one_axes(ax, figsize=subjects_size(result))
     rows, size = np.arange(len(names)), 6.0
     if len(names) > MOST_NAMED:

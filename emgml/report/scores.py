@@ -1,59 +1,8 @@
-"""A result's headline score, as the page, the figures and the methods paragraph show it."""
-
-from collections.abc import Callable
-from dataclasses import dataclass
-
-import numpy as np
+"""What the page, the figures and the methods paragraph all ask of a result."""
 
 from emgml.errors import EmgmlError
 from emgml.evaluation.result import Evaluation
 from emgml.evaluation.search.nested import SearchResult
-
-
-@dataclass(frozen=True)
-class Headline:
-    """The main score of a task. `key` names it in tables, and `title` in running text."""
-
-    key: str
-    title: str
-    value: float
-    constant: float
-    constant_title: str
-    unit: str = ""
-
-    @property
-    def is_error(self) -> bool:
-        """Whether lower is better."""
-        return self.key == "mae"
-
-    def text(self, number: float) -> str:
-        """Write an accuracy with three decimals, and an error with three digits or more."""
-        return error_text(self.value)(number) if self.is_error else f"{number:.3f}"
-
-    def with_unit(self, number: float) -> str:
-        """Write a score for running text."""
-        return f"{self.text(number)} {self.unit}".strip().replace(" %", "%")
-
-
-def error_text(typical: float) -> Callable[[float], str]:
-    """Return a format that gives a typical error three digits, and the others its decimals."""
-    decimals = int(np.clip(2 - np.floor(np.log10(typical or 1)), 0, 12))
-    return lambda number: f"{number:z.{decimals}f}"
-
-
-def headline(result: Evaluation) -> Headline:
-    """Return the balanced accuracy; or, for force, the mean absolute error."""
-    if result.classes:
-        score, chance = result.balanced_accuracy, result.chance
-        return Headline("balanced_accuracy", "balanced accuracy", score, chance, "chance")
-    return Headline(
-        "mae",
-        "mean absolute error",
-        result.mae,
-        result.constant,
-        "best constant",
-        result.unit or "",
-    )
 
 
 def scores_of(result: Evaluation | SearchResult) -> Evaluation:
@@ -69,7 +18,7 @@ def scores_of(result: Evaluation | SearchResult) -> Evaluation:
 
 def given_segments(result: Evaluation) -> str:
     """Say which segments of a session it was adapted from; nothing if none could be given."""
-    if not result.adapt or any("nothing was adapted" in note for note in result.notes):
+    if not result.n_given:
         return ""
     first = "first segment" if result.adapt == 1 else f"first {result.adapt} segments"
     if result.classes:

@@ -1,6 +1,5 @@
 """Matching the channels, units and rate of recordings."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from emgml.dsp.filters import resample
 from emgml.dsp.types import Floats, Indices
-from emgml.errors import EmgmlError, counted, warn
+from emgml.errors import EmgmlError, counted, recorded_warnings, warn
 from emgml.io.recording import Recording
 from emgml.io.units import volts_per_unit
 from emgml.segments.windows import Windowing
@@ -94,7 +93,7 @@ def _folded(names: list[str | None]) -> list[str]:
     return [(name or "").casefold() for name in names]
 
 
-class Layout(NamedTuple):
+class ChannelMap(NamedTuple):
     """How samples of these `channels` at `fs` become a model's: its `rows`, times `factors`."""
 
     channels: list[str]
@@ -109,13 +108,13 @@ class Layout(NamedTuple):
         return (own.T * self.factors).T
 
 
-def layout_of(raw: Recording, montage: Montage, *, chosen: bool) -> Layout:
+def layout_of(raw: Recording, montage: Montage, *, chosen: bool) -> ChannelMap:
     """Find what `match` does to the channels of a recording, by giving it their numbers."""
     numbers = np.column_stack([np.ones(len(raw.data)), np.arange(len(raw.data), dtype=float)])
-    with warnings.catch_warnings(action="ignore"):
+    with recorded_warnings():
         named = _named(replace(raw, data=numbers), montage.channels, chosen)
     factors, rows = montage.conform(named, "the model").data.T
-    return Layout(
+    return ChannelMap(
         raw.channels, raw.units, np.round(rows / factors).astype(np.intp), factors, raw.fs
     )
 

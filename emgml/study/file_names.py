@@ -2,14 +2,13 @@
 
 import os
 import re
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, recorded_warnings
 from emgml.io.read import RECORDING_SUFFIXES, read_recording
 
 _ABOUT_THE_DATA = re.compile(
@@ -171,7 +170,7 @@ def _name_fields(columns: list[tuple[str, ...]], needs_label: bool) -> list[str]
 
 def _look_inside(path: Path) -> tuple[str, bool]:
     """Return a value for --labels that a file's contents suggest, and whether it lacks a rate."""
-    with suppress(EmgmlError, OSError), warnings.catch_warnings(action="ignore"):
+    with suppress(EmgmlError, OSError), recorded_warnings():
         if path.stat().st_size > _MAX_BYTES:
             return "", False
         try:

@@ -16,8 +16,15 @@ from emgml.segments.montage import Montage
 from emgml.segments.windows import Windowing
 from emgml.study.manifest import check_overlap, check_references, declare_rest, read_manifest
 from emgml.study.notes import QUALITY_COLUMNS, Note, about_left_out, tell, warning_at
-from emgml.study.per_recording import Conformer, Cut, Job, Part, by_recording, read_part
-from emgml.study.study import Describer, Origin, Study, Target
+from emgml.study.per_recording import (
+    Conformer,
+    ReadJob,
+    ReadResult,
+    SegmentWindows,
+    by_recording,
+    read_part,
+)
+from emgml.study.study import Extractor, Origin, Study, Target
 from emgml.study.targets import PERCENT, relative_targets
 from emgml.workers import Progress, Workers
 
@@ -153,13 +160,13 @@ class StudyFiles:
 
     def read(
         self,
-        describers: Sequence[Describer],
+        extractors: Sequence[Extractor],
         workers: Workers | None = None,
         progress: Progress | None = None,
     ) -> list[Study]:
-        """Return a study for each describer, whose `X` holds what that makes of the windows.
+        """Return a study for each extractor, whose `X` holds what that makes of the windows.
 
-        The windows themselves are never all in memory, unless a describer returns them.
+        The windows themselves are never all in memory, unless a extractor returns them.
         """
         sizes = accumulate(one.segments[0].path.stat().st_size for one in self.recordings)
         numbered = zip(sizes, self.recordings, strict=True)
@@ -175,10 +182,10 @@ class StudyFiles:
             if progress:
                 progress("Reading recordings", done, len(self.recordings))
 
-        job = Job(self.origin, self.recordings[0].segments[0].where, describers, self._conform)
+        job = ReadJob(self.origin, self.recordings[0].segments[0].where, extractors, self._conform)
         return self._assemble((workers or Workers()).map(read_part, job, tasks, report))
 
-    def _assemble(self, parts: list[Part]) -> list[Study]:
+    def _assemble(self, parts: list[ReadResult]) -> list[Study]:
         cuts = [cut for part in parts for cut in part.cuts]
         _check_overlaps(cuts)
         self._check_coverage(cuts)
@@ -202,7 +209,7 @@ class StudyFiles:
         return studies
 
     def _targets(
-        self, cuts: list[Cut], table: pd.DataFrame, scored: np.ndarray
+        self, cuts: list[SegmentWindows], table: pd.DataFrame, scored: np.ndarray
     ) -> tuple[np.ndarray, list[Note]]:
         """Return the label or the value of each window that is scored."""
         if (target := self.origin.target) is None:
@@ -214,7 +221,7 @@ class StudyFiles:
         values, notes = relative_targets(table, values, zeros, scored, target.name)
         return values[scored], notes
 
-    def _table(self, cuts: list[Cut]) -> pd.DataFrame:
+    def _table(self, cuts: list[SegmentWindows]) -> pd.DataFrame:
         """Return one row for each window, reference windows included."""
         fs = self.origin.montage.fs
         names = {one.segments[0].path: one.name for one in self.recordings}
@@ -236,7 +243,7 @@ class StudyFiles:
         stop = start + self.origin.windowing.samples(fs)[0] / fs
         return table.assign(start=start, stop=stop).reset_index(drop=True)
 
-    def _check_coverage(self, cuts: list[Cut]) -> None:
+    def _check_coverage(self, cuts: list[SegmentWindows]) -> None:
         """Require some windows, and some of the reference wherever there is one."""
         seconds = self.origin.windowing.window
         remedy = f"no usable window of {seconds:g} s. Choose a shorter window, or "
@@ -257,9 +264,9 @@ def _unit(recording: Recording, target: str, relative: bool) -> str:
     return PERCENT if relative else units.get(target.lower()) or ""
 
 
-def _check_overlaps(cuts: list[Cut]) -> None:
+def _check_overlaps(cuts: list[SegmentWindows]) -> None:
     """Refuse rows that share samples, however they spell their channels."""
-    by_file: dict[Any, list[Cut]] = defaultdict(list)
+    by_file: dict[Any, list[SegmentWindows]] = defaultdict(list)
     for cut in cuts:
         earlier = by_file[cut.segment.path, cut.segment.sheet]
         for other in earlier:
@@ -268,8 +275,8 @@ def _check_overlaps(cuts: list[Cut]) -> None:
         earlier.append(cut)
 
 
-def _copies(cuts: list[Cut]) -> Iterator[Note]:
-    originals: dict[bytes, Cut] = {}
+def _copies(cuts: list[SegmentWindows]) -> Iterator[Note]:
+    originals: dict[bytes, SegmentWindows] = {}
     for cut in {(cut.digest, cut.segment.path): cut for cut in cuts}.values():
         original = originals.setdefault(cut.digest, cut)
         if original is not cut:

@@ -4,7 +4,6 @@ import math
 import os
 import re
 import unicodedata
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from emgml.errors import EmgmlError, refuse, warn
+from emgml.errors import EmgmlError, recorded_warnings, refuse, warn
 from emgml.files import PathLike
 from emgml.io.read import RECORDING_SUFFIXES
 from emgml.io.table import Table, read_table
@@ -31,7 +30,7 @@ _WITH_UNIT = {
 
 
 @dataclass(frozen=True)
-class Segment:
+class ManifestRow:
     """One row of a manifest. `where` is how messages name it."""
 
     where: str
@@ -65,7 +64,7 @@ class Segment:
 
 
 @contextmanager
-def naming_row(segment: Segment) -> Iterator[None]:
+def naming_row(segment: ManifestRow) -> Iterator[None]:
     """Put the manifest's row in front of an error."""
     try:
         yield
@@ -79,7 +78,7 @@ def _as_meant(name: str) -> str:
     return folded.strip("'\"\u2018\u2019\u201c\u201d").rstrip(".,;:\u3002\u3001 ") or folded
 
 
-def one_spelling(segments: list[Segment], column: str) -> list[Segment]:
+def one_spelling(segments: list[ManifestRow], column: str) -> list[ManifestRow]:
     """Take names that differ only in typing as one, or one person could fall on both sides."""
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
     for name, count in Counter(getattr(segment, column) for segment in segments).items():
@@ -93,7 +92,7 @@ def one_spelling(segments: list[Segment], column: str) -> list[Segment]:
     return segments
 
 
-def declare_rest(segments: list[Segment], label: str | None) -> list[Segment]:
+def declare_rest(segments: list[ManifestRow], label: str | None) -> list[ManifestRow]:
     """Give the role "rest" to every row of the class `label`, and of any class that has it."""
     resting = {segment.label for segment in segments if segment.role == "rest"}
     if label is not None:
@@ -101,7 +100,7 @@ def declare_rest(segments: list[Segment], label: str | None) -> list[Segment]:
     return [replace(s, role="rest") if s.label in resting else s for s in segments]
 
 
-def check_segments(segments: list[Segment]) -> None:
+def check_segments(segments: list[ManifestRow]) -> None:
     """Refuse rows that share samples or give a file to two people."""
     numbered: dict[str, str] = {}
     for subject in sorted({segment.subject for segment in segments}):
@@ -111,7 +110,7 @@ def check_segments(segments: list[Segment]) -> None:
                 f"{other} and {subject} count as two subjects. If they are one person, spell them "
                 "alike, or the score is optimistic."
             )
-    by_file: dict[Path, list[Segment]] = defaultdict(list)
+    by_file: dict[Path, list[ManifestRow]] = defaultdict(list)
     for segment in segments:
         for earlier in by_file[segment.path]:
             if earlier.subject != segment.subject:
@@ -125,7 +124,7 @@ def check_segments(segments: list[Segment]) -> None:
         by_file[segment.path].append(segment)
 
 
-def check_overlap(a: Segment, b: Segment) -> None:
+def check_overlap(a: ManifestRow, b: ManifestRow) -> None:
     """Refuse two labelled segments of the same signal that share more than rounding explains."""
     shared = min(a.stop or math.inf, b.stop or math.inf) - max(a.start or 0, b.start or 0)
     if shared > 0.011 and not (a.is_reference or b.is_reference):
@@ -135,7 +134,7 @@ def check_overlap(a: Segment, b: Segment) -> None:
         )
 
 
-def check_references(segments: list[Segment]) -> None:
+def check_references(segments: list[ManifestRow]) -> None:
     """Require a reference in every session, if any session has one."""
     covered = {s.session_key for s in segments if s.is_reference}
     for segment in segments:
@@ -154,7 +153,7 @@ class Manifest:
 
     source: Path
     folder: Path
-    segments: list[Segment]
+    segments: list[ManifestRow]
 
     @property
     def files(self) -> list[Path]:
@@ -172,7 +171,7 @@ def is_study(path: Path) -> bool:
     """Whether a path is a folder or a manifest, and so not a recording."""
     if path.is_dir() or "manifest" in path.stem.lower():
         return True
-    with suppress(EmgmlError, OSError), warnings.catch_warnings(action="ignore"):
+    with suppress(EmgmlError, OSError), recorded_warnings():
         return path.stat().st_size < 2**20 and bool(read_table(path, required=_REQUIRED[:2]))
     return False
 
@@ -217,14 +216,14 @@ def _find_manifest(folder: Path) -> Path:
     return found[0] if found else folder
 
 
-def _from_layout(folder: Path) -> list[Segment]:
+def _from_layout(folder: Path) -> list[ManifestRow]:
     segments = []
     for file in sorted(folder.glob("*/*/*")):
         parts = file.relative_to(folder).parts
         hidden = any(part.startswith((".", "__", "~$")) for part in parts)
         if file.is_file() and file.suffix.lower() in RECORDING_SUFFIXES and not hidden:
             label, role = ("", "reference") if parts[1].lower() == "reference" else (parts[1], "")
-            segments.append(Segment(str(file), file.resolve(), parts[0], label, role=role))
+            segments.append(ManifestRow(str(file), file.resolve(), parts[0], label, role=role))
     if not segments:
         raise EmgmlError(
             f"{folder} has no manifest.csv, and no recordings laid out as subject/label/file. "
@@ -233,7 +232,7 @@ def _from_layout(folder: Path) -> list[Segment]:
     return segments
 
 
-def _from_table(source: Path, folder: Path, target: str | None) -> list[Segment]:
+def _from_table(source: Path, folder: Path, target: str | None) -> list[ManifestRow]:
     table = read_table(source, required=_REQUIRED[:2])
     columns = [_WITH_UNIT.get(name.replace(" ", ""), name) for name in table.columns]
     columns = columns if len(set(columns)) == len(set(table.columns)) else table.columns
@@ -278,7 +277,7 @@ def _check_columns(source: Path, columns: list[str]) -> None:
 
 def _from_cells(
     where: str, cells: dict[str, str], table: Table, folder: Path, target: str | None
-) -> Segment:
+) -> ManifestRow:
     def number(column: str, *, signed: bool = False) -> float | None:
         if not cells.get(column):
             return None
@@ -309,7 +308,7 @@ def _from_cells(
         if value is None:
             raise EmgmlError(f"the target {target} is empty. Fill it in, or delete the row.")
     path = _locate(cells["path"], folder)
-    return Segment(
+    return ManifestRow(
         where=where,
         path=path,
         subject=cells["subject"],

@@ -1,14 +1,13 @@
 """What a user is told about a study: each kind of thing once, however many files share it."""
 
-import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
 
-from emgml.errors import counted, warn
+from emgml.errors import counted, grouped, warn
 from emgml.segments.windows import INACTIVE, left_out_for
 
 QUALITY_COLUMNS = ["path", "channel", "kind", "serious", "message"]
@@ -44,8 +43,7 @@ def warning_at(kind: str, place: str) -> Note:
 def about_file(path: Path, text: str, *, is_warning: bool) -> Note:
     """Return a note on one file. Those that differ only in file and numbers are of one kind."""
     bare = text.replace(f"{path}: ", "").replace(str(path), "").replace(path.name, "")
-    kind = re.sub(r"\d+([.,]\d+)*", "0", bare)
-    return Note(kind, text if path.name in text else f"{path}: {text}", is_warning)
+    return Note(bare, text if path.name in text else f"{path}: {text}", is_warning)
 
 
 def about_left_out(left_out: Counter[str], n_kept: int) -> list[Note]:
@@ -58,11 +56,8 @@ def about_left_out(left_out: Counter[str], n_kept: int) -> list[Note]:
 
 def tell(notes: Iterable[Note]) -> list[str]:
     """Issue each kind of warning once, and return them together with the other notes."""
-    kinds: dict[str, list[Note]] = defaultdict(list)
-    for note in notes:
-        kinds[note.kind].append(note)
     told = []
-    for alike in kinds.values():
+    for alike in grouped(notes, lambda note: note.kind):
         others = len({note.text for note in alike}) - 1
         told.append(alike[0].text + (f" (And {others} more like it.)" if others else ""))
         if any(note.is_warning for note in alike):

@@ -13,7 +13,7 @@ from emgml.segments.montage import Montage
 from emgml.segments.spans import span_samples
 from emgml.segments.windows import check_not_flat
 from emgml.study.labels import order_labels
-from emgml.study.manifest import Segment, check_references, naming_row, read_manifest
+from emgml.study.manifest import ManifestRow, check_references, naming_row, read_manifest
 from emgml.study.notes import QUALITY_COLUMNS, tell
 from emgml.study.per_recording import by_recording
 from emgml.workers import Progress
@@ -35,7 +35,7 @@ class Overview:
     files: list[Path]
 
 
-def _kind(segment: Segment) -> str:
+def _kind(segment: ManifestRow) -> str:
     return segment.label or segment.role or "no label"
 
 

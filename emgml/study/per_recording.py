@@ -1,7 +1,6 @@
 """The work on each recording of a study: read, check, filter, cut, extract."""
 
 import hashlib
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -12,19 +11,19 @@ import numpy as np
 
 from emgml.analysis.quality import check_quality
 from emgml.dsp.types import Floats, Indices
-from emgml.errors import EmgmlError, EmgmlWarning, warn
+from emgml.errors import EmgmlError, recorded_warnings, warn
 from emgml.io.read import read_recording
 from emgml.io.recording import Recording
 from emgml.segments.montage import Montage
 from emgml.segments.spans import Span, span_samples
 from emgml.segments.windows import BATCH_SAMPLES, INACTIVE, Cutter, check_not_flat
-from emgml.study.manifest import Manifest, Segment, naming_row
+from emgml.study.manifest import Manifest, ManifestRow, naming_row
 from emgml.study.notes import Note, about_file, warning_at
-from emgml.study.study import Describer, Origin
+from emgml.study.study import Extractor, Origin
 from emgml.study.targets import NO_TARGET, target_signal, window_means, zero_of
 
 # Brings the recording of a row to the channels and the rate of a model.
-Conformer = Callable[[Recording, Segment], Recording]
+Conformer = Callable[[Recording, ManifestRow], Recording]
 
 _MUCH_REST = 0.2
 
@@ -37,8 +36,8 @@ class StudyRecording:
     """
 
     name: str
-    segments: list[Segment]
-    references: list[Segment]
+    segments: list[ManifestRow]
+    references: list[ManifestRow]
     _kept: tuple[Recording, list[Note]] | None = None
 
     def read(self, *, keep: bool = False) -> tuple[Recording, list[Note]]:
@@ -56,16 +55,10 @@ class StudyRecording:
         return vars(self) | {"_kept": None}
 
 
-def _read(row: Segment) -> tuple[Recording, list[Note]]:
-    with naming_row(row), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", EmgmlWarning)
+def _read(row: ManifestRow) -> tuple[Recording, list[Note]]:
+    with naming_row(row), recorded_warnings() as caught:
         raw = read_recording(row.path, fs=row.fs, channels=row.channels, sheet=row.sheet)
-    notes = []
-    for warning in caught:
-        if issubclass(warning.category, EmgmlWarning):
-            notes.append(about_file(row.path, str(warning.message), is_warning=True))
-        else:
-            warnings.warn(warning.message, stacklevel=2)
+    notes = [about_file(row.path, str(warning), is_warning=True) for warning in caught]
     return raw, notes + [about_file(row.path, text, is_warning=False) for text in raw.notes]
 
 
@@ -76,8 +69,8 @@ def by_recording(
     default = (channels,) if isinstance(channels, str) else tuple(channels or ()) or None
     if default and all(row.channels for row in manifest.segments):
         warn(f"Every row of {manifest.source} names its channels, so those given here are unused.")
-    rates: dict[Path, Segment] = {}
-    in_file: dict[Any, list[Segment]] = defaultdict(list)
+    rates: dict[Path, ManifestRow] = {}
+    in_file: dict[Any, list[ManifestRow]] = defaultdict(list)
     for row in manifest.segments:
         in_file[row.path, row.sheet] += [row] if row.is_reference else []
         if row.fs is not None and rates.setdefault(row.path, row).fs != row.fs:
@@ -85,7 +78,7 @@ def by_recording(
                 f"{row.where} and {rates[row.path].where} give different rates for "
                 f"{row.path.name}. Correct fs in one of them."
             )
-    groups: dict[Any, list[Segment]] = defaultdict(list)
+    groups: dict[Any, list[ManifestRow]] = defaultdict(list)
     for row in manifest.segments:
         rate = rates[row.path].fs if row.path in rates else fs
         if references or not row.is_reference:
@@ -97,22 +90,22 @@ def by_recording(
     ]
 
 
-class Job(NamedTuple):
+class ReadJob(NamedTuple):
     """What is done to every recording. `first` names the row that the montage came from."""
 
     origin: Origin
     first: str
-    describers: Sequence[Describer]
+    extractors: Sequence[Extractor]
     conform: Conformer | None = None
 
 
-class Cut(NamedTuple):
+class SegmentWindows(NamedTuple):
     """A segment, the channels and content of its recording, and the times of its windows.
 
     With a target, `values` holds it for each window, and `zero` is its sensor's if that is known.
     """
 
-    segment: Segment
+    segment: ManifestRow
     channels: list[str]
     digest: bytes
     times: Floats
@@ -121,37 +114,37 @@ class Cut(NamedTuple):
 
 
 @dataclass
-class Part:
-    """What some recordings gave. `values` holds, for each batch, each describer's rows."""
+class ReadResult:
+    """What some recordings gave. `values` holds, for each batch, each extractor's rows."""
 
-    cuts: list[Cut] = field(default_factory=list)
+    cuts: list[SegmentWindows] = field(default_factory=list)
     values: list[list[np.ndarray]] = field(default_factory=list)
     findings: list[dict[str, Any]] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
     left_out: Counter[str] = field(default_factory=Counter)
 
 
-def read_part(job: Job, recordings: Sequence[StudyRecording]) -> Part:
-    """Read recordings one at a time. Windows of short ones are described together, for speed."""
-    part = Part()
+def read_part(job: ReadJob, recordings: Sequence[StudyRecording]) -> ReadResult:
+    """Read recordings one at a time. Windows of short ones go on together, for speed."""
+    part = ReadResult()
     pending: list[Floats] = []
 
-    def describe() -> None:
+    def extract() -> None:
         windows = np.concatenate(pending)
         pending.clear()
-        part.values.append([describer(windows) for describer in job.describers])
+        part.values.append([extractor(windows) for extractor in job.extractors])
 
     for recording in recordings:
         for batch in _windows(job, recording, part):
             pending.append(batch)
             if sum(windows.size for windows in pending) >= BATCH_SAMPLES:
-                describe()
+                extract()
     if pending:
-        describe()
+        extract()
     return part
 
 
-def _windows(job: Job, recording: StudyRecording, part: Part) -> Iterator[Floats]:
+def _windows(job: ReadJob, recording: StudyRecording, part: ReadResult) -> Iterator[Floats]:
     """Yield a recording's windows in batches, and add what was found to `part`."""
     raw, notes = recording.read()
     head, montage = recording.segments[0], job.origin.montage
@@ -184,12 +177,12 @@ def _windows(job: Job, recording: StudyRecording, part: Part) -> Iterator[Floats
             part.left_out[NO_TARGET] += int(np.isnan(values).sum())
             starts, values = starts[~np.isnan(values)], values[~np.isnan(values)]
         times = conformed.time_of(starts)
-        part.cuts.append(Cut(segment, conformed.channels, digest, times, values, zero))
+        part.cuts.append(SegmentWindows(segment, conformed.channels, digest, times, values, zero))
         yield from cutter.batches(starts)
 
 
 def _differences(
-    row: Segment, raw: Recording, conformed: Recording, montage: Montage
+    row: ManifestRow, raw: Recording, conformed: Recording, montage: Montage
 ) -> Iterator[Note]:
     if row.channels and conformed.channels != raw.channels:
         yield warning_at("order", row.where)
@@ -203,7 +196,12 @@ def _differences(
 
 
 def _choose_windows(
-    cutter: Cutter, segment: Segment, references: list[Segment], part: Part, *, steady: bool
+    cutter: Cutter,
+    segment: ManifestRow,
+    references: list[ManifestRow],
+    part: ReadResult,
+    *,
+    steady: bool,
 ) -> Indices:
     avoided = [] if segment.is_reference else [reference.span for reference in references]
     starts, left_out = cutter.usable(segment.span, segment.role, avoided)

@@ -18,8 +18,12 @@ from emgml.study.notes import QUALITY_COLUMNS
 from emgml.study.referenced import ReferencedWindows
 
 # From a batch of windows to a row for each, such as its features.
-Describer = Callable[[np.ndarray], np.ndarray]
+Extractor = Callable[[np.ndarray], np.ndarray]
 _TRIED = 5
+_RAW = (
+    "The windows were raw, so the recipe's filters were applied to each on its own. It is better "
+    "to filter whole signals, with band and mains in cut_windows."
+)
 
 
 class Target(NamedTuple):
@@ -36,7 +40,7 @@ class Origin:
 
     `files` are those that no output may replace, and `recordings` the (subject, file) of those
     with labelled rows. `rest` holds the classes that the user has declared to be rest. A study
-    of classes has no `target`.
+    of classes has no `target`. `was_raw` says that windows given as arrays were filtered here.
     """
 
     name: str
@@ -46,6 +50,7 @@ class Origin:
     recordings: Sequence[tuple[str, Path]] = ()
     rest: Sequence[str] = ()
     target: Target | None = None
+    was_raw: bool = False
 
 
 @dataclass(eq=False, repr=False)
@@ -203,13 +208,13 @@ class Study:
         )
 
 
-def described(study: Study, describe: Describer) -> Study:
-    """Return a study that holds what `describe` makes of its windows and of its references."""
+def with_features(study: Study, extract: Extractor) -> Study:
+    """Return a study that holds what `extract` makes of its windows and of its references."""
     references = {}
     if parts := list(study._references.values()):
-        rows = np.split(describe(np.concatenate(parts)), np.cumsum([len(p) for p in parts[:-1]]))
+        rows = np.split(extract(np.concatenate(parts)), np.cumsum([len(p) for p in parts[:-1]]))
         references = dict(zip(study._references, rows, strict=True))
-    return replace(study, X=describe(study.X), _references=references)
+    return replace(study, X=extract(study.X), _references=references)
 
 
 def without_references(study: Study) -> Study:
@@ -217,14 +222,14 @@ def without_references(study: Study) -> Study:
     return replace(study, _references={})
 
 
-def with_filters(study: Study, windowing: Windowing) -> tuple[Study, bool]:
-    """Return a study that has had the filters of `windowing`, and whether they were run here.
+def with_filters(study: Study, windowing: Windowing) -> Study:
+    """Return a study that has had the filters of `windowing`.
 
     Windows are raw if the filters would remove most of a channel's power in any subject, as they
     do with an offset or hum. A study that was read from files is returned as it is.
     """
     if study.origin.files:
-        return study, False
+        return study
     own = replace(windowing, window=study.origin.windowing.window, step=None, active=False)
 
     def filtered(windows: np.ndarray) -> np.ndarray:
@@ -240,10 +245,11 @@ def with_filters(study: Study, windowing: Windowing) -> tuple[Study, bool]:
     study = replace(study, origin=replace(study.origin, windowing=own))
     subjects = np.unique(study.groups)
     if not any(is_raw(study.X[study.groups == subject]) for subject in subjects):
-        return study, False
+        return study
     if own.causal:
         raise EmgmlError(
             "These windows are raw, and a causal filter needs the signal before each. Cut them "
             'with cut_windows(..., band="auto", mains=(50, 60), causal=True).'
         )
-    return described(study, filtered), True
+    origin = replace(study.origin, was_raw=True)
+    return replace(with_features(study, filtered), notes=[*study.notes, _RAW], origin=origin)

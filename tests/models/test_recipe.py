@@ -3,15 +3,15 @@ import pytest
 from sklearn.pipeline import Pipeline
 
 from emgml import EmgmlError, Recipe, evaluate, load_recipe
-from emgml.models.recipe import recipe_names, spelt_out
+from emgml.models.recipe import recipe_names, with_defaults
 
 
 @pytest.mark.parametrize("name", sorted(set(recipe_names()) - {"force"}))
 def test_every_built_in_recipe_runs_and_survives_saving(name, level_study, tmp_path):
     recipe = load_recipe(name.upper())
     assert type(recipe.build(fs=2000)) is Pipeline
-    spelt_out(recipe).save(tmp_path / "recipe.toml")
-    assert load_recipe(tmp_path / "recipe.toml") == spelt_out(recipe)
+    with_defaults(recipe).save(tmp_path / "recipe.toml")
+    assert load_recipe(tmp_path / "recipe.toml") == with_defaults(recipe)
     first, again = (evaluate(level_study, r) for r in (recipe, tmp_path / "recipe.toml"))
     assert first.predictions.equals(again.predictions)
 

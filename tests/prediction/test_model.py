@@ -12,7 +12,7 @@ from scipy import signal
 from emgml import EmgmlError, EmgmlWarning, evaluate, load_model, load_recipe, read_recording, train
 from emgml.models.classifiers import CLASSIFIERS
 from emgml.prediction.model_file import read_archive, write_archive
-from emgml.prediction.new_recording import Opener
+from emgml.prediction.new_recording import RecordingLoader
 
 STORED = Path(__file__).parent / "format1"
 SPAN = (1.5, 4.5)
@@ -278,7 +278,7 @@ def test_rest_given_as_the_reference_is_pointed_out(model, trial):
 
 def test_listed_channels_go_by_position(model, trial, reference):
     with pytest.warns(EmgmlWarning, match="EMG2, EMG1 stand for the model's EMG1, EMG2"):
-        seen = Opener(model.fitted, channels=["EMG2", "EMG1"]).open(trial.path).layout
+        seen = RecordingLoader(model.fitted, channels=["EMG2", "EMG1"]).open(trial.path).layout
     assert (seen.channels, seen.rows.tolist()) == (["EMG2", "EMG1"], [0, 1])
 
 

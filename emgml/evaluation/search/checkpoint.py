@@ -11,7 +11,7 @@ import numpy as np
 
 from emgml.errors import warn
 from emgml.evaluation.search.keys import KNOWN_PACKAGES, key_of
-from emgml.evaluation.search.runner import Job, Outcome
+from emgml.evaluation.search.runner import Outcome, SearchJob
 from emgml.files import PathLike, atomic_path, check_folder
 
 
@@ -22,12 +22,12 @@ class Checkpoint:
     user's own code is not kept, since an edit to that could go unnoticed.
     """
 
-    def __init__(self, folder: PathLike, job: Job, estimators: Sequence[Any]) -> None:
+    def __init__(self, folder: PathLike, job: SearchJob, estimators: Sequence[Any]) -> None:
         self.folder = Path(folder)
         check_folder(self.folder)
-        values, targets = job.stage.values, job.targets
+        values, protocol = job.stage.values, job.protocol
         arrays = [*vars(values).values()] if hasattr(values, "references") else [values]
-        arrays += [targets.y, targets.subjects, targets.folds.of_window]
+        arrays += [protocol.y, protocol.subjects, protocol.folds.of_window]
         versions = [import_module(name).__version__ for name in KNOWN_PACKAGES]
         self.data_key = joblib.hash([list(map(joblib.hash, arrays)), job.nested, repr(versions)])
         self.paths = {

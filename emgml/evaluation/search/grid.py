@@ -15,7 +15,7 @@ from sklearn.pipeline import Pipeline
 from emgml.dsp.wavelets import expand_wavelets
 from emgml.errors import EmgmlError
 from emgml.evaluation.search.keys import Key, key_of
-from emgml.models.introspection import thawed
+from emgml.models.introspection import unfrozen
 from emgml.models.recipe import read_toml
 from emgml.models.steps import Method
 from emgml.options import whole_number
@@ -46,7 +46,7 @@ class Candidate:
         """Its wavelet and level on the heat map: the denoiser's, or else those searched."""
         found = _denoisers(self.estimator) if self.estimator is not None else {}
         searched = {key.replace("__", ".").split(".")[-1]: v for key, v in self.settings.items()}
-        source = next((vars(thawed(part)) for part in found.values()), searched)
+        source = next((vars(unfrozen(part)) for part in found.values()), searched)
         wavelet = source.get("wavelet")
         return getattr(wavelet, "name", wavelet), wavelet and (source.get("level") or "auto")
 
@@ -112,7 +112,7 @@ def _members(wavelet: Any) -> list[Any]:
 
 def _denoisers(estimator: Any) -> dict[str, Any]:
     parts = estimator.get_params(deep=True).items()
-    return {name: part for name, part in parts if isinstance(thawed(part), WaveletDenoiser)}
+    return {name: part for name, part in parts if isinstance(unfrozen(part), WaveletDenoiser)}
 
 
 def make_candidates(

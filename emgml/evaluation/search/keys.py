@@ -21,7 +21,7 @@ class Key(NamedTuple):
 def key_of(value: Any) -> Key:
     """Return the key of an estimator or a setting.
 
-    A user's code and whatever has been fitted cannot be described, and count by their identity.
+    A user's code and whatever has been fitted cannot be prepared, and count by their identity.
     """
     unknown: list[Any] = []
 

@@ -1,6 +1,5 @@
 """A grid search whose reported score comes from nested folds."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,17 +10,22 @@ import numpy as np
 import pandas as pd
 
 from emgml.dsp.types import Indices
-from emgml.errors import EmgmlError, warn, warnings_once
+from emgml.errors import EmgmlError, recorded_warnings, warn, warnings_once
 from emgml.evaluation.cautions import study_marks, warn_of_study
-from emgml.evaluation.fitting import Targets, fit_folds, fit_split
+from emgml.evaluation.fitting import Protocol, fit_folds, fit_split
 from emgml.evaluation.importance import feature_importance
 from emgml.evaluation.options import StudyOptions
-from emgml.evaluation.prepare import Described, Opened, StudyInMemory, describe_study, open_study
+from emgml.evaluation.prepare import (
+    PreparedStudy,
+    StudyInMemory,
+    extract_features,
+    prepare,
+)
 from emgml.evaluation.result import Evaluation
 from emgml.evaluation.scoring import amplitude_control, score
 from emgml.evaluation.search.checkpoint import Checkpoint
 from emgml.evaluation.search.grid import Candidate, make_candidates, make_grids
-from emgml.evaluation.search.runner import Job, Outcome, run_candidates
+from emgml.evaluation.search.runner import Outcome, SearchJob, run_candidates
 from emgml.files import PathLike, plain
 from emgml.models.recipe import Recipe
 from emgml.options import with_options
@@ -95,12 +99,12 @@ def _first_best(scores: np.ndarray) -> np.ndarray:
     return scores.round(12).argmax(axis=0)
 
 
-def choose_in_folds(outcomes: list[Outcome], targets: Targets) -> tuple[Indices, Indices]:
+def choose_in_folds(outcomes: list[Outcome], protocol: Protocol) -> tuple[Indices, Indices]:
     """Return the candidate that each fold's training part chooses, and the predictions made so."""
-    chosen = _first_best(targets.task.sign * np.array([outcome.inner for outcome in outcomes]))
-    predicted = np.zeros_like(targets.truth)
+    chosen = _first_best(protocol.task.sign * np.array([outcome.inner for outcome in outcomes]))
+    predicted = np.zeros_like(protocol.truth)
     for fold, index in enumerate(chosen):
-        rows = targets.folds.of_window == fold
+        rows = protocol.folds.of_window == fold
         predicted[rows] = np.asarray(outcomes[index].predicted)[rows]
     return chosen, predicted
 
@@ -184,39 +188,38 @@ def search(
     ['no denoising', 'wavelet=db2, level=3']
     """
     settings = StudyOptions(**options)
-    opened = open_study(study, recipe, settings)
-    grids = make_grids(opened.method, grid, wavelets, levels)
     # Workers need not see the files: they are sent the windows.
-    described = describe_study(opened, replace(settings, scheduler=None), features=False)
-    loaded, notes = described.study, warn_of_study(opened, described)
-    targets = Targets.of(described, settings.cv, at_least=3 if nested else 2)
+    prepared = prepare(study, recipe, replace(settings, scheduler=None), features=False)
+    grids = make_grids(prepared.method, grid, wavelets, levels)
+    loaded, notes = prepared.study, warn_of_study(prepared)
+    protocol = Protocol.of(prepared, settings.cv, at_least=3 if nested else 2)
 
     with warnings_once():
-        candidates = make_candidates(opened.method, grids, loaded.fs, settings.seed)
-        job = Job(described.own.stage, targets, nested)
+        candidates = make_candidates(prepared.method, grids, loaded.fs, settings.seed)
+        job = SearchJob(prepared.own.stage, protocol, nested)
         outcomes, resumed = _run(candidates, job, checkpoint, settings)
     failures = {c.name: o.error for c, o in zip(candidates, outcomes, strict=True) if o.error}
     notes += _warn_of_failures(failures, len(candidates))
     candidates = [c for c, outcome in zip(candidates, outcomes, strict=True) if not outcome.error]
     outcomes = [outcome for outcome in outcomes if not outcome.error]
 
-    scores = np.array([targets.scores(np.asarray(outcome.predicted)) for outcome in outcomes])
-    chosen, predicted = choose_in_folds(outcomes, targets) if nested else (None, None)
-    ranking = rank(candidates, scores, chosen, targets.task.sign)
+    scores = np.array([protocol.scores(np.asarray(outcome.predicted)) for outcome in outcomes])
+    chosen, predicted = choose_in_folds(outcomes, protocol) if nested else (None, None)
+    ranking = rank(candidates, scores, chosen, protocol.task.sign)
     winner = candidates[ranking.index[0]]
     assert winner.method is not None
     evaluation = None
     if chosen is not None and predicted is not None:
-        describe = partial(_describe_again, loaded, opened.task, settings)
-        with warnings.catch_warnings(action="ignore"):  # The search has given these warnings.
+        again = partial(_prepare_again, loaded, prepared.task_name, settings)
+        with recorded_warnings():  # The search has given these warnings.
             # The baseline follows the winner, in case the grid varies calibration or pooling.
-            as_won = describe(winner, features=importance)
-            fits = fit_folds(as_won.own, targets) if importance else []
-            control = _control(describe, candidates, chosen, targets)
-        evaluation = score(as_won, targets, predicted, notes, settings)
-        evaluation.recipe, evaluation.amplitude_control = opened.method.recipe, control
+            as_won = again(winner, features=importance)
+            fits = fit_folds(as_won.own, protocol) if importance else []
+            control = _control(again, candidates, chosen, protocol)
+        evaluation = score(as_won, protocol, predicted, notes, settings)
+        evaluation.recipe, evaluation.amplitude_control = prepared.method.recipe, control
         if fits:
-            evaluation.importance = feature_importance(as_won, targets, fits, settings.seed)
+            evaluation.importance = feature_importance(as_won, protocol, fits, settings.seed)
         if isinstance(grid, str | Path):
             files = [*evaluation.origin.files, Path(grid)]
             evaluation.origin = replace(evaluation.origin, files=files)
@@ -240,7 +243,7 @@ def search(
 
 
 def _run(
-    candidates: list[Candidate], job: Job, folder: PathLike | None, options: StudyOptions
+    candidates: list[Candidate], job: SearchJob, folder: PathLike | None, options: StudyOptions
 ) -> tuple[list[Outcome], int]:
     """Return every candidate's outcome, and how many came from the checkpoint."""
     store = None if folder is None else Checkpoint(folder, job, [c.estimator for c in candidates])
@@ -260,26 +263,26 @@ def _run(
     return [outcomes[index] for index in range(len(candidates))], resumed
 
 
-def _describe_again(
+def _prepare_again(
     study: Study, task: str, options: StudyOptions, candidate: Candidate, *, features: bool = True
-) -> Described:
+) -> PreparedStudy:
     assert candidate.method is not None
     source = StudyInMemory(study, calibrate=candidate.method.uses_reference)
-    return describe_study(Opened(source, task, candidate.method), options, features=features)
+    return extract_features(source, task, candidate.method, options, features=features)
 
 
 def _control(
-    describe: Callable[[Candidate], Described],
+    again: Callable[[Candidate], PreparedStudy],
     candidates: list[Candidate],
     chosen: np.ndarray,
-    targets: Targets,
+    protocol: Protocol,
 ) -> dict[str, float] | None:
     """Return the amplitude control of a search on fatigue, with each fold's own choice."""
     fitted = []
-    for index in np.unique(chosen) if targets.task.fresh else ():
-        one, folds = describe(candidates[index]), np.flatnonzero(chosen == index).tolist()
-        fitted.append((one, [fit_split((one.own, targets), [fold]) for fold in folds]))
-    return amplitude_control(fitted, targets)
+    for index in np.unique(chosen) if protocol.task.fresh else ():
+        one, folds = again(candidates[index]), np.flatnonzero(chosen == index).tolist()
+        fitted.append((one, [fit_split((one.own, protocol), [fold]) for fold in folds]))
+    return amplitude_control(fitted, protocol)
 
 
 def _warn_of_failures(failures: dict[str, str], n_candidates: int) -> list[str]:

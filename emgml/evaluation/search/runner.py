@@ -9,8 +9,8 @@ import numpy as np
 
 from emgml.dsp.types import Floats
 from emgml.errors import OUT_OF_MEMORY, EmgmlError
-from emgml.evaluation.fitting import Targets, fit_folds, inner_scores, joined
-from emgml.evaluation.prepare import Unfinished
+from emgml.evaluation.fitting import Protocol, fit_folds, inner_scores, joined
+from emgml.evaluation.prepare import RemainingSteps
 from emgml.evaluation.search.keys import key_of
 from emgml.models.steps import Stage, is_fixed
 from emgml.workers import Workers
@@ -27,16 +27,16 @@ class Outcome(NamedTuple):
     error: str = ""
 
 
-class Job(NamedTuple):
+class SearchJob(NamedTuple):
     """What every candidate starts from. It is sent to a cluster once."""
 
     stage: Stage
-    targets: Targets
+    protocol: Protocol
     nested: bool
 
 
 def run_candidates(
-    job: Job, candidates: Mapping[int, Sequence[Any]], workers: Workers
+    job: SearchJob, candidates: Mapping[int, Sequence[Any]], workers: Workers
 ) -> Iterator[tuple[int, Outcome]]:
     """Yield the outcome of each candidate, given by its steps, as it finishes."""
     pending = {i: [(key_of(s).digest, s) for s in steps] for i, steps in candidates.items()}
@@ -51,12 +51,12 @@ def run_candidates(
         yield from outcomes
 
 
-def _starts_fixed(job: Job, pending: Pending) -> bool:
+def _starts_fixed(job: SearchJob, pending: Pending) -> bool:
     steps = next(iter(pending.values()))
     return len(steps) > 1 and is_fixed(steps[0][1], job.stage.columns)
 
 
-def _branches(job: Job, pending: Pending) -> list[Pending]:
+def _branches(job: SearchJob, pending: Pending) -> list[Pending]:
     """Group the candidates whose next step is the same and learns nothing. The rest stand alone."""
     groups: dict[Any, Pending] = defaultdict(dict)
     for index, steps in pending.items():
@@ -64,17 +64,17 @@ def _branches(job: Job, pending: Pending) -> list[Pending]:
     return list(groups.values())
 
 
-def _advance(job: Job, branch: Pending) -> tuple[Job, Pending]:
+def _advance(job: SearchJob, branch: Pending) -> tuple[SearchJob, Pending]:
     """Run the step that a branch starts with."""
     _, step = next(iter(branch.values()))[0]
     return job._replace(stage=job.stage.after(step)), {i: steps[1:] for i, steps in branch.items()}
 
 
-def _score_branch(job: Job, branch: Pending) -> list[tuple[int, Outcome]]:
+def _score_branch(job: SearchJob, branch: Pending) -> list[tuple[int, Outcome]]:
     return list(_score(job, branch))
 
 
-def _score(job: Job, pending: Pending) -> Iterator[tuple[int, Outcome]]:
+def _score(job: SearchJob, pending: Pending) -> Iterator[tuple[int, Outcome]]:
     """Walk the tree of shared steps depth first, so that one branch is in memory at a time."""
     for branch in _branches(job, pending):
         try:
@@ -91,7 +91,7 @@ def _score(job: Job, pending: Pending) -> Iterator[tuple[int, Outcome]]:
         yield from outcomes
 
 
-def _cross_validate(job: Job, steps: list[Any]) -> Outcome:
-    method, targets = Unfinished(job.stage, steps), job.targets
-    predicted = joined(fit_folds(method, targets), targets)
-    return Outcome(predicted, inner_scores(method, targets) if job.nested else None)
+def _cross_validate(job: SearchJob, steps: list[Any]) -> Outcome:
+    method, protocol = RemainingSteps(job.stage, steps), job.protocol
+    predicted = joined(fit_folds(method, protocol), protocol)
+    return Outcome(predicted, inner_scores(method, protocol) if job.nested else None)

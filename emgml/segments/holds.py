@@ -1,6 +1,7 @@
 """The zero of a force sensor, and the steady holds in its trace."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -47,14 +48,17 @@ def force_frames(force: np.ndarray, fs: float) -> tuple[Floats, int]:
 def sensor_zero(force: np.ndarray, fs: float) -> float:
     """Return the reading of a force sensor with no force on it, or NaN if the trace has no rest.
 
-    Rest is a flat part at the lowest or the highest reading, since force may go either way. The
-    further it lies from 0, the longer and flatter it must be, so that neither a steady hold nor
-    the foot of a ramp is taken for it. The lowest step of a staircase without rest can be.
+    Rest is a flat part at the lowest or the highest reading, or between them if force goes both
+    ways or undershoots. The further it lies from 0, the longer and flatter it must be, so that
+    neither a steady hold nor the foot of a ramp is taken for it. The lowest step of a staircase
+    without rest can be.
 
     Examples
     --------
     >>> sensor_zero(np.repeat([2.5, 1.0, 2.5, 2.0, 2.5], 300), fs=100)
     2.5
+    >>> sensor_zero(np.repeat([5.0, 100.0, 5.0, -50.0, 5.0], 300), fs=100)
+    5.0
     >>> sensor_zero(np.linspace(30, 70, 1000), fs=100)
     nan
     """
@@ -64,44 +68,88 @@ def sensor_zero(force: np.ndarray, fs: float) -> float:
     if not len(frames) or np.ptp(frames) <= 1e-3 * np.abs(frames).max():
         return math.nan
     near, far = (
-        _extreme(frames, level, rate) for level in sorted((frames.min(), frames.max()), key=abs)
+        _reading(frames, level, rate) for level in sorted((frames.min(), frames.max()), key=abs)
     )
-    # Rest is where a trace starts, ends and returns to. It is nearer 0, and quieter than a hold.
-    lead = 1 + 1.5 * (abs(near.level) <= 0.1 * np.ptp(frames)) + near.ends - far.ends
-    more = near.visits - far.visits
-    lead += np.sign(more) * min(abs(more) - 1, 3)
-    if len(near.rest) > 1 and len(far.rest) > 1:
-        ours, theirs = (np.abs(np.diff(end.rest)).mean() for end in (near, far))
-        lead += 1.5 * (int(theirs > 2 * ours) - int(ours > 2 * theirs))
-    rest = near.rest if lead >= 0 else far.rest
-    return float(np.median(rest)) if len(rest) else math.nan
+    best, margin = near if _lead(near, far) >= 0 else far, 0.0
+    for inner in _inner_readings(frames, rate):
+        lead = min(_lead_over_extreme(inner, extreme, rate) for extreme in (near, far))
+        if lead > margin:
+            best, margin = inner, lead
+    return float(np.median(np.concatenate(best.flats))) if best.flats else math.nan
 
 
-class _Extreme(NamedTuple):
-    """The lowest or highest reading: the trace's ends and visits there, and its flat frames."""
+class _Reading(NamedTuple):
+    """A reading that may be rest: the trace's ends and visits there, and its flat parts.
 
-    level: float
+    `offset` is its distance from 0, as a share of the trace's range.
+    """
+
+    offset: float
     ends: int
     visits: int
-    rest: Floats
+    flats: list[Floats]
 
 
-def _extreme(frames: Floats, level: float, rate: float) -> _Extreme:
+def _reading(frames: Floats, level: float, rate: float) -> _Reading:
     span = np.ptp(frames)
     distance = np.abs(frames - level) / span
     offset = abs(level) / span
     seconds = 0.15 if offset <= 0.1 else 0.25 if offset <= 1 else 0.75
-    flat = [np.empty(0)]
+    flats = []
     for start, stop in true_runs(distance <= 0.08):
         part = frames[start:stop]
         close = np.abs(part - np.median(part)) <= 0.02 * span
         # A ramp spends half of this time so close to the median, and a sine 70%.
         expected = offset <= 0.1 or (offset <= 1 and start == 0)
         if close.sum() >= seconds * rate and close.mean() >= (0.65 if expected else 0.8):
-            flat.append(part[close])
+            flats.append(part[close])
     there = distance <= 0.15
     visits = sum(bool(there[a:b].any()) for a, b in true_runs(distance <= 0.25))
-    return _Extreme(level, int(there[0]) + int(there[-1]), visits, np.concatenate(flat))
+    return _Reading(offset, int(there[0]) + int(there[-1]), visits, flats)
+
+
+def _inner_readings(frames: Floats, rate: float) -> Iterator[_Reading]:
+    """Yield 0 and the first, last and commonest reading, if flat and away from both extremes."""
+    counts, edges = np.histogram(frames, 25)
+    commonest = edges[counts.argmax() :][:2].mean()
+    span = np.ptp(frames)
+    for guess in (0.0, frames[0], frames[-1], commonest):
+        if not len(around := frames[np.abs(frames - guess) <= 0.04 * span]):
+            continue
+        level = float(np.median(around))
+        if min(level - frames.min(), frames.max() - level) <= 0.06 * span:
+            continue
+        reading = _reading(frames, level, rate)
+        flats = [flat for flat in reading.flats if abs(np.median(flat) - level) <= 0.04 * span]
+        # Away from 0, the trace must come back to it, and show none of a hold's tremor.
+        still = sum(np.median(np.abs(flat - np.median(flat))) <= 0.005 * span for flat in flats)
+        if flats and (reading.offset <= 0.1 or still >= 2):
+            # To pass through on the way to another force is no visit.
+            yield reading._replace(visits=len(flats), flats=flats)
+
+
+def _lead(one: _Reading, other: _Reading) -> float:
+    """Return how much more speaks for one reading as rest than for the other.
+
+    Rest is where a trace starts, ends and returns to. It is nearer 0, and quieter than a hold.
+    """
+    lead = 1.0 if one.offset <= other.offset else -1.0
+    lead += 1.5 * (int(one.offset <= 0.1) - int(other.offset <= 0.1)) + one.ends - other.ends
+    more = one.visits - other.visits
+    lead += np.sign(more) * min(abs(more) - 1, 3)
+    if min(sum(map(len, one.flats)), sum(map(len, other.flats))) > 1:
+        ours, theirs = (np.abs(np.diff(np.concatenate(r.flats))).mean() for r in (one, other))
+        lead += 1.5 * (int(theirs > 2 * ours) - int(ours > 2 * theirs))
+    return float(lead)
+
+
+def _lead_over_extreme(inner: _Reading, extreme: _Reading, rate: float) -> float:
+    """Return `_lead`, but count no visit to an extreme that is only an undershoot or a turn."""
+    if any(len(flat) >= _MIN_HOLD * rate for flat in extreme.flats):
+        return _lead(inner, extreme)
+    if inner.ends == 2:
+        return _lead(inner, extreme._replace(ends=0, visits=inner.visits)) + 1
+    return _lead(inner, extreme if extreme.ends else extreme._replace(visits=inner.visits))
 
 
 def find_holds(force: np.ndarray, fs: float, floor: float) -> list[Hold]:

@@ -32,6 +32,36 @@ def test_the_zero_is_the_reading_at_rest(zero, sign, levels):
     assert sensor_zero(force, FS) == pytest.approx(zero, abs=0.3)
 
 
+def undershooting(depth, seconds):
+    corners = [(0, 0)]
+    for t in (0, 8, 16):
+        corners += [(t + 2, 0), (t + 2.5, 100), (t + 5, 100), (t + 5.3, -depth)]
+        corners += [(t + 5.3 + seconds, -depth), (t + 6.5, 0)]
+    return trace(*corners, (25, 0))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("zero", [0, 20, -30, 50, 2048])
+@pytest.mark.parametrize(
+    "force",
+    [
+        holds_of(100, 50, -50),
+        holds_of(100, -100),
+        holds_of(-20, 100, 100),
+        trace((0, 0), (2, 0), *[(3 + t, 80 * (-1) ** t) for t in range(10)], (13, 0), (15, 0)),
+        *(undershooting(depth, seconds) for depth in (5, 9, 20, 40) for seconds in (0.01, 0.5)),
+    ],
+)
+def test_the_zero_is_at_rest_when_force_goes_both_ways_or_undershoots(force, zero, sign):
+    assert sensor_zero(zero + sign * force, FS) == pytest.approx(zero, abs=0.5)
+
+
+def test_a_hold_that_the_force_returns_to_is_not_rest():
+    levels = [30, 0, 30, 100, 30]
+    corners = [(4 * i + t, level) for i, level in enumerate(levels) for t in (0.3, 4)]
+    assert sensor_zero(trace(*corners), FS) == pytest.approx(0, abs=0.3)
+
+
 def test_a_moment_of_rest_before_a_ramp_is_enough():
     assert sensor_zero(20 + trace((0, 0), (0.4, 0), (3, 100), (10, 90)), FS) == pytest.approx(
         20, 0.05
@@ -45,6 +75,7 @@ def test_a_moment_of_rest_before_a_ramp_is_enough():
         trace((0, 100), (60, 60)),
         trace((0, 30), (2, 100), (10, 100)),
         trace((0, -30), (2, -100), (10, -100)),
+        trace((0, 60), (3, 60), (3.3, 0), (3.6, 75), (4, 60), (8, 60)),
         60 + trace((0, 0), (10, 0)),
         np.full(1000, 60.0),
         np.full(1000, np.nan),

@@ -1,4 +1,7 @@
-"""The sources that a methods paragraph can cite, by the words that cite them."""
+"""The sources that a methods paragraph can cite, by the words that cite them.
+
+A year or a venue stands here only if the paper itself, or a source that cites it, confirms it.
+"""
 
 SOURCES = {
     "Al-Timemy et al., 2016": "Al-Timemy AH, Khushaba RN, Bugmann G, Escudero J (2016). Improving "
@@ -32,17 +35,15 @@ SOURCES = {
     "Hudgins et al., 1993": "Hudgins B, Parker P, Scott RN (1993). A new strategy for "
     "multifunction myoelectric control. IEEE Transactions on Biomedical Engineering 40(1), 82-94.",
     "Hussain and Mamun, 2012": "Hussain MS, Mamun M (2012). Effectiveness of the wavelet transform "
-    "on the surface EMG to understand the muscle fatigue during walk. Measurement Science Review "
-    "12(1), 28-33.",
+    "on the surface EMG to understand the muscle fatigue during walk.",
     "Hussain et al., 2009": "Hussain MS, Reaz MBI, Mohd-Yasin F, Ibrahimy MI (2009). "
     "Electromyography signal analysis using wavelet transform and higher order statistics to "
     "determine muscle contraction. Expert Systems 26(1), 35-48. "
     "doi:10.1111/j.1468-0394.2008.00483.x",
     "Jamaluddin et al., n.d.": "Jamaluddin FN, Ahmad SA, Wan Hassan WZ, Mohd Noor SB (n.d.). "
     "Filtering corner frequency using undecimated wavelet transform for surface EMG.",
-    "Kilby and Gholam Hosseini, 2006": "Kilby J, Gholam Hosseini H (2006). Extracting effective "
-    "features of SEMG using continuous wavelet transform. Proceedings of the 28th Annual "
-    "International Conference of the IEEE Engineering in Medicine and Biology Society, 1704-1707.",
+    "Kilby and Gholam Hosseini, n.d.": "Kilby J, Gholam Hosseini H (n.d.). Extracting effective "
+    "features of SEMG using continuous wavelet transform.",
     "Ledoit and Wolf, 2004": "Ledoit O, Wolf M (2004). A well-conditioned estimator for "
     "large-dimensional covariance matrices. Journal of Multivariate Analysis 88(2), 365-411.",
     "Lee et al., 2019": "Lee GR, Gommers R, Waselewski F, Wohlfahrt K, O'Leary A (2019). "

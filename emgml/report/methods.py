@@ -1,4 +1,4 @@
-"""A paragraph on how a score was obtained, written to go into a paper."""
+"""Paragraphs on how a score was obtained, written to go into a paper."""
 
 import platform
 from collections.abc import Iterator
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.frozen import FrozenEstimator
 
+from emgml.dsp.filters import MAINS
 from emgml.errors import counted
 from emgml.evaluation.result import Evaluation, Headline
 from emgml.evaluation.search.nested import SearchResult
@@ -36,21 +37,23 @@ def versions() -> dict[str, str]:
 
 
 def methods_paragraph(result: Evaluation, search: SearchResult | None = None) -> str:
-    """Describe the data, the method, the folds, the scores and the software."""
-    estimator = search.best_pipeline if search else result.estimator
-    return " ".join(
+    """Describe how a score was obtained, in short paragraphs with a blank line between them."""
+    estimator, origin = search.best_pipeline if search else result.estimator, result.origin
+    n_times, _ = origin.windowing.samples(origin.montage.fs)
+    paragraphs = [
         [
             _data(result),
-            *(_from_files(result) if result.origin.recordings else _from_arrays(result)),
+            *(_from_files(result) if origin.recordings else _from_arrays(result)),
             *_target(result),
-            *(_search(search) if search else ()),
-            *pipeline_sentences(estimator, result.origin.montage, classifies=bool(result.classes)),
-            _folds(result, estimator, nested=bool(search)),
-            *_adaptation(result),
-            *_scores(result),
-            _software(result.seed),
-        ]
-    )
+        ],
+        [*(_search(search) if search else ())],
+        pipeline_sentences(estimator, origin.montage, n_times, classifies=bool(result.classes)),
+        [_folds(result, estimator, nested=bool(search))],
+        [*_adaptation(result)],
+        [*_scores(result)],
+        [_software(result.seed)],
+    ]
+    return "\n\n".join(" ".join(sentences) for sentences in paragraphs if sentences)
 
 
 def _data(result: Evaluation) -> str:
@@ -68,11 +71,16 @@ def _filters(windowing: Windowing, fs: float) -> str:
             "band-pass filtered from {:.4g} to {:.4g} Hz (fourth-order Butterworth)".format(*edges)
         )
     if isinstance(windowing.mains, str):
-        steps.append("notch filtered at the mains frequency and its harmonics, if hum was detected")
-    elif windowing.mains is not None:
-        bases = np.ravel(windowing.mains)
+        if fs > 2 * max(MAINS):
+            steps.append(
+                "notch filtered at 50 or 60 Hz, whichever stood out more in its spectrum, and at "
+                "the harmonics of that up to 500 Hz"
+            )
+    elif windowing.mains is not None and (
+        bases := [base for base in np.ravel(windowing.mains) if base < fs / 2]
+    ):
         whose = "its" if len(bases) == 1 else "their"
-        steps.append(f"notch filtered at {listed(bases)} Hz and {whose} harmonics")
+        steps.append(f"notch filtered at {listed(bases)} Hz and {whose} harmonics up to 500 Hz")
     direction = "forwards only (causal)" if windowing.causal else "forwards and backwards"
     parts = [f"{' and '.join(steps)}, {direction}"] if steps else []
     if windowing.corner:
@@ -91,8 +99,15 @@ def _from_files(result: Evaluation) -> Iterator[str]:
     spacing = "without overlap" if step == windowing.window else f"one every {step:g} s"
     yield (
         f"The {'active parts of the ' * windowing.active}segments were cut into windows of "
-        f"{windowing.window:g} s, {spacing}."
+        f"{windowing.window:g} s, {spacing}. Windows with missing samples, or flat in every "
+        "channel, were left out."
     )
+    target = result.origin.target
+    if result.calibrated or (target and target.unit == PERCENT):
+        yield (
+            "Rest was left out of each reference contraction, as the windows whose root mean "
+            "square was below a quarter of the second largest there."
+        )
 
 
 def _from_arrays(result: Evaluation) -> Iterator[str]:
@@ -158,12 +173,12 @@ def _search(search: SearchResult) -> Iterator[str]:
 
 
 def _folds(result: Evaluation, estimator: Any, *, nested: bool) -> str:
-    folds = (
-        "Performance was estimated by leave-one-subject-out cross-validation"
-        if result.cv == "subject"
-        else f"Whole {result.cv}s were held out in {result.predictions['fold'].nunique()}-fold "
-        "cross-validation, so a subject could occur in both the training and the test data"
-    )
+    n_folds = result.predictions["fold"].nunique()
+    folds = f"Whole {result.cv}s were held out in {n_folds}-fold cross-validation"
+    if result.cv != "subject":
+        folds += ", so a subject could occur in both the training and the test data"
+    elif n_folds == len(result.subjects):
+        folds = "Performance was estimated by leave-one-subject-out cross-validation"
     nesting = (
         " The search was nested (Varma and Simon, 2006): in each fold, the pipeline was chosen by "
         "an inner cross-validation of the training data, grouped like the outer one. So the scores "
@@ -190,6 +205,8 @@ def _adaptation(result: Evaluation) -> Iterator[str]:
         "moments. The posterior means of the new session's offsets were subtracted from its "
         "features, which were passed to a model trained on sessions with their offsets removed."
     )
+    if result.classes:
+        yield "Where the model gave probabilities, each class was judged with its own offset."
 
 
 def _scores(result: Evaluation) -> Iterator[str]:
@@ -209,10 +226,14 @@ def _scores(result: Evaluation) -> Iterator[str]:
     same = listed(
         ["filters", "folds", *["calibration"] * result.calibrated, *["adaptation"] * adapted]
     )
-    baseline = "A linear regression on" if score.is_error else "Linear discriminant analysis of"
+    baseline = (
+        "A linear regression on"
+        if score.is_error
+        else "Linear discriminant analysis of the logarithm of"
+    )
     yield (
-        f"{baseline} the root mean square amplitude alone, with the same {same}, gave "
-        f"{score.text(result.baseline)}, and the best constant answer"
+        f"{baseline} the root mean square amplitude alone, with the same {same} and no "
+        f"denoising, gave {score.text(result.baseline)}, and the best constant answer"
         f"{' (chance)' * (not score.is_error)} gave {score.text(score.constant)}."
     )
     if score.is_error:

@@ -4,11 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.pipeline import FeatureUnion
 from sklearn.preprocessing import StandardScaler
 
 from emgml.dsp.cwt import default_frequencies
 from emgml.dsp.filters import emg_band
+from emgml.errors import counted
 from emgml.features import cwt, frequency, hos, time, wavelet
 from emgml.features.table import as_list
 from emgml.features.titles import feature_words
@@ -18,7 +20,7 @@ from emgml.models.introspection import flatten, is_search
 from emgml.models.ordinal import OrdinalClassifier
 from emgml.models.regressors import RootRidge
 from emgml.preprocessing.corner import CornerFilter
-from emgml.preprocessing.denoise import WaveletDenoiser
+from emgml.preprocessing.denoise import WaveletDenoiser, learnt_from, shrinkage_of
 from emgml.preprocessing.filters import BandpassFilter, NotchFilter
 from emgml.report.wording import bracketed, listed, settings_text, value_text
 from emgml.segments.montage import Montage
@@ -40,8 +42,6 @@ _RULES = {
     "sqrt_log": ("a threshold of sqrt(ln N) noise deviations", "Hussain et al., 2009"),
     "fixed": ("fixed thresholds", ""),
 }
-_RULES |= {"sqtwolog": _RULES["universal"], "rigrsure": _RULES["sure"]}
-_RULES |= {"minimaxi": _RULES["minimax"]}
 _NOISES = {
     "floor": "from the floor of the window's spectrum",
     "finest": "from the finest level",
@@ -59,34 +59,43 @@ _PREDICTORS = {
 }
 
 
-def pipeline_sentences(estimator: Any, montage: Montage, *, classifies: bool) -> list[str]:
+def pipeline_sentences(
+    estimator: Any, montage: Montage, n_times: int, *, classifies: bool
+) -> list[str]:
     """Describe each step in order. A step that emgml does not know is named, with its settings."""
     *front, last = flatten(estimator)
-    sentences = [sentence for step in front for sentence in _step(step, montage)]
+    sentences = [sentence for step in front for sentence in _step(step, montage, n_times)]
     if is_search(last):
         tuning = type(last).__name__ + bracketed(settings_text(last, without=["estimator"]))
         return [
             *sentences,
-            *pipeline_sentences(last.estimator, montage, classifies=classifies),
+            *pipeline_sentences(last.estimator, montage, n_times, classifies=classifies),
             f"Within each training set, settings were tuned by {tuning}.",
         ]
     if isinstance(last, Balanced) and last.whiten:
         sentences.append("They were then decorrelated by whitening.")
     done = "Windows were classified" if classifies else "The target was estimated"
-    return [*sentences, f"{done} by {_predictor(last)}."]
+    sentences.append(f"{done} by {_predictor(last)}.")
+    if isinstance(last.estimator if isinstance(last, Balanced) else last, OrdinalClassifier):
+        sentences.append(
+            "The order of the classes was learnt from the training data, as that of their means "
+            "along the means' first principal axis, and a logistic regression turned the estimated "
+            "rank into probabilities."
+        )
+    return sentences
 
 
-def _step(step: Any, montage: Montage) -> Iterator[str]:
+def _step(step: Any, montage: Montage, n_times: int) -> Iterator[str]:
     parts = [p for _, p in step.transformer_list] if isinstance(step, FeatureUnion) else [step]
     if isinstance(step, ReferenceCalibrator):
         for inner in flatten(step.features):
-            yield from _step(inner, montage)
+            yield from _step(inner, montage, n_times)
         yield from _calibration(step, len(montage.channels))
     elif all(type(part) in _FAMILIES for part in parts) and not _is_weighted(step):
         families = (_family(part, montage.fs) for part in parts)
         yield f"Each channel of each window was described by {'; and by '.join(families)}."
     elif type(step) is WaveletDenoiser:
-        yield _denoiser(step)
+        yield _denoiser(step, n_times)
     elif type(step) is StandardScaler and not settings_text(step):
         yield "Features were standardised."
     elif type(step) is BandpassFilter:
@@ -127,7 +136,7 @@ def _family(step: Any, fs: float) -> str:
         )
         where = f" of its continuous {_wavelet_name(step.wavelet)} wavelet transform at {at}"
         told += ["wavelet", "scales", "frequencies"]
-        sources = ["Kilby and Gholam Hosseini, 2006"]
+        sources = ["Kilby and Gholam Hosseini, n.d."]
     elif isinstance(step, wavelet.WaveletFeatures):
         where = f" in the bands of its {_wavelet_name(step.wavelet)} wavelet decomposition"
         told += ["wavelet"]
@@ -140,14 +149,14 @@ def _family(step: Any, fs: float) -> str:
     )
 
 
-def _denoiser(step: WaveletDenoiser) -> str:
-    rule, method, mode = (str(v).strip().lower() for v in (step.rule, step.method, step.mode))
-    is_wiener = rule == "wiener"
-    kind = "stationary" if method == "swt" or (method == "auto" and is_wiener) else "decimated"
-    levels = step.level or ("up to 7" if is_wiener else 4)
-    noise = step.noise.strip().lower() if isinstance(step.noise, str) else ""
-    noise = ("floor" if is_wiener else "finest") if noise == "auto" else noise
-    if is_wiener:
+def _denoiser(step: WaveletDenoiser, n_times: int) -> str:
+    # One that learns its noise has no plan before it is fitted, but nothing else depends on that.
+    learnt = learnt_from(step)
+    plan = shrinkage_of(clone(step).set_params(noise="auto") if learnt else step, n_times)
+    rule, mode, levels = plan.rule, plan.mode, plan.level
+    kind = "stationary" if plan.method == "swt" else "decimated"
+    noise = learnt or (plan.noise if isinstance(plan.noise, str) else "")
+    if rule == "wiener":
         form = "" if mode == "soft" else f"{mode} form"
         how = f"scaled by a local Wiener gain{bracketed(form)}"
     else:
@@ -165,7 +174,7 @@ def _denoiser(step: WaveletDenoiser) -> str:
     which = "All coefficients" if step.approximation else "The detail coefficients"
     return (
         f"Each window was denoised with a {kind} {_wavelet_name(step.wavelet)} wavelet transform "
-        f"of {levels} level{'s' * (levels != 1)}. {which} were {how}."
+        f"of {counted(levels, 'level')}. {which} were {how}."
     )
 
 
@@ -192,16 +201,24 @@ def _calibration(step: ReferenceCalibrator, n_channels: int) -> Iterator[str]:
 
 def _predictor(step: Any, without: tuple[str, ...] = ()) -> str:
     if isinstance(step, Balanced):
-        inner = _predictor(step.estimator, ("class_weight", "decision_function_shape", "max_iter"))
-        return f"{inner}, with equal class priors"
+        given = step.estimator.get_params()
+        is_equal = (
+            given.get("priors") is None and given.get("class_weight", "balanced") == "balanced"
+        )
+        told = ("decision_function_shape", "max_iter", *["class_weight"] * is_equal)
+        return _predictor(step.estimator, told) + ", with equal class priors" * is_equal
     if isinstance(step, RootRidge):
         penalty = bracketed(f"penalty {step.alpha:g} per window", _PREDICTORS["Ridge"][1])
-        return f"ridge regression{' on its square root' * step.root}{penalty}"
+        return (
+            f"ridge regression{' on its square root' * step.root}{penalty}, with a floor at zero, "
+            "or at the lowest training value if that was negative"
+        )
     if isinstance(step, OrdinalClassifier):
         return (
             "a weighted mean of the probabilities from two models: ridge regression on the rank of "
             f"the class (weight {1 - step.blend:g}; penalty {step.alpha:g} per window) and linear "
-            f"discriminant analysis (weight {step.blend:g}; shrinkage {step.shrinkage:g})"
+            f"discriminant analysis (weight {step.blend:g}; shrinkage {step.shrinkage:g}"
+            f"{'' if step.priors is None else f'; priors {value_text(step.priors)}'})"
         )
     if not type(step).__module__.startswith("sklearn.") or type(step).__name__ not in _PREDICTORS:
         return value_text(step)

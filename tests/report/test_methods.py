@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,7 +20,7 @@ CITATION = r"[A-Z][\w-]+(?: et al\.| and [A-Z]\w+(?: [A-Z]\w+)?)?, (?:\d{4}|n\.d
 
 def described(recipe):
     montage = Montage(1000, ["a", "b"], [None, None])
-    return " ".join(pipeline_sentences(recipe.build(fs=1000), montage, classifies=True))
+    return " ".join(pipeline_sentences(recipe.build(fs=1000), montage, 500, classifies=True))
 
 
 def arrays(rng, offset=0):
@@ -30,7 +31,14 @@ def arrays(rng, offset=0):
 @pytest.mark.parametrize(
     ("name", "phrases"),
     [
-        ("level", ["Morlet", "mean absolute value and waveform length", "rank of the class"]),
+        (
+            "level",
+            [
+                "Morlet",
+                "mean absolute value and waveform length",
+                "order of the classes was learnt",
+            ],
+        ),
         ("fatigue", ["Willison amplitude also entered", "whitening", "C = 0.5"]),
         ("fatigue-spectral", ["Dimitrov et al., 2006", "logistic regression"]),
         ("db2-hos", ["decimated db2", "All coefficients", "hard", "by Hussain's", "Hinich, 1982"]),
@@ -48,9 +56,9 @@ def test_each_recipe_is_told_in_words_with_its_sources(name, phrases):
 
 
 def test_every_rule_of_the_denoiser_has_words():
-
     level = emgml.load_recipe("level")
-    texts = {described(level.updated({"denoise.rule": rule})) for rule in RULES}
+    more = {"fixed": {"denoise.thresholds": 0.1}}
+    texts = {described(level.updated({"denoise.rule": r, **more.get(r, {})})) for r in RULES}
     assert len(texts) == len(RULES)
     assert set(re.findall(CITATION, " ".join(texts))) <= set(SOURCES)
 
@@ -91,3 +99,30 @@ def test_fatigue_states_its_control(fatigue_study, tmp_path):
     page = emgml.write_report(result, tmp_path).read_text()
     assert "".join(f"<td>{share}</td>" for share in shares) in page
     assert f"{shares[0]} at half of it and {shares[2]} at twice it" in methods_paragraph(result)
+
+
+def test_the_denoiser_is_told_as_it_runs():
+    level = emgml.load_recipe("level")
+    text = described(level.updated({"denoise.noise": "quietest"}))
+    depth = emgml.WaveletDenoiser(noise="quietest").fit(np.eye(500)[:20]).noise_.shape[1] - 1
+    assert f"transform of {depth} levels" in text
+    assert "quietest tenth" in text
+    assert "universal" in described(level.updated({"denoise.rule": "sqtwolog"}))
+
+
+def test_equal_priors_are_claimed_only_if_they_are():
+    level = emgml.load_recipe("level")
+    assert "equal class priors" in described(level)
+    text = described(level.updated({"classifier.priors": [0.2, 0.8]}))
+    assert "equal class priors" not in text
+    assert "priors [0.2, 0.8]" in text
+
+
+def test_paragraphs_are_short_and_say_what_is_always_done(loaded):
+    result = emgml.evaluate(loaded)
+    auto = replace(result.origin, windowing=replace(result.origin.windowing, mains="auto"))
+    text = methods_paragraph(replace(result, origin=auto))
+    assert "50 or 60 Hz, whichever stood out more" in text
+    assert "Rest was left out of each reference" in text
+    assert max(len(paragraph.split()) for paragraph in text.split("\n\n")) < 200
+    assert "Rest was" not in methods_paragraph(replace(result, calibrated=False))

@@ -75,6 +75,11 @@ class Windowing:
                 "causal. Leave corner out, and give mains as 50, 60 or both."
             )
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether filtering a sum of signals gives the sum of each one filtered."""
+        return not isinstance(self.mains, str)
+
     def overridden(self, window: float | None, step: float | None) -> "Windowing":
         """Return a copy with those that are given. A new window alone also resets the step."""
         if window is not None:

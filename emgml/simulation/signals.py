@@ -134,7 +134,7 @@ def simulate_emg(
     seconds = np.arange(n_times) / fs
     for row in signal:
         if mains:
-            row += mains * _unit_rms(_hum(seconds, mains_frequency, fs, hum))
+            row += mains * _unit_rms(simulate_hum(seconds, mains_frequency, fs, hum))
         if artefact:
             row += artefact * _unit_rms(_swings(seconds, motion))
     return Simulation(signal, clean, fs)
@@ -159,7 +159,8 @@ def _unit_rms(x: Floats) -> Floats:
     return x / np.sqrt(np.mean(x * x))
 
 
-def _hum(seconds: Floats, frequency: float, fs: float, rng: np.random.Generator) -> Floats:
+def simulate_hum(seconds: Floats, frequency: float, fs: float, rng: np.random.Generator) -> Floats:
+    """Return mains hum at these times, with its second, third and fifth harmonics."""
     lines = [
         size * np.sin(2 * np.pi * (k * frequency * seconds + rng.random()))
         for k, size in _HARMONICS.items()

@@ -3,18 +3,21 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import accumulate, groupby
+from functools import partial
+from itertools import accumulate, chain, groupby
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, recorded_warnings
 from emgml.files import PathLike
 from emgml.io.recording import Recording
 from emgml.segments.montage import Montage
 from emgml.segments.windows import Windowing
+from emgml.simulation.noise import Noise
 from emgml.study.manifest import check_overlap, check_references, declare_rest, read_manifest
+from emgml.study.noisy import AddedNoise, SegmentPower
 from emgml.study.notes import QUALITY_COLUMNS, Note, about_left_out, tell, warning_at
 from emgml.study.per_recording import (
     Conformer,
@@ -22,6 +25,7 @@ from emgml.study.per_recording import (
     ReadResult,
     SegmentWindows,
     by_recording,
+    measure_power,
     read_part,
 )
 from emgml.study.study import Extractor, Origin, Study, Target
@@ -30,6 +34,8 @@ from emgml.workers import Progress, Workers
 
 # Small files go to a worker together, up to about this many bytes.
 _PART_BYTES = 2**20
+# Files that set the level of noise stay in memory for their next use, up to this many bytes.
+_KEPT_BYTES = 2**26
 
 
 def load_study(
@@ -131,8 +137,11 @@ class StudyFiles:
         if calibrate and strict:
             check_references(segments)
         self.recordings = by_recording(manifest, fs, channels, references=calibrate or relative)
+        self._all_recordings = partial(by_recording, manifest, fs, channels)
+        self._reads_references = calibrate or relative or not referenced
         self.labels = sorted({row.label for row in segments} - {""})
         self._conform = conform
+        self.noise: AddedNoise | None = None
         first, _ = self.recordings[0].read(keep=True)
         first = conform(first, self.recordings[0].segments[0]) if conform else first
         self.has_reference = calibrate and bool(referenced)
@@ -158,15 +167,35 @@ class StudyFiles:
         """Return the study with all its windows."""
         return self.read([np.asarray])[0]
 
+    def add_noise(self, noises: Sequence[Noise], seed: int, workers: Workers) -> None:
+        """Set the noise of later reads. References set its level, also if nothing is calibrated."""
+        with recorded_warnings():  # They were given when the study was opened.
+            recordings = self.recordings if self._reads_references else self._all_recordings()
+        job = ReadJob(self.origin, self.recordings[0].segments[0].where, ())
+        found: list[SegmentPower] = []
+        for is_reference in (True, False):
+            known = {power.session for power in found}
+            tasks = []
+            for one in recordings:
+                rows = [s for s in one.segments if s.is_reference == is_reference]
+                if rows := [row for row in rows if row.session_key not in known]:
+                    tasks.append((one, rows))
+            size = sum(rows[0].path.stat().st_size for _, rows in tasks)
+            job = job._replace(keep=size < _KEPT_BYTES)
+            found += chain(*workers.map(measure_power, job, tasks, lambda _: None))
+        self.noise = AddedNoise.of(noises, seed, found)
+
     def read(
         self,
         extractors: Sequence[Extractor],
         workers: Workers | None = None,
         progress: Progress | None = None,
+        noisy: Sequence[Extractor] = (),
     ) -> list[Study]:
         """Return a study for each extractor, whose `X` holds what that makes of the windows.
 
-        The windows themselves are never all in memory, unless a extractor returns them.
+        After these come, for each condition of the `noise`, one for each of `noisy`. The windows
+        themselves are never all in memory, unless an extractor returns them.
         """
         sizes = accumulate(one.segments[0].path.stat().st_size for one in self.recordings)
         numbered = zip(sizes, self.recordings, strict=True)
@@ -182,7 +211,8 @@ class StudyFiles:
             if progress:
                 progress("Reading recordings", done, len(self.recordings))
 
-        job = ReadJob(self.origin, self.recordings[0].segments[0].where, extractors, self._conform)
+        first = self.recordings[0].segments[0].where
+        job = ReadJob(self.origin, first, extractors, self._conform, self.noise, noisy)
         return self._assemble((workers or Workers()).map(read_part, job, tasks, report))
 
     def _assemble(self, parts: list[ReadResult]) -> list[Study]:

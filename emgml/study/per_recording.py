@@ -16,8 +16,16 @@ from emgml.io.read import read_recording
 from emgml.io.recording import Recording
 from emgml.segments.montage import Montage
 from emgml.segments.spans import Span, span_samples
-from emgml.segments.windows import BATCH_SAMPLES, INACTIVE, Cutter, check_not_flat
+from emgml.segments.windows import (
+    BATCH_SAMPLES,
+    INACTIVE,
+    Cutter,
+    Windowing,
+    check_not_flat,
+    take_windows,
+)
 from emgml.study.manifest import Manifest, ManifestRow, naming_row
+from emgml.study.noisy import AddedNoise, SegmentPower, power_of
 from emgml.study.notes import Note, about_file, warning_at
 from emgml.study.study import Extractor, Origin
 from emgml.study.targets import NO_TARGET, target_signal, window_means, zero_of
@@ -91,12 +99,19 @@ def by_recording(
 
 
 class ReadJob(NamedTuple):
-    """What is done to every recording. `first` names the row that the montage came from."""
+    """What is done to every recording. `first` names the row that the montage came from.
+
+    The `noisy` extractors are run on a copy of the windows in each condition of the `noise`.
+    With `keep`, a recording that is read to set the level of noise stays in memory.
+    """
 
     origin: Origin
     first: str
     extractors: Sequence[Extractor]
     conform: Conformer | None = None
+    noise: AddedNoise | None = None
+    noisy: Sequence[Extractor] = ()
+    keep: bool = False
 
 
 class SegmentWindows(NamedTuple):
@@ -127,25 +142,29 @@ class ReadResult:
 def read_part(job: ReadJob, recordings: Sequence[StudyRecording]) -> ReadResult:
     """Read recordings one at a time. Windows of short ones go on together, for speed."""
     part = ReadResult()
-    pending: list[Floats] = []
+    pending: list[list[Floats]] = []
 
     def extract() -> None:
-        windows = np.concatenate(pending)
+        clean, *copies = map(np.concatenate, zip(*pending, strict=True))
         pending.clear()
-        part.values.append([extractor(windows) for extractor in job.extractors])
+        part.values.append([extractor(clean) for extractor in job.extractors])
+        part.values[-1] += [extractor(windows) for windows in copies for extractor in job.noisy]
 
     for recording in recordings:
         for batch in _windows(job, recording, part):
             pending.append(batch)
-            if sum(windows.size for windows in pending) >= BATCH_SAMPLES:
+            if sum(windows[0].size for windows in pending) >= BATCH_SAMPLES:
                 extract()
     if pending:
         extract()
     return part
 
 
-def _windows(job: ReadJob, recording: StudyRecording, part: ReadResult) -> Iterator[Floats]:
-    """Yield a recording's windows in batches, and add what was found to `part`."""
+def _windows(job: ReadJob, recording: StudyRecording, part: ReadResult) -> Iterator[list[Floats]]:
+    """Yield a recording's windows in batches, and add what was found to `part`.
+
+    A batch holds the windows as they are, and then the same windows in each condition of noise.
+    """
     raw, notes = recording.read()
     head, montage = recording.segments[0], job.origin.montage
     with naming_row(head):
@@ -166,8 +185,9 @@ def _windows(job: ReadJob, recording: StudyRecording, part: ReadResult) -> Itera
         target = job.origin.target
         signal = target_signal(raw, target.name) if target and target.is_signal else None
         del raw
-        cutter = Cutter(conformed, job.origin.windowing, montage.fs, overwrite=True)
+        cutter = Cutter(conformed, job.origin.windowing, montage.fs, overwrite=not job.noise)
     zero = np.nan if signal is None else zero_of(signal, cutter)
+    session, copies = None, []
     for segment in recording.segments:
         steady = signal is None and segment.role != "rest"
         starts = _choose_windows(cutter, segment, recording.references, part, steady=steady)
@@ -178,7 +198,31 @@ def _windows(job: ReadJob, recording: StudyRecording, part: ReadResult) -> Itera
             starts, values = starts[~np.isnan(values)], values[~np.isnan(values)]
         times = conformed.time_of(starts)
         part.cuts.append(SegmentWindows(segment, conformed.channels, digest, times, values, zero))
-        yield from cutter.batches(starts)
+        if job.noise and len(starts) and session != segment.session_key:
+            session = segment.session_key
+            copies = job.noise.filtered(conformed, cutter, recording.name, session)
+        for some in cutter.split(starts):
+            yield [cutter.windows(some), *(take_windows(x, some, cutter.length) for x in copies)]
+
+
+def measure_power(
+    job: ReadJob, task: tuple[StudyRecording, list[ManifestRow]]
+) -> list[SegmentPower]:
+    """Return the power in the EMG band of some segments of a recording, for the level of noise."""
+    (recording, segments), (montage, own) = task, (job.origin.montage, job.origin.windowing)
+    raw, _ = recording.read(keep=job.keep)
+    with naming_row(segments[0]):
+        montage.require_rate(raw, job.first)
+        plain = Windowing(own.window, active=own.active)
+        cutter = Cutter(montage.conform(raw, job.first), plain, montage.fs)
+    found = []
+    for segment in segments:
+        with naming_row(segment):
+            starts, _ = cutter.usable(segment.span, segment.role)
+        if len(starts):
+            squares = np.concatenate([power_of(batch) for batch in cutter.batches(starts)])
+            found.append(SegmentPower(segment.session_key, segment.is_reference, squares))
+    return found
 
 
 def _differences(

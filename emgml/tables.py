@@ -10,6 +10,7 @@ import pandas as pd
 from sklearn.pipeline import Pipeline
 
 from emgml.analysis.quality import warn_of_faults
+from emgml.display import progress_of
 from emgml.dsp.types import Floats, Indices
 from emgml.errors import EmgmlError, counted, warn, warnings_once
 from emgml.features import frequency, hos, time
@@ -64,7 +65,7 @@ def feature_table(
     sheet: str | int | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> pd.DataFrame:
     """Return the features of a study or a recording as one table, for statistics.
 
@@ -100,8 +101,8 @@ def feature_table(
         rows that give none.
     jobs, scheduler : optional
         For a study: the processes to use (-1 for every core), or a Dask scheduler's address.
-    progress : callable, optional
-        Called with (stage, done, total).
+    progress : bool or callable, optional
+        True shows a bar. A function is called with (stage, done, total).
 
     Returns
     -------
@@ -122,6 +123,7 @@ def feature_table(
     >>> list(table), round(table["ch0_rms_pct"][20:].mean())
     (['start', 'stop', 'ch0_rms', 'ch0_rms_pct'], 50)
     """
+    progress = progress_of(progress)
     by = choose("by", by, ["window", "segment"])
     method = _recipe(features, recipe, mains, active)
     windowing = windowing_of(method).overridden(window, step)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emgml.display import number_text
 from emgml.dsp import fault_spectra, faults
 from emgml.dsp.fault_spectra import ENOUGH_CONTRAST, Contrast, Spectrum, is_envelope
 from emgml.dsp.filters import emg_band
@@ -180,7 +181,7 @@ def warn_of_faults(
 
 
 def _percent(share: float) -> str:
-    return f"{100 * share:.2g}%" if share < 0.1 else f"{min(share, 1):.0%}"
+    return f"{number_text(100 * share, 2)}%" if share < 0.1 else f"{min(share, 1):.0%}"
 
 
 def run_lengths(present: Flags, recording: Recording) -> Indices:
@@ -205,7 +206,7 @@ def _gaps(present: Flags, used: Flags, recording: Recording) -> Iterator[Fault]:
             n_gaps = int(np.count_nonzero(np.diff(missing, prepend=False) & missing))
             parts.append(f"{counted(n_missing, 'sample')} missing in {counted(n_gaps, 'gap')}")
         if breaks:
-            known = f", with {sum(breaks):.3g} s lost" if sum(breaks) else ""
+            known = f", with {number_text(sum(breaks), 3)} s lost" if sum(breaks) else ""
             joins = counted(len(breaks), "join or jump", "joins or jumps")
             parts.append(f"{joins} in time{known}")
         lengths = run_lengths(present, recording)
@@ -247,16 +248,18 @@ def _in_values(x: Floats, fs: float, ends: tuple[bool, bool]) -> Iterator[Fault]
         if len(live) >= 200 and faults.is_one_sided(live, np.sort(live) if held else ordered):
             del limits[ordered[0]]
             message = (
-                f"Looks already rectified: the samples crowd against a floor at {live.min():.3g}, "
-                "so frequency and wavelet features would be wrong. Export the raw signal."
+                f"Looks already rectified: the samples crowd against a floor at "
+                f"{number_text(live.min(), 3)}, so frequency and wavelet features would be wrong. "
+                "Export the raw signal."
             )
             yield Fault("rectified", True, message)
         limits = {limit: count for limit, count in limits.items() if count}
         if (share := sum(limits.values()) / len(x)) >= 0.0005:
             message = (
                 f"Clipped: {_percent(share)} of the samples are at "
-                f"{' or '.join(f'{limit:.5g}' for limit in limits)}, which lowers amplitudes and "
-                "adds high frequencies. Record with less gain, or leave out the strongest parts."
+                f"{' or '.join(number_text(limit, 5) for limit in limits)}, which lowers "
+                "amplitudes and adds high frequencies. Record with less gain, or leave out the "
+                "strongest parts."
             )
             yield Fault("clipped", share >= 0.01, message)
 
@@ -264,7 +267,7 @@ def _in_values(x: Floats, fs: float, ends: tuple[bool, bool]) -> Iterator[Fault]
         total = sum(stop - start for start, stop in held)
         padding = sum(b - a for a, b in held if (a == 0 and ends[0]) or (b == len(x) and ends[1]))
         message = (
-            f"Flat for {total / fs:.3g} s ({_percent(total / len(x))}) in "
+            f"Flat for {number_text(total / fs, 3)} s ({_percent(total / len(x))}) in "
             f"{counted(len(held), 'segment')}: padding, a dropout or a loose lead. Keep flat parts "
             "out of what you analyse."
         )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from emgml.display import number_text
 from emgml.errors import EmgmlError
 
 if TYPE_CHECKING:
@@ -150,7 +151,9 @@ def print_table(header: Sequence[str], rows: Iterable[Iterable[Any]], *, digits:
     for name in header:
         table.add_column(Text(name), overflow="fold")
     for row in rows:
-        table.add_row(*(Text(f"{v:.{digits}g}" if isinstance(v, float) else str(v)) for v in row))
+        table.add_row(
+            *(Text(number_text(v, digits) if isinstance(v, float) else str(v)) for v in row)
+        )
     console = Console()
     if not console.is_terminal:
         console.width = 200

@@ -89,6 +89,7 @@ def _save_figures(excerpt: _Excerpt, result: "Denoised", stem: Path, inputs: lis
 
     from emgml.analysis.denoising import filter_steps
     from emgml.report.denoising_figures import plot_decomposition, plot_denoising
+    from emgml.report.drawing import wrapped
 
     i, denoised, filtered = excerpt.channel, result.recording, excerpt.raw
     for step in filter_steps(denoised.fs, result.band, result.mains).values():
@@ -100,7 +101,7 @@ def _save_figures(excerpt: _Excerpt, result: "Denoised", stem: Path, inputs: lis
         ("comparison", plot_denoising(excerpt.raw, after, show_removed=True, **shared)),
         ("bands", plot_decomposition(filtered, result.denoisers[i], **shared)),
     ):
-        axes[0].figure.suptitle(excerpt.title, parse_math=False, wrap=True)
+        axes[0].figure.suptitle(wrapped(excerpt.title, 80), parse_math=False)
         common.save_figure(axes, Path(f"{stem}_ch{i}_{name}.png"), inputs=inputs)
 
 

@@ -7,6 +7,7 @@ import typer
 
 from emgml.cli import common
 from emgml.cli.batch import Item, run_each
+from emgml.display import number_text
 from emgml.files import frame_rows
 
 
@@ -64,7 +65,7 @@ def envelope(
         )
         if result.reference:
             levels = [
-                f"{level:.4g} {unit or 'units'} in {name}"
+                f"{number_text(level)} {unit or 'units'} in {name}"
                 for (name, level), unit in zip(
                     result.reference.items(), recording.units, strict=True
                 )

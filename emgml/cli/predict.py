@@ -1,6 +1,8 @@
 """emgml predict."""
 
 import csv
+import shutil
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,12 +12,12 @@ import emgml
 from emgml.cli import common
 from emgml.cli.batch import Item, run_each
 from emgml.errors import EmgmlError
-from emgml.files import frame_rows
+from emgml.files import atomic_path, frame_rows
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# A single file's outputs also get this name, which scripts rely on.
+# A single file's outputs also get this name, as links, which scripts rely on.
 _PLAIN_NAME = "predictions"
 
 
@@ -50,7 +52,7 @@ def predict(
     channels: common.Channels = None,
     sheet: common.Sheet = None,
     out: Annotated[
-        Path | None, typer.Option(help="Folder, or CSV file, for the table and a picture.")
+        Path | None, typer.Option(help="Folder for the table and a picture; or a CSV or PNG file.")
     ] = None,
     json: common.Json = False,
 ) -> None:
@@ -83,10 +85,8 @@ def predict(
             table = predict_recording(maker, cutter, part, progress).round(6)
         for note in cutter.recording.notes:
             common.say_once("Note", note)
-        for path in _tables(item, out) if out else ():
-            common.emit_table(table, path, "", inputs=item.inputs)
-            axes = _draw(model, cutter.recording, table)
-            common.save_figure(axes, path.with_suffix(".png"), inputs=item.inputs)
+        if out is not None:
+            _save(item, table, lambda: _draw(model, cutter.recording, table), out)
         if not json:
             item.print_csv(list(table.columns), frame_rows(table))
         return _as_json(model, table) if json else {}
@@ -112,15 +112,23 @@ def _as_json(model: "emgml.Model", table: "pd.DataFrame") -> dict[str, Any]:
     return {**about, "windows": table.to_dict("records")}
 
 
-def _tables(item: Item, out: Path) -> list[Path]:
-    """Return where a file's table goes. That is never over another command's result."""
-    if out.suffix.lower() == ".csv":
-        if _is_an_evaluations(out):
-            raise EmgmlError(f"{out} is an evaluation's table. Choose another output.")
-        return [out]
+def _save(item: Item, table: "pd.DataFrame", draw: Callable[[], Any], out: Path) -> None:
+    """Write a file's table and picture, once each, and never over an evaluation's table."""
+    is_table = out.suffix.lower() == ".csv"
+    if is_table and _is_an_evaluations(out):
+        raise EmgmlError(f"{out} is an evaluation's table. Choose another output.")
+    item.save(table, draw, out, _PLAIN_NAME)
     plain = out / f"{_PLAIN_NAME}.csv"
-    also = [plain] if item.alone and not _is_an_evaluations(plain) else []
-    return [out / f"{item.stem}_{_PLAIN_NAME}.csv", *also]
+    if is_table:
+        common.save_figure(draw(), out.with_suffix(".png"), inputs=item.inputs)
+    elif out.is_dir() and item.alone and not _is_an_evaluations(plain):
+        for name in (plain, plain.with_suffix(".png")):
+            file = out / f"{item.stem}_{name.name}"
+            with atomic_path(name, inputs=item.inputs) as temporary:
+                try:
+                    temporary.hardlink_to(file)
+                except OSError:  # Some disks have no links.
+                    shutil.copyfile(file, temporary)
 
 
 def _is_an_evaluations(path: Path) -> bool:

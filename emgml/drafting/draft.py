@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from emgml.display import html_view, progress_of
 from emgml.drafting import labelling
 from emgml.drafting.checks import check_study, list_by_kind, report_trials
 from emgml.drafting.file_choice import SideTables, check_values, choose_channels, choose_trials
@@ -16,7 +17,7 @@ from emgml.drafting.labelling import ForceTrace, Reader, force_trace, label_sess
 from emgml.drafting.page import MARK, segments_page
 from emgml.drafting.settings import Levels, Settings, Words, parse_settings
 from emgml.drafting.trial import Row, Trial, by_session
-from emgml.errors import EmgmlError, warn, warnings_once
+from emgml.errors import EmgmlError, counted, warn, warnings_once
 from emgml.files import PathLike, check_file, write_frame, write_text
 from emgml.study.file_names import is_bids, is_recording, walk, without_suffix
 from emgml.study.labels import order_labels
@@ -54,6 +55,17 @@ class ManifestDraft:
     classes: pd.DataFrame
     left_out: dict[str, str]
 
+    def _repr_html_(self) -> str:
+        n_files, n_subjects = (self.table[name].nunique() for name in ("path", "subject"))
+        return html_view(
+            f"Drafted manifest: {self.path}",
+            f"{counted(len(self.table), 'segment')} in {counted(n_files, 'file')} of "
+            f"{counted(n_subjects, 'subject')}; {counted(len(self.left_out), 'file')} left out. "
+            f"Check the segments by eye in {self.page}.",
+            [("Label", *map(str.capitalize, self.classes.columns)), *self.classes.itertuples()],
+            notes=[f"Left out {name}: {reason}" for name, reason in self.left_out.items()],
+        )
+
 
 def draft_manifest(
     folder: PathLike,
@@ -70,7 +82,7 @@ def draft_manifest(
     sheet: str | int | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> ManifestDraft:
     """Draft the manifest of a folder of recordings, and a page on which to check it by eye.
 
@@ -101,8 +113,8 @@ def draft_manifest(
         The manifest; by default ``manifest.csv`` in the folder. The page is written beside it.
     overwrite : bool
         Replace a manifest that exists.
-    progress : callable, optional
-        Called with (stage, done, total).
+    progress : bool or callable, optional
+        True shows a bar. A function is called with (stage, done, total).
 
     Returns
     -------
@@ -134,6 +146,7 @@ def draft_manifest(
     >>> draft.classes["seconds"].to_dict()
     {'low': 4.0, 'high': 4.0, 'reference': 4.0}
     """
+    progress = progress_of(progress)
     settings = parse_settings(
         pattern=pattern,
         labels=labels,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgml.display import number_text
 from emgml.drafting.settings import Settings
 from emgml.drafting.trial import Row, Trial, sketch, some
 from emgml.dsp.types import Floats
@@ -243,15 +244,15 @@ def _find(traces: list[ForceTrace], settings: Settings) -> list[list[Hold]]:
     forces = [trace.frames - zero for trace, zero in zip(traces, zeros, strict=True)]
     peak = max((extreme(f) for f in forces for extreme in (np.nanmin, np.nanmax)), key=abs)
     for (trial, *_), zero in zip(traces, zeros, strict=True):
-        trial.caption = f"The sensor's zero is {zero:.4g}."
+        trial.caption = f"The sensor's zero is {number_text(zero)}."
         if not known.any():
             trial.warnings.append(
                 "The session's force never rests, so the sensor's zero is taken as 0."
             )
         elif abs(zero - usual) > _REST / 100 * abs(peak):
             trial.warnings.append(
-                f"Its force rests at {zero:.4g}, but at {usual:.4g} elsewhere in the session. "
-                "Check that neither is a hold."
+                f"Its force rests at {number_text(zero)}, but at {number_text(usual)} elsewhere "
+                "in the session. Check that neither is a hold."
             )
     rest = min([_REST, *(percent / 2 for percent in settings.percents.values())])
     return [

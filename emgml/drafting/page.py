@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from emgml.display import number_text
 from emgml.drafting.trial import WIDE, Lane, Row, Trial, by_session
 from emgml.errors import counted
+from emgml.report.drawing import class_colours
 from emgml.report.templating import render
 
 # Every page has this, so that an earlier page can be told from a file of the user's.
 MARK = '<meta name="generator" content="emgml manifest">'
-_COLOURS = ("#009e73", "#e69f00", "#d55e00", "#cc79a7", "#56b4e9", "#0072b2", "#9acd32", "#8a2be2")
 _REFERENCE_COLOUR = "#555555"
 _GUIDE_PIXELS = 72
 
@@ -29,7 +30,7 @@ def segments_page(
     title: str, trials: list[Trial], classes: pd.DataFrame, notes: list[str], unmatched: list[str]
 ) -> str:
     """Return the page, which needs no other file."""
-    colours = {label: _COLOURS[i % len(_COLOURS)] for i, label in enumerate(classes.index)}
+    colours = class_colours(label for label in classes.index if label != "reference")
     colours["reference"] = _REFERENCE_COLOUR
     subjects: dict[str, str] = {}
     sessions, flagged = [], []
@@ -86,9 +87,9 @@ def _card(anchor: str, trial: Trial, scales: Scales, colours: dict[str, str]) ->
         return card
     emg, guide = trial.sketch
     pixels = max(16, 72 // len(emg))
-    lanes = [(lane, pixels, f"±{scales[lane.name][1]:g}") for lane in emg]
+    lanes = [(lane, pixels, f"±{number_text(scales[lane.name][1])}") for lane in emg]
     if guide:
-        lanes.insert(0, (guide, _GUIDE_PIXELS, "{:.4g} to {:.4g}".format(*scales[guide.name])))
+        lanes.insert(0, (guide, _GUIDE_PIXELS, " to ".join(map(number_text, scales[guide.name]))))
     if len(emg) < len(trial.channels or ()):
         card["caption"] += f" {len(emg)} of its {len(trial.channels or ())} channels are drawn."
     wide = len(emg[0].lows) == WIDE

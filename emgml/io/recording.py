@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgml.display import html_view, number_text
 from emgml.dsp.runs import true_runs
 from emgml.dsp.types import Floats
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, counted, listing
 from emgml.options import choose, sampling_rate
 
 
@@ -46,7 +47,7 @@ class ColumnRole(NamedTuple):
     reason: str
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class Recording:
     """The EMG channels of one file. To make one from an array, give `data` and `fs`.
 
@@ -171,3 +172,31 @@ class Recording:
         for start, stop in self.runs():
             data[:, start:stop] = function(self.data[:, start:stop])
         return replace(self, data=data)
+
+    def _size(self) -> str:
+        channels = counted(len(self.channels), "channel")
+        return f"{channels} at {self.fs:g} Hz, {number_text(self.duration)} s"
+
+    def __repr__(self) -> str:
+        return f"Recording({self._size()}: {listing(self.channels)})"
+
+    def _repr_html_(self) -> str:
+        rows: list[tuple[object, ...]] = [
+            ("Channel", "Unit", "Lowest", "Highest", "RMS about the mean", "Missing samples")
+        ]
+        for name, unit, samples in zip(self.channels, self.units, self.data, strict=True):
+            x = samples[np.isfinite(samples)]
+            sizes = (x.min(), x.max(), x.std()) if len(x) else ("", "", "")
+            rows.append((name, unit or "unknown", *sizes, len(samples) - len(x)))
+        others = {"Other signals": list(self.signals), "Events": [e.label for e in self.events]}
+        return html_view(
+            f"Recording: {self.path}" if self.path else "Recording",
+            self._size() + f", with {counted(len(self.breaks), 'break')}" * bool(self.breaks) + ".",
+            rows,
+            *(
+                f"{kind}: {listing(dict.fromkeys(names))}."
+                for kind, names in others.items()
+                if names
+            ),
+            notes=self.notes,
+        )

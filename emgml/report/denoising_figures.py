@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from emgml.analysis.wavelet_ranking import MEASURES
+from emgml.display import number_text
 from emgml.dsp.spectral import power_spectrum
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
@@ -165,7 +166,7 @@ def plot_decomposition(
                 ax.axhline(sign * threshold, color=_THRESHOLD, ls="--", lw=0.9, label=name)
         depth = plan.level + 1 - max(i, 1)
         high = fs / 2 ** (depth + (i == 0))
-        edges = f"{high / 2 if i else 0:.4g} to {high:.4g} Hz"
+        edges = f"{number_text(high / 2 if i else 0)} to {number_text(high)} Hz"
         ax.set_title(f"{'d' if i else 'a'}{depth}, {edges}", loc="left", fontsize="medium")
         ax.set_ylabel(f"Amplitude\n({unit or 'input unit'})", parse_math=False)
         ax.set_xlim(start, start + len(x) / fs)

@@ -1,6 +1,7 @@
 """What figures share: axes, labels and legends."""
 
 import re
+import textwrap
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -12,16 +13,16 @@ from numpy.typing import ArrayLike
 from emgml.dsp.safe import as_signal
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError, warn
+from emgml.study.labels import order_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ABOUT_FONTS = re.compile(r"Glyph \d+ .*missing from|Matplotlib currently does not support")
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 # As many as there are colours in matplotlib's cycle.
 MAX_LEGEND = 10
+# For classes with no order.
+_COLOURS = ("#009e73", "#e69f00", "#d55e00", "#cc79a7", "#56b4e9", "#0072b2", "#9acd32", "#8a2be2")
 
 
 def one_axes(ax: "Axes | None", **layout: Any) -> "Axes":
@@ -75,6 +76,36 @@ def shortened(name: str, limit: int = 24) -> str:
     'Trigno sen…lis, left'
     """
     return name if len(name) <= limit else f"{name[: limit // 2]}…{name[1 - limit // 2 :]}"
+
+
+def wrapped(label: object, width: int) -> str:
+    """Break a long label into at most three lines.
+
+    Use this in place of matplotlib's `wrap`, which reads dollar signs as mathematics even in text
+    that has `parse_math=False`.
+    """
+    return textwrap.fill(str(label), width, max_lines=3, placeholder="…")
+
+
+def class_colours(labels: Iterable[str]) -> dict[str, str]:
+    """Give each class the colour that it has in every figure. Stronger levels are darker.
+
+    Examples
+    --------
+    >>> list(class_colours(["high", "low"]))
+    ['low', 'high']
+    """
+    from matplotlib import colormaps, colors
+
+    if not (names := list(labels)):
+        return {}
+    names, has_order = order_labels(names)
+    shades: Any = _COLOURS
+    if has_order:
+        shades = colormaps["plasma_r"](np.linspace(0.05, 0.8, len(names)))
+    elif len(names) > len(_COLOURS):
+        shades = colormaps["turbo"](np.linspace(0.05, 0.95, len(names)))
+    return dict(zip(names, map(colors.to_hex, shades), strict=False))
 
 
 def unit_text(units: Iterable[str | None]) -> str:

@@ -1,11 +1,11 @@
 """Figures of the transforms behind the features, and of a feature against the level."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from emgml.display import number_text
 from emgml.dsp import hos
 from emgml.dsp.cwt import pseudo_frequencies, scalogram
 from emgml.dsp.mothers import WaveletLike
@@ -13,7 +13,7 @@ from emgml.dsp.safe import as_signal, centred
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
 from emgml.options import sampling_rate
-from emgml.report.drawing import one_axes, one_channel
+from emgml.report.drawing import one_axes, one_channel, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,11 +22,6 @@ if TYPE_CHECKING:
 _COLUMNS = 2000
 # As many as there are colours in matplotlib's cycle.
 _MAX_LEGEND = 10
-
-
-def _wrapped(label: object, width: int) -> str:
-    """Break a long label into at most three lines."""
-    return textwrap.fill(str(label), width, max_lines=3, placeholder="…")
 
 
 def _draw(ax: "Axes", x: Floats, y: Floats, values: Floats, label: str) -> None:
@@ -94,7 +89,7 @@ def plot_scalogram(
     ticks = np.outer(10.0 ** np.arange(-2, 5), [1, 2, 5]).ravel()
     ticks = ticks[(ticks >= hertz[0]) & (ticks <= hertz[-1])]
     ticks = ticks if len(ticks) > 1 else hertz[[0, -1]]
-    ax.set_yticks(ticks, [f"{tick:.4g}" for tick in ticks])
+    ax.set_yticks(ticks, [f"{number_text(tick)}" for tick in ticks])
     ax.set_yticks([], minor=True)
     ax.set(xlabel="Time (s)", ylabel="Pseudo-frequency (Hz)")
     return ax
@@ -250,14 +245,14 @@ def plot_feature_by_level(
         lines += ax.plot(places, medians, marker="o", markersize=4, linewidth=1, alpha=0.8)
     if 0 < len(names) <= _MAX_LEGEND:
         legend = ax.legend(
-            lines, [_wrapped(one, 24) for one in names], loc="upper left", bbox_to_anchor=(1, 1)
+            lines, [wrapped(one, 24) for one in names], loc="upper left", bbox_to_anchor=(1, 1)
         )
         for text in legend.get_texts():
             text.set_parse_math(False)
-    ticks = [_wrapped(level, 24) for level in levels]
+    ticks = [wrapped(level, 24) for level in levels]
     crowded = max(map(len, ticks)) * len(ticks) > 48
     slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     ax.set_xticks(places, ticks, parse_math=False, **(slant if crowded else {}))
     ax.set_xlabel("Level")
-    ax.set_ylabel(_wrapped(name, 45), parse_math=False)
+    ax.set_ylabel(wrapped(name, 45), parse_math=False)
     return ax

@@ -8,7 +8,7 @@ import pandas as pd
 from emgml.errors import EmgmlError
 from emgml.evaluation.result import Evaluation, Headline
 from emgml.evaluation.search.nested import SearchResult
-from emgml.report.drawing import shortened, some_axes, with_unit
+from emgml.report.drawing import shortened, some_axes, with_unit, wrapped
 from emgml.report.scores import scores_of
 
 if TYPE_CHECKING:
@@ -19,6 +19,8 @@ FORCE_SIZE = (11, 4)
 # More windows than this are counted in cells, not drawn one by one.
 _MOST_DOTS = 20_000
 _MOST_MARKED = 150
+# The characters that fit along an axis.
+_LABEL = 40
 
 
 def plot_force(
@@ -89,8 +91,8 @@ def _draw_agreement(ax: "Axes", table: pd.DataFrame, quantity: str) -> None:
     low, high = min(ax.get_xlim()[0], ax.get_ylim()[0]), max(ax.get_xlim()[1], ax.get_ylim()[1])
     ax.plot([low, high], [low, high], color="0.2", linewidth=1, linestyle="--")
     ax.set(xlim=(low, high), ylim=(low, high))
-    ax.set_xlabel(f"True {quantity}", parse_math=False, wrap=True)
-    ax.set_ylabel(f"Predicted {quantity}", parse_math=False, wrap=True)
+    ax.set_xlabel(wrapped(f"True {quantity}", _LABEL), parse_math=False)
+    ax.set_ylabel(wrapped(f"Predicted {quantity}", _LABEL), parse_math=False)
     ax.set_title("All held-out windows", loc="left", size="medium")
 
 
@@ -114,5 +116,5 @@ def _draw_trace(ax: "Axes", table: pd.DataFrame, quantity: str) -> None:
     across = ax.get_xaxis_transform()
     ax.vlines(begins[1:][is_new], 0, 1, transform=across, color="0.85", linewidth=0.8, zorder=0)
     ax.set(xlim=(0, begins[-1] + lengths[-1]), xlabel="Time in the scored segments (s)")
-    ax.set_ylabel(quantity, parse_math=False, wrap=True)
+    ax.set_ylabel(wrapped(quantity, _LABEL), parse_math=False)
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0)

@@ -8,7 +8,7 @@ import pandas as pd
 from emgml.dsp.types import Flags, Floats
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
-from emgml.report.drawing import distinctly_shortened, one_axes, shortened
+from emgml.report.drawing import class_colours, distinctly_shortened, one_axes, shortened
 from emgml.report.recording_figures import draw_signals
 from emgml.segments.spans import as_recording
 from emgml.tasks.classification import REST, UNCERTAIN
@@ -101,13 +101,10 @@ def _runs(starts: Floats, ends: Floats) -> list[tuple[float, float]]:
 
 
 def _draw_labels(ax: "Axes", table: pd.DataFrame, starts: Floats, ends: Floats) -> None:
-    from matplotlib import colormaps
-
     labels = table["label"].to_numpy(dtype=str)
     classes = [name.removeprefix("p_") for name in map(str, table) if name.startswith("p_")]
     classes = classes or [name for name in pd.unique(labels) if name not in (REST, UNCERTAIN)]
-    shades = colormaps["plasma_r"](np.linspace(0.05, 0.8, len(classes)))
-    colours: dict[str, Any] = dict(zip(classes, shades, strict=True))
+    colours = class_colours(classes)
     if UNCERTAIN in labels:
         colours.setdefault(UNCERTAIN, _GREY)
     handles = [

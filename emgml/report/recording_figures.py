@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from emgml.display import number_text
 from emgml.dsp.spectral import power_spectrum
 from emgml.dsp.types import Floats
 from emgml.io.recording import Recording
@@ -153,7 +154,7 @@ def _label_lanes(ax: "Axes", recording: Recording, ranges: Floats) -> None:
         if np.isnan(low):
             name += "\nno samples"
         elif inches < _SCALE_HEIGHT:
-            name += f"\n{low:.5g} to {high:.5g} {unit}".rstrip()
+            name += f"\n{number_text(low, 5)} to {number_text(high, 5)} {unit}".rstrip()
         else:
             name += f"\n({unit})" if mixed and unit else ""
             # The ends of a lane stay free, so that its numbers keep clear of the next one's.
@@ -161,7 +162,7 @@ def _label_lanes(ax: "Axes", recording: Recording, ranges: Floats) -> None:
             ticks = np.asarray(locator.tick_values(low + free, high - free))
             ticks = ticks[(low + free <= ticks) & (ticks <= high - free)] if free else ranges[i, :1]
             places += list(_in_lane(ticks, low, high) - i)
-            numbers += [f"{tick + 0.0:g}" for tick in ticks]
+            numbers += [number_text(tick + 0.0, 6) for tick in ticks]
         names.append(name)
     size = "small" if n_channels <= MAX_LEGEND else "x-small"
     ax.yaxis.remove_overlapping_locs = False

@@ -6,6 +6,7 @@ import numpy as np
 
 from emgml.analysis.envelopes import Envelope
 from emgml.analysis.fatigue import MEASURES, FatigueTrend
+from emgml.display import number_text
 from emgml.report.drawing import MAX_LEGEND, add_legend, shortened, some_axes, unit_text
 
 # A longer envelope is drawn as its least and greatest value in each of this many columns.
@@ -107,8 +108,12 @@ def plot_fatigue(trend: FatigueTrend, axes: Any = None) -> np.ndarray:
         ax.set_xlabel("Time (s)")
         ax.set_ylabel(f"{name} ({unit})", parse_math=False)
         if len(channels) == 1:
-            interval = f"95% interval {line['low']:.2g} to {line['high']:.2g}"
-            ax.set_title(f"Slope {line['slope']:.2g} a second, {interval}", fontsize="medium")
+            interval = (
+                f"95% interval {number_text(line['low'], 2)} to {number_text(line['high'], 2)}"
+            )
+            ax.set_title(
+                f"Slope {number_text(line['slope'], 2)} a second, {interval}", fontsize="medium"
+            )
         if measure == "mdf":
             labels = [f"{shortened(name)}: {trend.verdicts[name]}" for name, _ in channels]
             add_legend(ax, handles, labels)

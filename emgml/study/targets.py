@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from emgml.display import number_text
 from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
@@ -87,7 +88,9 @@ def relative_targets(
 
 def _about_zeros(name: str, zeros: list[float], unknown: Sequence[str]) -> str:
     found = (
-        f"read {min(zeros):.4g} to {max(zeros):.4g} at rest, which was taken off" if zeros else ""
+        f"read {number_text(min(zeros))} to {number_text(max(zeros))} at rest, which was taken off"
+        if zeros
+        else ""
     )
     assumed = f"shows no rest in {len(unknown)} of the recordings, where its zero is taken to be 0"
     return f"{name} {'. It '.join(filter(None, [found, assumed if len(unknown) else '']))}."

@@ -40,12 +40,17 @@ def test_force_and_adaptation_in_json(force_study):
     assert f"{found['unadapted']:.3g}" in run("evaluate", force_study, *flags).stdout
 
 
+def test_a_picture_as_output_makes_no_folder(model, force_study, tmp_path):
+    run("predict", model, force_study / "S01" / "trial1.csv", "--out", tmp_path / "x.png")
+    assert [path.name for path in tmp_path.iterdir()] == ["x.png"]
+    assert (tmp_path / "x.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_outputs_carry_the_inputs_name_and_spare_an_evaluation(model, force_study, tmp_path):
     first, second = (force_study / "S01" / f"trial{i}.csv" for i in (1, 2))
     run("predict", model, first, "--out", tmp_path)
-    assert (tmp_path / "predictions.csv").read_text() == (
-        tmp_path / "trial1_predictions.csv"
-    ).read_text()
+    for name in ("predictions.csv", "predictions.png"):
+        assert (tmp_path / name).samefile(tmp_path / f"trial1_{name}")
     (tmp_path / "predictions.csv").write_text("subject,fold,predicted\n")
     run("predict", model, second, "--out", tmp_path)
     assert (tmp_path / "predictions.csv").read_text() == "subject,fold,predicted\n"

@@ -3,7 +3,9 @@
 import csv
 import math
 import os
+import re
 import tempfile
+import unicodedata
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -13,12 +15,43 @@ from typing import Any, TextIO
 from emgml.errors import EmgmlError
 
 PathLike = str | os.PathLike[str]
+CHANNEL = "{channel}"
+"""In a path, this stands for each of the files that hold one channel of a recording."""
+
+
+def folded_name(name: str) -> str:
+    """Return a file's name as Windows and macOS compare it: in any case and form of accents."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def channel_files(path: Path) -> dict[str, Path]:
+    """Return the files that a path with `{channel}` stands for, by the text in that place."""
+    if CHANNEL not in str(path) or os.path.exists(path):  # noqa: PTH110 (False for a bad name)
+        return {}
+    first = next(i for i, part in enumerate(path.parts) if CHANNEL in part)
+    folder, rest = Path(*path.parts[:first]), path.parts[first + 1 :]
+    form = re.escape(unicodedata.normalize("NFC", path.parts[first]))
+    form = form.replace(re.escape(CHANNEL), "(.+)", 1).replace(re.escape(CHANNEL), r"\1")
+    fits = re.compile(form, re.IGNORECASE).fullmatch
+    files: dict[str, Path] = {}
+    with suppress(OSError, ValueError):
+        for entry in os.listdir(folder):  # noqa: PTH208 (a folder may hold thousands)
+            if (found := fits(unicodedata.normalize("NFC", entry))) and entry[0] != ".":
+                file = folder.joinpath(entry, *(part.replace(CHANNEL, found[1]) for part in rest))
+                files |= {found[1].strip(): file} if file.is_file() else {}
+    return dict(sorted(files.items()))
+
+
+def files_of(path: PathLike) -> list[Path]:
+    """Return the file of a recording, or its files if the path has `{channel}`."""
+    return list(channel_files(Path(path)).values()) or [Path(path)]
 
 
 def check_not_an_input(path: PathLike, inputs: Iterable[PathLike]) -> None:
     """Refuse an output path that is one of `inputs`, under any of its names."""
     path = Path(path)
-    if path.exists() and any(Path(source).exists() and path.samefile(source) for source in inputs):
+    files = (file for source in inputs for file in files_of(source))
+    if path.exists() and any(file.exists() and path.samefile(file) for file in files):
         raise EmgmlError(f"{path} is an input and would be overwritten. Choose another output.")
 
 

@@ -10,10 +10,10 @@ from pathlib import Path
 
 from emgml.errors import EmgmlError, recorded_warnings
 from emgml.io.read import RECORDING_SUFFIXES, read_recording
+from emgml.io.table import read_table
 
 _ABOUT_THE_DATA = re.compile(
-    r"(readme|licen[cs]e|changes|requirements|participants)\.\w+"
-    r"|.*manifest.*\.(csv|tsv|xlsx|html)|(.*[_.-])?events\.tsv",
+    r"(readme|licen[cs]e|changes|requirements|participants)(\.\w+)?|(.*[_.-])?events\.tsv",
     re.IGNORECASE,
 )
 _MAX_FILES, _MAX_BYTES = 5000, 5 * 2**20
@@ -48,10 +48,24 @@ def walk(folder: Path) -> Iterator[str]:
             continue
         seen.add(real)
         folders[:] = _visible(folders)
-        start = Path(place).relative_to(folder)
+        start = f"{Path(place).relative_to(folder).as_posix()}/".removeprefix("./")
         for name in _visible(files):
-            if not _ABOUT_THE_DATA.fullmatch(name):
-                yield (start / name).as_posix()
+            is_ours = "manifest" in name.lower() and is_manifest(Path(place, name))
+            if not (is_ours or _ABOUT_THE_DATA.fullmatch(name)):
+                yield start + name
+
+
+def is_manifest(path: Path) -> bool:
+    """Whether a file is a manifest, even a faulty one. A recording may have that in its name."""
+    if path.stem.lower() == "manifest":
+        return True
+    is_named = "manifest" in path.stem.lower()
+    for required in (["path"], ["subject", "label"]) if is_named else (["path", "subject"],):
+        with suppress(EmgmlError, OSError), recorded_warnings():
+            if is_named or path.stat().st_size < 2**20:
+                columns = read_table(path, required=required).columns
+                return "path" in columns or not {"file", "filename", "role"}.isdisjoint(columns)
+    return False
 
 
 def _visible(names: list[str]) -> list[str]:
@@ -60,12 +74,17 @@ def _visible(names: list[str]) -> list[str]:
 
 def is_recording(name: str) -> bool:
     """Whether a file has the suffix of a format that can be read."""
-    return Path(name).suffix.lower() in RECORDING_SUFFIXES
+    return name[name.rfind(".") :].lower() in RECORDING_SUFFIXES
+
+
+def is_bare(name: str) -> bool:
+    """Whether a file has no suffix. The end of "S1_2.5kg" is none."""
+    return not (is_recording(name) or re.search(r"\.[^\W\d][^./ ]*$", name))
 
 
 def without_suffix(name: str) -> str:
     """Return a path without its suffix, which for a gzipped file has two parts."""
-    return re.sub(r"\.[^./]*(\.gz)?$", "", name, flags=re.IGNORECASE)
+    return name if is_bare(name) else re.sub(r"(?i)\.[^./]*(\.gz)?$", "", name)
 
 
 def is_bids(name: str) -> bool:

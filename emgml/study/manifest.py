@@ -5,18 +5,21 @@ import os
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from emgml.errors import EmgmlError, recorded_warnings, refuse, warn
-from emgml.files import PathLike
+from emgml.errors import EmgmlError, listing, refuse, warn
+from emgml.files import CHANNEL, PathLike, channel_files, files_of, folded_name
 from emgml.io.read import RECORDING_SUFFIXES
 from emgml.io.table import Table, read_table
 from emgml.options import choose
-from emgml.study.file_names import suggest_command
+from emgml.study.file_names import is_manifest, suggest_command
+
+Locate = Callable[[str], Path]
 
 ROLES = ("", "reference", "rest")
 _MANIFESTS = ("manifest.csv", "manifest.tsv", "manifest.xlsx")
@@ -27,6 +30,14 @@ _WITH_UNIT = {
     for name, unit in (("start", "s"), ("stop", "s"), ("fs", "hz"))
     for form in ("({})", "[{}]", "_{}")
 }
+
+
+# What was put before text that a spreadsheet would run as a formula, such as -10deg.
+_TEXT_MARK = re.compile(r"^'(?=[-+=@])")
+
+
+class OverlapError(EmgmlError):
+    """Two labelled rows share samples."""
 
 
 @dataclass(frozen=True)
@@ -128,7 +139,7 @@ def check_overlap(a: ManifestRow, b: ManifestRow) -> None:
     """Refuse two labelled segments of the same signal that share more than rounding explains."""
     shared = min(a.stop or math.inf, b.stop or math.inf) - max(a.start or 0, b.start or 0)
     if shared > 0.011 and not (a.is_reference or b.is_reference):
-        raise EmgmlError(
+        raise OverlapError(
             f"{b.where} overlaps {a.where} in {a.path.name}, so some samples would be counted "
             "twice. Remove one row, or correct start and stop."
         )
@@ -137,14 +148,18 @@ def check_overlap(a: ManifestRow, b: ManifestRow) -> None:
 def check_references(segments: list[ManifestRow]) -> None:
     """Require a reference in every session, if any session has one."""
     covered = {s.session_key for s in segments if s.is_reference}
-    for segment in segments:
-        if covered and segment.session_key not in covered:
-            session = f", session {segment.session}," if segment.session else ""
-            raise EmgmlError(
-                f"{segment.where}: subject {segment.subject}{session} has no reference, though "
-                "others do. Add a row with the role 'reference' for it, or do without "
-                "calibration (--no-calibration; in Python, calibrate=False)."
-            )
+    lacking = {s.session_key: s for s in reversed(segments) if s.session_key not in covered}
+    if covered and lacking:
+        segment, *others = (lacking[key] for key in sorted(lacking))
+        session = f", session {segment.session}," if segment.session else ""
+        more = listing(" ".join(other.session_key).strip() for other in others)
+        raise EmgmlError(
+            f"{segment.where}: subject {segment.subject}{session} has no reference, though "
+            "others do. Add a row with the role 'reference' for it, or do without "
+            "calibration (--no-calibration; in Python, calibrate=False)."
+            + f" The same holds for {more}."
+            * bool(others)
+        )
 
 
 @dataclass(frozen=True)
@@ -158,7 +173,8 @@ class Manifest:
     @property
     def files(self) -> list[Path]:
         """Every file of the study, which no output may replace."""
-        return [self.source, *sorted({segment.path for segment in self.segments})]
+        paths = sorted({segment.path for segment in self.segments})
+        return [self.source, *(file for path in paths for file in files_of(path))]
 
     def name_of(self, path: Path) -> str:
         """Return a recording's path from the study's folder."""
@@ -169,11 +185,7 @@ class Manifest:
 
 def is_study(path: Path) -> bool:
     """Whether a path is a folder or a manifest, and so not a recording."""
-    if path.is_dir() or "manifest" in path.stem.lower():
-        return True
-    with suppress(EmgmlError, OSError), recorded_warnings():
-        return path.stat().st_size < 2**20 and bool(read_table(path, required=_REQUIRED[:2]))
-    return False
+    return path.is_dir() or is_manifest(path)
 
 
 def read_manifest(path: PathLike, target: str | None = None) -> Manifest:
@@ -244,12 +256,12 @@ def _from_table(source: Path, folder: Path, target: str | None) -> list[Manifest
             f"{source} has no labels. Add a column named label; or, to estimate a number such as "
             "force, name it with --target NAME (target=)."
         )
-    segments, problems = [], []
+    segments, problems, locate = [], [], _locator(folder)
     for number, cells in table.rows:
         where = f"{source}, row {number}"
         try:
-            cells = {renamed.get(name, name): text for name, text in cells.items()}
-            segments.append(_from_cells(where, cells, table, folder, target))
+            cells = {renamed.get(key, key): _TEXT_MARK.sub("", text) for key, text in cells.items()}
+            segments.append(_from_cells(where, cells, table, locate, target))
         except EmgmlError as error:
             problems.append(f"{where}: {error}")
     refuse(problems)
@@ -276,7 +288,7 @@ def _check_columns(source: Path, columns: list[str]) -> None:
 
 
 def _from_cells(
-    where: str, cells: dict[str, str], table: Table, folder: Path, target: str | None
+    where: str, cells: dict[str, str], table: Table, locate: Locate, target: str | None
 ) -> ManifestRow:
     def number(column: str, *, signed: bool = False) -> float | None:
         if not cells.get(column):
@@ -307,7 +319,7 @@ def _from_cells(
         value = number(column, signed=True)
         if value is None:
             raise EmgmlError(f"the target {target} is empty. Fill it in, or delete the row.")
-    path = _locate(cells["path"], folder)
+    path = locate(cells["path"])
     return ManifestRow(
         where=where,
         path=path,
@@ -325,16 +337,31 @@ def _from_cells(
     )
 
 
-def _locate(text: str, folder: Path) -> Path:
-    """Find a file whose path may have been typed on Windows, where case does not count."""
-    path = folder
-    for part in Path(text.replace("\\", "/")).parts:
-        if not os.path.exists(path / part) and os.path.isdir(path):  # noqa: PTH110, PTH112
-            alike = [entry for entry in path.iterdir() if entry.name.casefold() == part.casefold()]
-            part = alike[0].name if len(alike) == 1 else part
-        path = path / part
-    if not os.path.isfile(path):  # noqa: PTH113 (unlike Path's, it is False for an invalid name)
-        raise EmgmlError(
-            f"there is no file {text}. Correct the path, which starts from the manifest's folder."
-        )
-    return path.resolve()
+def _locator(folder: Path) -> Locate:
+    """Return what finds a file whose path may have been typed on Windows or macOS."""
+
+    @cache
+    def place(parts: tuple[str, ...]) -> Path:
+        if not parts:
+            return folder
+        parent, name = place(parts[:-1]), parts[-1]
+        path = parent / name
+        # Unlike Path's, these functions give False for an invalid name.
+        if not os.path.exists(path) and os.path.isdir(parent) and CHANNEL not in name:  # noqa: PTH110, PTH112
+            alike = [e for e in parent.iterdir() if folded_name(e.name) == folded_name(name)]
+            path = alike[0] if len(alike) == 1 else path
+        # Its parent is resolved already. On Windows, not only a link has a second name.
+        is_plain = os.name != "nt" and name != ".." and not os.path.islink(path)  # noqa: PTH114
+        return path if is_plain or not os.path.exists(path) else path.resolve()  # noqa: PTH110
+
+    @cache
+    def locate(text: str) -> Path:
+        path = place(Path(text.replace("\\", "/")).parts)
+        if not (os.path.isfile(path) or channel_files(path)):  # noqa: PTH113
+            raise EmgmlError(
+                f"there is no file {text}. Correct the path, which starts from the manifest's "
+                "folder."
+            )
+        return path
+
+    return locate

@@ -134,16 +134,31 @@ def role_by_name(
     return role or Role.UNKNOWN
 
 
+def _scalp_sites(columns: list[Column]) -> set[Column]:
+    """Return the columns named after sites of EEG, if enough names show that they are such."""
+    sites = {c: match for c in columns if (match := _SCALP.fullmatch(c.name.lower()))}
+    # Alone, A1, I1 and M1 are as likely an analog input, a digital one and a muscle.
+    regions = {
+        region
+        for match in sites.values()
+        for region in match.groups()
+        if region and (match[2] or region not in ("a", "i", "m"))
+    }
+    # A grid of electrodes has the other letters of the alphabet too.
+    others = {c.name[0] for c in columns if c not in sites and re.fullmatch(r"[A-Z]\d\d?", c.name)}
+    is_eeg = len(regions) > 2 and regions & {"c", "o", "fp"} and not others >= {"B", "D"}
+    return set(sites) if is_eeg else set()
+
+
 def _rule_out_sets(columns: list[Column]) -> None:
     """Find the names that tell little alone: the three axes of a sensor, and the sites of EEG."""
     keys = {column: loose(column.name) for column in columns}
     known = set(keys.values())
-    sites = {c: match for c in columns if (match := _SCALP.fullmatch(c.name.lower()))}
-    regions = {region for match in sites.values() for region in match.groups() if region}
+    sites = _scalp_sites(columns)
     for column, key in keys.items():
         if column.role is not Role.UNKNOWN:
             continue
-        if column in sites and len(regions) > 2 and regions & {"c", "o", "fp"}:
+        if column in sites:
             column.role, column.reason = Role.OTHER, "named after a site of EEG"
         for axis in re.finditer("[xyz]", key):
             if all(key[: axis.start()] + other + key[axis.end() :] in known for other in "xyz"):

@@ -92,6 +92,8 @@ def test_the_pace_of_noise_and_of_a_sine(rng):
         ("Wade,Biceps,EMG Soleus,Beugung", "emg emg emg slow", [0, 1, 2]),
         ("Wade,BeschlX,BeschlY,BeschlZ", "emg emg emg emg", [0]),
         ("C3,Fp1-A2,O2,EMG", "emg emg emg emg", [3]),
+        ("C3-A2,O1-A2,Kinn", "emg emg emg", [2]),
+        ("I1,I2,O1,O2,A1,A2", "flat flat flat flat emg emg", [4, 5]),
         ("A1,A2,A3", "emg emg emg", [0, 1, 2]),
         (",,,Wert", "wrap flat flat emg", [3]),
         ("sujeto,canal1,canal2", "flat emg emg", [1, 2]),
@@ -204,3 +206,9 @@ def test_variables_of_another_length_need_their_own_rate(tmp_path, emg):
 def test_a_unit_in_full_width_brackets(name, write, rows):
     recording = read_recording(write([f"t\uff08s\uff09,{name}", *rows("{t},{a}")]))
     assert (recording.channels, recording.units, recording.fs) == (["EMG"], ["mV"], 1000)
+
+
+def test_a_grid_of_lettered_electrodes_is_no_eeg(table):
+    names = [f"{letter}{number}" for letter in "ABCDEFGHIJKLMNOP" for number in (1, 2)]
+    path, _ = table(",".join(names), "emg " * len(names))
+    assert read_recording(path, fs=1000).channels == names

@@ -59,18 +59,19 @@ def peak_bytes() -> int:
     return peak if sys.platform == "darwin" else 1024 * peak
 
 
-def measure(reader: str, path: Path) -> tuple[float, int, int]:
-    """Return the seconds, the growth of peak memory and the bytes of the result of one read."""
-    before, start = peak_bytes(), time.perf_counter()
+def measure(reader: str, path: Path) -> tuple[float, float, int, int]:
+    """Return the wall time, CPU time, growth of peak memory and result's bytes of one read."""
+    before, wall, cpu = peak_bytes(), time.perf_counter(), time.process_time()
     result = READERS[reader](path)
-    return time.perf_counter() - start, peak_bytes() - before, 8 * int(result.size)
+    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+    return wall, cpu, peak_bytes() - before, 8 * int(result.size)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("megabytes", nargs="?", type=float, default=500)
     megabytes = parser.parse_args().megabytes
-    runs: dict[str, list[tuple[float, int, int]]] = {reader: [] for reader in READERS}
+    runs: dict[str, list[tuple[float, float, int, int]]] = {reader: [] for reader in READERS}
     hours = {}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "large.csv")
@@ -89,14 +90,12 @@ def main() -> None:
         brief = [
             best_time(partial(read, small), repeats=200) for read in (READERS["emgml"], np.load)
         ]
-        warm = [best_time(partial(read, path), repeats=3) for read in READERS.values()]
     best = {reader: min(results) for reader, results in runs.items()}
-    work = f"Read a {megabytes:g} MB CSV"
-    report(work, "`pandas.read_csv`", warm[0], warm[1], target=1 / 1.5)
-    cold = best["emgml"][0], best["pandas"][0]
-    report("The same, in a new process", "`pandas.read_csv`", *cold, target=1 / 1.5)
+    wall, cpu, _, _ = zip(best["emgml"], best["pandas"], strict=True)
+    report(f"Read a {megabytes:g} MB CSV", "`pandas.read_csv`", *wall, target=1 / 1.5)
+    report("The same, in CPU time", "`pandas.read_csv`", *cpu)
     report("Read 3,000 samples of 8 channels from .npy", "`numpy.load`", brief[0], brief[1])
-    for reader, (_, peak, size) in (best | hours).items():
+    for reader, (_, _, peak, size) in (best | hours).items():
         memory = f"peak {peak / 1e6:,.0f} MB for a result of {size / 1e6:,.0f} MB"
         print(f"| Memory of {reader} | | {memory} | | | |")
 

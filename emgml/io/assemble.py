@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from emgml.dsp.types import Floats, Indices
-from emgml.errors import EmgmlError, counted
+from emgml.errors import EmgmlError, counted, listing
 from emgml.io.limits import MAX_RATE, MAX_RATE_RATIO, USUAL_RATES, check_columns, check_unpacked
 from emgml.io.other_signals import Signals, as_signal
 from emgml.io.recording import Event, Recording, Signal
-from emgml.io.source import Column, Role, Source, listing
+from emgml.io.source import Column, Role, Source
 from emgml.io.timing import Timing, length_without_padding, timings
 
 _SAME_RATE = 1e-4

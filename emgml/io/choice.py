@@ -10,10 +10,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, listing
 from emgml.io.names import loose, words
 from emgml.io.shapes import FAST_PACE, Behaviour, Shape
-from emgml.io.source import NAMED, Column, Role, Source, listing
+from emgml.io.source import NAMED, Column, Role, Source
 from emgml.io.units import volts_per_unit
 
 _LIVELY = (Shape.FAST, Shape.SHORT)

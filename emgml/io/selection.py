@@ -7,12 +7,12 @@ from numbers import Integral
 
 import numpy as np
 
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, listing
 from emgml.io.choice import Choice
 from emgml.io.names import label, loose, says_emg, words
 from emgml.io.recording import ColumnRole
 from emgml.io.shapes import Behaviour, Shape, behaviour, sample
-from emgml.io.source import NAMED, Column, Role, Source, listing
+from emgml.io.source import NAMED, Column, Role, Source
 from emgml.io.units import seconds_per_unit
 
 Channels = str | int | Sequence[str | int] | None

@@ -1,6 +1,6 @@
 """What every format's reader hands over: all that the file says, before anything is chosen."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
 
@@ -117,10 +117,3 @@ class Source:
 
 Wanted = Callable[[list[Column]], list[int]]
 """Given the columns without their values, returns the positions of those to load."""
-
-
-def listing(names: Iterable[str], limit: int = 12) -> str:
-    """Return names for a message, cut short if they are many."""
-    names = [name[:80] for name in names]
-    more = f" and {len(names) - limit} more" if len(names) > limit else ""
-    return ", ".join(names[:limit]) + more

@@ -9,12 +9,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from emgml.errors import EmgmlError, warn
+from emgml.errors import EmgmlError, listing, warn
 from emgml.files import PathLike
 from emgml.io.formats.workbook import sheets
 from emgml.io.limits import MAX_TABLE_BYTES, check_columns
 from emgml.io.opening import reading
-from emgml.io.source import listing
 from emgml.io.text.cells import GROUPED, labelled
 from emgml.io.text.decoding import chunks, decode, is_utf8
 from emgml.io.text.layout import filled

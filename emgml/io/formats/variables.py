@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, listing
 from emgml.io.limits import MAX_NESTING, MAX_VARIABLES, check_columns
 from emgml.io.names import label, loose, role_by_name, words
-from emgml.io.source import NAMED, Column, Role, Source, listing
+from emgml.io.source import NAMED, Column, Role, Source
 from emgml.io.units import seconds_per_unit
 
 Place = tuple[str, ...]

@@ -8,12 +8,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, listing
 from emgml.io.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS, check_unpacked
 from emgml.io.names import says_emg
 from emgml.io.opening import library, parsing
 from emgml.io.shapes import Shape, behaviour
-from emgml.io.source import Role, Source, Wanted, listing
+from emgml.io.source import Role, Source, Wanted
 from emgml.io.text.reader import read_stream
 
 

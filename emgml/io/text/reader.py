@@ -98,9 +98,9 @@ def _is_cut_short(line: str, before: list[str], layout: Layout) -> bool:
     return len(rows) >= 40 and len(decimals) == 1 and own < min(decimals)
 
 
-def _read_body(body: Body, blocks: Iterator[bytes], source: Source, size: int) -> None:
+def _read_body(body: Body, blocks: Iterator[bytes], source: Source) -> None:
     before = b""
-    for chunk, columns in parse_ahead(blocks, body.layout, body.wanted, size):
+    for chunk, columns in parse_ahead(blocks, body.layout, body.wanted):
         if chunk.endswith(b"\n"):
             body.add(chunk, columns)
             before = chunk[-20_000:]
@@ -254,7 +254,7 @@ def read_stream(stream: IO[bytes], wanted: Wanted) -> Source:
     del head, raw, lines
     cut = rest.rfind(b"\n") + 1
     blocks = _until(vendor.end, chain(filter(None, (rest[:cut], rest[cut:])), blocks))
-    _read_body(body, blocks, source, size)
+    _read_body(body, blocks, source)
     if not body.n_rows:
         raise EmgmlError("It holds no samples under its header. Export it again.")
     if not header.names_line and not vendor.sign:

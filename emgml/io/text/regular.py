@@ -1,7 +1,4 @@
-"""The fast way through a table: chunks whose lines are all alike, parsed in threads.
-
-pandas parses them. In a large file, where loading numba pays, a compiled loop tries first.
-"""
+"""The fast way through a table: chunks whose lines are all alike, parsed by pandas in threads."""
 
 import io
 from collections import deque
@@ -14,14 +11,13 @@ import pandas as pd
 from joblib import cpu_count
 
 from emgml.dsp.types import Indices
-from emgml.io.text.cells import MISSING, Dialect, Kind, clock_seconds
+from emgml.io.text.cells import MISSING, Kind, clock_seconds
 from emgml.io.text.decoding import decode
 from emgml.io.text.layout import Layout, filled
 
 Parsed = dict[int, np.ndarray] | None
 
 _MAX_THREADS = 4
-LARGE_BYTES = 150 * 2**20
 
 
 def _line_starts(chunk: bytes) -> Indices:
@@ -51,22 +47,11 @@ def _count_lines(chunk: bytes, separator: str, n_cells: int, *, each: bool) -> i
     return n_lines
 
 
-def _parse_compiled(chunk: bytes, dialect: Dialect, n_cells: int, used: list[int]) -> Parsed:
-    from emgml.io.text.number_kernels import parse_numbers
-
-    codes = np.frombuffer(chunk, np.uint8)
-    rows = np.full(n_cells, -1)
-    rows[used] = range(len(used))
-    out = np.empty((len(used), np.count_nonzero(codes == ord("\n"))))
-    is_plain = parse_numbers(codes, ord(dialect.separator), ord(dialect.decimal), rows, out)
-    return dict(zip(used, out, strict=True)) if is_plain else None
-
-
 def _is_missing(values: np.ndarray) -> np.ndarray:
     return values == "" if values.dtype == object else np.isnan(values)
 
 
-def parse_regular(chunk: bytes, layout: Layout, wanted: list[int], large: bool = False) -> Parsed:
+def parse_regular(chunk: bytes, layout: Layout, wanted: list[int]) -> Parsed:
     """Return the wanted columns of whole lines, or None if any line needs a closer look."""
     dialect = layout.dialect
     if len(dialect.separator) > 1 or dialect.wrapped or not chunk.endswith(b"\n"):
@@ -83,9 +68,6 @@ def parse_regular(chunk: bytes, layout: Layout, wanted: list[int], large: bool =
         used.insert(0, 0)  # A word there marks a line of text.
     clocks = {index for index in used if layout.kinds[index] is Kind.CLOCK}
     texts = clocks | (layout.worded & set(used))
-    compiled = large and not texts and dialect.separator != " "
-    if compiled and (parsed := _parse_compiled(chunk, dialect, len(first), used)):
-        return parsed
     some = len(used) < len(first)
     if not (n_lines := _count_lines(chunk, dialect.separator, len(first), each=some)):
         return None
@@ -127,23 +109,19 @@ def parse_regular(chunk: bytes, layout: Layout, wanted: list[int], large: bool =
 
 
 def parse_ahead(
-    chunks: Iterable[bytes], layout: Layout, wanted: list[int], size: int
+    chunks: Iterable[bytes], layout: Layout, wanted: list[int]
 ) -> Iterator[tuple[bytes, Parsed]]:
-    """Yield each chunk in order with its columns, parsing a few chunks ahead if there are many.
-
-    `size` is the file's, in bytes.
-    """
-    large = size >= LARGE_BYTES
+    """Yield each chunk in order with its columns, parsing a few chunks ahead if there are many."""
     chunks = iter(chunks)
     first = list(islice(chunks, 3))
     if len(first) < 3:
-        yield from ((chunk, parse_regular(chunk, layout, wanted, large)) for chunk in first)
+        yield from ((chunk, parse_regular(chunk, layout, wanted)) for chunk in first)
         return
     threads = min(cpu_count(), _MAX_THREADS)
     waiting: deque[tuple[bytes, Future[Parsed]]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for chunk in chain(first, chunks):
-            waiting.append((chunk, pool.submit(parse_regular, chunk, layout, wanted, large)))
+            waiting.append((chunk, pool.submit(parse_regular, chunk, layout, wanted)))
             if len(waiting) > threads + 1:
                 ready, future = waiting.popleft()
                 yield ready, future.result()

@@ -40,6 +40,7 @@ from .models.recipe import load_recipe as load_recipe
 from .prediction.model import Model as Model
 from .prediction.model import load_model as load_model
 from .prediction.stream import Stream as Stream
+from .preprocessing.channels import PickChannels as PickChannels
 from .preprocessing.corner import CornerFilter as CornerFilter
 from .preprocessing.denoise import WaveletDenoiser as WaveletDenoiser
 from .preprocessing.filters import BandpassFilter as BandpassFilter

@@ -89,19 +89,34 @@ def grouped(items: Iterable[Item], text_of: Callable[[Item], str] = str) -> list
     return list(kinds.values())
 
 
+def in_main_thread() -> bool:
+    """Whether `warnings.catch_warnings` may be used here.
+
+    It changes the whole process, so among threads it can silence every later warning.
+    """
+    return threading.current_thread() is threading.main_thread()
+
+
+@contextmanager
+def ignored_warnings(message: str = "") -> Iterator[None]:
+    """Silence a library's warnings that start with `message`; in other threads they still show."""
+    with warnings.catch_warnings() if in_main_thread() else nullcontext():
+        if in_main_thread():
+            warnings.filterwarnings("ignore", message)
+        yield
+
+
 @contextmanager
 def recorded_warnings() -> Iterator[list[Warning]]:
     """Hold back the warnings of a block. When it ends, the list has each distinct one.
 
-    `warnings.catch_warnings` changes the whole process, so it is not safe among threads. It is
-    used only in the main thread, and only for the warnings of other libraries.
+    The warnings of other libraries can be held only in the main thread.
     """
     held: list[Warning] = []
     token = _held.set(held)
-    is_main = threading.current_thread() is threading.main_thread()
     others = None
     try:
-        with warnings.catch_warnings(record=True) if is_main else nullcontext() as others:
+        with warnings.catch_warnings(record=True) if in_main_thread() else nullcontext() as others:
             yield held
     finally:
         _held.reset(token)

@@ -4,12 +4,15 @@ import difflib
 import inspect
 import math
 from collections.abc import Callable, Iterable
+from functools import wraps
 from numbers import Integral, Real
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from emgml.errors import EmgmlError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# Our names for what scikit-learn calls otherwise.
+_SCIKIT_LEARNS = {"random_state": "seed", "estimator": "recipe", "param_grid": "grid"}
 
 
 def choose(what: str, value: Any, names: Iterable[str]) -> str:
@@ -18,9 +21,14 @@ def choose(what: str, value: Any, names: Iterable[str]) -> str:
     key = value.strip().lower() if isinstance(value, str) else ""
     if key in by_key:
         return by_key[key]
-    close = difflib.get_close_matches(key, by_key, n=1)
+    raise EmgmlError(f"Unknown {what} {value!r}.{_advice(key, by_key.values())}")
+
+
+def _advice(wrong: str, names: Iterable[str]) -> str:
+    by_key = {name.lower(): name for name in names}
+    close = difflib.get_close_matches(wrong.lower(), by_key, n=1)
     hint = f" Did you mean {by_key[close[0]]!r}?" if close else ""
-    raise EmgmlError(f"Unknown {what} {value!r}.{hint} Choose from: {', '.join(by_key.values())}.")
+    return f"{hint} Choose from: {', '.join(by_key.values())}."
 
 
 def positive_number(what: str, value: Any, *, allow_zero: bool = False) -> float:
@@ -64,11 +72,23 @@ def with_options(options: type) -> Callable[[Function], Function]:
         signature = inspect.signature(function)
         own = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
         shared = inspect.signature(options).parameters.values()
-        function.__signature__ = signature.replace(  # type: ignore[attr-defined]
+        signature = signature.replace(
             parameters=[*own, *(p.replace(kind=p.KEYWORD_ONLY) for p in shared)]
         )
+
+        @wraps(function)
+        def checked(*arguments: Any, **keywords: Any) -> Any:
+            for keyword in keywords:
+                if keyword not in signature.parameters:
+                    raise TypeError(
+                        f"{function.__name__}() got an unexpected keyword argument {keyword!r}."
+                        + _advice(_SCIKIT_LEARNS.get(keyword, keyword), signature.parameters)
+                    )
+            return function(*arguments, **keywords)
+
+        checked.__signature__ = signature  # type: ignore[attr-defined]
         described = inspect.cleandoc(options.__doc__ or "").partition("----------\n")[2]
-        function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("{options}", described)
-        return function
+        checked.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("{options}", described)
+        return cast(Function, checked)
 
     return decorate

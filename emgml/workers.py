@@ -1,21 +1,31 @@
 """Running many tasks: in this process, on several cores, or on a Dask cluster."""
 
 import importlib.util
+import os
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import partial
-from multiprocessing import get_context
+from functools import cache, partial
+from multiprocessing import current_process, get_context
 from typing import Any
 
 import joblib
 import sklearn
 from threadpoolctl import threadpool_limits
 
-from emgml.errors import OUT_OF_MEMORY, EmgmlError, recorded_warnings, warn
+from emgml.errors import (
+    OUT_OF_MEMORY,
+    EmgmlError,
+    ignored_warnings,
+    in_main_thread,
+    recorded_warnings,
+    warn,
+)
 
 # Called with (stage, done, total).
 Progress = Callable[[str, int, int], None]
@@ -23,6 +33,7 @@ Work = Callable[[Any, Any], Any]
 _Done = tuple[int, Any, list[Warning]]
 
 _CONNECT_SECONDS = 10
+_WATCH_SECONDS = 0.25
 _LOST = "A worker process was lost, most often for lack of memory: run again with fewer jobs."
 
 
@@ -31,7 +42,8 @@ class Workers:
     """Where tasks run: in `jobs` processes (-1 for every core), or at a Dask `scheduler`.
 
     A new process takes seconds to import its libraries, and a forked one has them. Not all code
-    survives a fork, so that is only done for work that is known to be emgml's `own_code`.
+    survives a fork, so that is only done for work that is known to be emgml's `own_code`. A
+    backend that the user chose with `joblib.parallel_config` comes first.
     """
 
     jobs: int = 1
@@ -48,23 +60,31 @@ class Workers:
 
         A cluster gets `shared` once. Warnings and errors come back to the caller.
         """
+        backend = joblib.parallel.get_active_backend()[0]
+        # A daemon, such as a worker of a multiprocessing.Pool, may have no children.
+        may_share = getattr(backend, "uses_threads", False) or not current_process().daemon
+        held: list[Warning] = []
         try:
             if self.scheduler is not None:
                 finished = _on_cluster(self.scheduler, work, shared, tasks)
-            elif self.are_others and len(tasks) > 1:
+            elif self.are_others and len(tasks) > 1 and may_share:
                 can_fork = sys.platform == "linux" and threading.active_count() == 1
-                on_cores = _on_forks if self.own_code and can_fork else _on_cores
+                is_default = isinstance(backend, joblib.parallel.LokyBackend)
+                on_cores = _on_forks if self.own_code and can_fork and is_default else _on_cores
                 finished = on_cores(self.jobs, work, shared, tasks)
             else:
                 finished = ((i, work(shared, task), []) for i, task in enumerate(tasks))
             for position, result, warned in finished:
-                for warning in warned:
-                    warn(warning)
+                held += warned
                 yield position, result
         except MemoryError:
             raise EmgmlError(OUT_OF_MEMORY) from None
         except BrokenExecutor:
             raise EmgmlError(_LOST) from None
+        finally:
+            # Not sooner: while threads work, a library in one of them may be silencing warnings.
+            for warning in held:
+                warn(warning)
 
     def map(
         self, work: Work, shared: Any, tasks: Sequence[Any], report: Callable[[int], None]
@@ -84,18 +104,42 @@ def _call(work: Work, config: dict[str, Any], shared: Any, position: int, task: 
 
 
 def _on_cores(jobs: int, work: Work, shared: Any, tasks: Sequence[Any]) -> Iterator[_Done]:
-    config, call = sklearn.get_config(), joblib.delayed(_call)
-    parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)
-    return parallel(call(work, config, shared, i, task) for i, task in enumerate(tasks))
+    backend = joblib.parallel.get_active_backend()[0]
+    return_as = "generator_unordered" if backend.supports_return_generator else "list"
+    parallel = joblib.Parallel(jobs, return_as=return_as, batch_size=1)
+    call = partial(joblib.delayed(_call_in_child), os.getpid(), work, sklearn.get_config(), shared)
+    # Libraries change the warning filters for a moment, and in threads they can fail to put them
+    # back. This does so at the end.
+    restores = getattr(backend, "uses_threads", False) and in_main_thread()
+    with warnings.catch_warnings() if restores else nullcontext():
+        yield from parallel(call(i, task) for i, task in enumerate(tasks))
+
+
+def _call_in_child(parent: int, *arguments: Any) -> _Done:
+    if os.getppid() == parent:  # Not so in a thread, or on another machine.
+        _end_with(parent)
+    return _call(*arguments)
+
+
+@cache
+def _end_with(parent: int) -> None:
+    """End this process when its parent is gone, which cannot tell it so if it was killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _on_forks(jobs: int, work: Work, shared: Any, tasks: Sequence[Any]) -> Iterator[_Done]:
     count, context = min(joblib.effective_n_jobs(jobs), len(tasks)), get_context("fork")
     call = partial(_call, work, sklearn.get_config(), shared)
-    pool = ProcessPoolExecutor(count, context, _inherit, (call,))
+    pool = ProcessPoolExecutor(count, context, _inherit, (call, os.getpid()))
     try:
         # Python warns of a fork beside any thread, also those of BLAS, which is made for it.
-        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        with ignored_warnings():
             futures = [pool.submit(_call_inherited, i, task) for i, task in enumerate(tasks)]
         yield from (future.result() for future in as_completed(futures))
     finally:
@@ -105,7 +149,8 @@ def _on_forks(jobs: int, work: Work, shared: Any, tasks: Sequence[Any]) -> Itera
 _inherited: list[Callable[[int, Any], _Done]] = []
 
 
-def _inherit(call: Callable[[int, Any], _Done]) -> None:
+def _inherit(call: Callable[[int, Any], _Done], parent: int) -> None:
+    _end_with(parent)
     threadpool_limits(1)
     _inherited.append(call)
 
@@ -121,8 +166,7 @@ def _on_cluster(scheduler: str, work: Work, shared: Any, tasks: Sequence[Any]) -
 
         _check_cluster(client, scheduler)
         # As a task's result, unlike scattered data, this survives the loss of every worker.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
+        with ignored_warnings("Sending large graph"):
             sent = client.submit(_Box.open, _Box(shared), pure=False)
         config = sklearn.get_config()
         futures = [

@@ -1,4 +1,4 @@
-"""One sweep over every public transformer."""
+"""One sweep over every estimator that a user can get hold of."""
 
 import pickle
 import tracemalloc
@@ -15,6 +15,9 @@ from sklearn.utils import estimator_checks
 
 import emgml
 from emgml import EmgmlError
+from emgml.models.classifiers import CLASSIFIERS, make_classifier
+from emgml.models.ordinal import OrdinalClassifier
+from emgml.models.regressors import RootRidge
 
 SIGNAL = [
     emgml.BandpassFilter(fs=1000),
@@ -23,6 +26,7 @@ SIGNAL = [
     emgml.WaveletDenoiser(),
     emgml.WaveletDenoiser(rule="universal", noise="quietest"),
 ]
+PICK = emgml.PickChannels(channels=[0])
 FEATURES = [
     emgml.TimeFeatures(),
     emgml.FrequencyFeatures(fs=1000),
@@ -31,11 +35,24 @@ FEATURES = [
     emgml.HOSFeatures(),
 ]
 # The checks pass plain arrays, which hold no reference; tests/models covers the other mode.
-CALIBRATOR = emgml.ReferenceCalibrator(reference=False)
+CALIBRATORS = [
+    emgml.ReferenceCalibrator(features, reference=False) for features in (None, FEATURES[0])
+]
 ADAPTERS = [
     emgml.SessionAdapter(LinearDiscriminantAnalysis()),
     emgml.SessionAdapter(LinearRegression()),
 ]
+QUICK = {
+    "extra-trees": {"n_estimators": 3, "min_samples_leaf": 1},
+    "mlp": {"tol": 0.05, "n_iter_no_change": 2, "learning_rate_init": 0.1},
+}
+# What the Pipeline of a recipe ends in.
+LAST_STEPS = [
+    *(make_classifier(name, whiten=name == "svm", **QUICK.get(name, {})) for name in CLASSIFIERS),
+    OrdinalClassifier(),
+    RootRidge(),
+]
+ALL = [*SIGNAL, PICK, *FEATURES, *CALIBRATORS, *ADAPTERS, *LAST_STEPS]
 every = pytest.mark.parametrize("transformer", SIGNAL + FEATURES, ids=repr)
 every_family = pytest.mark.parametrize("transformer", FEATURES, ids=repr)
 short_windows = pytest.mark.filterwarnings("ignore::emgml.EmgmlWarning")
@@ -49,11 +66,24 @@ def X(rng):
 def test_the_sweep_covers_every_public_estimator():
     public = [getattr(emgml, name) for name in emgml.__all__]
     estimators = {c for c in public if isinstance(c, type) and issubclass(c, BaseEstimator)}
-    assert estimators == {type(t) for t in [*SIGNAL, *FEATURES, CALIBRATOR, *ADAPTERS]}
+    for name in ("level", "force"):
+        parts = emgml.load_recipe(name).build(1000).get_params().values()
+        estimators |= {type(part) for part in parts if isinstance(part, BaseEstimator)}
+    assert {c for c in estimators if c.__module__.startswith("emgml")} == set(map(type, ALL))
+
+
+def fails_in_scikit_learn_too(estimator):
+    if type(getattr(estimator, "estimator", None)).__name__ in (
+        "SVC",
+        "ExtraTreesClassifier",
+        "MLPClassifier",
+    ):
+        return {"check_sample_weight_equivalence_on_dense_data": "The wrapped classifier fails it."}
+    return {}
 
 
 @short_windows
-@estimator_checks.parametrize_with_checks([*SIGNAL, *FEATURES, CALIBRATOR, *ADAPTERS])
+@estimator_checks.parametrize_with_checks(ALL, expected_failed_checks=fails_in_scikit_learn_too)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
 
@@ -169,3 +199,16 @@ def test_grid_search(X):
     grid = {"timefeatures__features": ["zc", "rms"], "waveletdenoiser__wavelet": ["db2", "sym4"]}
     found = GridSearchCV(make_pipeline(*steps), grid, cv=3).fit(X, np.tile([0, 1], 6))
     assert found.best_params_["timefeatures__features"] == "rms"
+
+
+@pytest.mark.parametrize(
+    ("name", "wrong", "right"),
+    [
+        ("evaluate", "n_jobs", "jobs"),
+        ("train", "random_state", "seed"),
+        ("search", "wavelet", "wavelets"),
+    ],
+)
+def test_a_wrong_keyword_gets_a_suggestion(name, wrong, right):
+    with pytest.raises(TypeError, match=rf"{name}\(\) .* '{wrong}'. Did you mean '{right}'"):
+        getattr(emgml, name)("study", **{wrong: 2})

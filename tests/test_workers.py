@@ -1,11 +1,18 @@
+import multiprocessing
 import os
+import select
+import signal
 import subprocess
 import sys
+import time
 import warnings
 
+import joblib
 import pytest
 
+import emgml
 from emgml import EmgmlError
+from emgml.errors import ignored_warnings, warn
 from emgml.workers import Workers
 
 
@@ -44,3 +51,60 @@ def test_a_process_with_no_other_thread_forks_and_gets_the_same(level_study):
     )
     command = [sys.executable, "-W", "error", "-c", f"import threading\n{script}", level_study]
     assert subprocess.check_output(command).split() == [b"True", b"1"]
+
+
+def scale(shared, task):
+    warn(f"task {task}")
+    return shared * task
+
+
+@pytest.mark.parametrize("backend", ["threading", "sequential", "multiprocessing"])
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_any_backend_of_joblib_can_be_chosen(backend):
+    with joblib.parallel_config(backend), pytest.warns(UserWarning, match="task") as caught:
+        assert Workers(2, own_code=True).map(scale, 10, [1, 2, 3], lambda _: None) == [10, 20, 30]
+    assert sum(one.category is emgml.EmgmlWarning for one in caught) == 3
+
+
+def test_threads_leave_the_warning_filters_as_they_were():
+    def work(_, task):
+        # As in a library: the second to enter is the last to leave, and puts back "ignore".
+        time.sleep(0.05 * task)
+        with warnings.catch_warnings(action="ignore"), ignored_warnings():
+            time.sleep(0.1)
+        warn(f"task {task}")
+
+    with pytest.warns(UserWarning, match="task") as caught, joblib.parallel_config("threading"):
+        before = list(warnings.filters)
+        list(Workers(2).run(work, None, [0, 1]))
+        assert warnings.filters == before
+    assert len(caught) == 2
+
+
+def processes_used(own_code):
+    found = Workers(2, own_code=own_code).map(lambda *_: os.getpid(), None, [1, 2], lambda _: None)
+    return set(found) - {os.getpid()}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_worker_of_a_pool_goes_on_alone():
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.map(processes_used, [True, False]) == [set(), set()]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_forked_workers_end_when_their_parent_is_killed():
+    script = (
+        "import os, time\nfrom emgml.workers import Workers\n"
+        "work = lambda *_: (os.write(1, b'%d\\n' % os.getpid()), time.sleep(100))\n"
+        "list(Workers(2, own_code=True).run(work, None, [1, 2]))"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as parent:
+        workers = [int(parent.stdout.readline()) for _ in range(2)]
+        parent.kill()
+        # The pipe closes when the last process that holds it has ended.
+        closed = select.select([parent.stdout], [], [], 30)[0]
+    for pid in [] if closed else workers:
+        os.kill(pid, signal.SIGKILL)
+    assert closed

@@ -4,13 +4,12 @@ import gzip
 import importlib
 import stat
 import tempfile
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, ignored_warnings
 from emgml.io.limits import check_unpacked
 
 
@@ -55,8 +54,7 @@ def unzipped(path: Path, start: bytes) -> Iterator[tuple[Path, bytes]]:
 def library(name: str, what: str) -> ModuleType:
     """Import an optional library, or say how to install it."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Its own deprecations are no matter for our users.
+        with ignored_warnings():  # Its own deprecations are no matter for our users.
             return importlib.import_module(name)
     except ImportError as error:
         name = name.partition(".")[0]
@@ -70,8 +68,7 @@ def library(name: str, what: str) -> ModuleType:
 def parsing(what: str) -> Iterator[None]:
     """Turn whatever a format's library raises on a damaged file into our own error."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with ignored_warnings():
             yield
     except (EmgmlError, MemoryError):
         raise

@@ -124,7 +124,11 @@ class Calibration(BaseEstimator):
     def _pooled(self, values: Floats, log_weights: Floats) -> Floats:
         if not self.groups_:
             return values
-        same = np.array(list(self.groups_.values()))
+        groups = list(self.groups_.values())
+        if len(set(map(len, groups))) > 1:  # The branches of a union picked their own channels.
+            pooled = [(values[:, g] * softmax(log_weights[:, g], axis=1)).sum(1) for g in groups]
+            return np.column_stack(pooled)
+        same = np.array(groups)
         return (values[:, same] * softmax(log_weights[:, same], axis=2)).sum(axis=2)
 
     def _kept_out(self) -> Flags:

@@ -10,12 +10,13 @@ from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.neural_network import MLPClassifier
 from sklearn.svm import SVC
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import has_fit_parameter
 
-from emgml.dsp.types import Floats
-from emgml.errors import EmgmlError
+from emgml.dsp.types import Floats, Indices
+from emgml.errors import EmgmlError, ignored_warnings
+from emgml.models.inputs import features_for, training_set
 from emgml.models.logistic import apply_logistic, fit_logistic
-from emgml.models.ordinal import OrdinalClassifier
+from emgml.models.ordinal import OrdinalClassifier, lda_lines
 from emgml.options import choose, positive_number
 
 
@@ -35,10 +36,11 @@ class Balanced(ClassifierMixin, BaseEstimator):
         self.estimator = estimator
         self.whiten = whiten
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit a copy of `estimator`."""
-        self.classes_, codes, counts = np.unique(y, return_inverse=True, return_counts=True)
-        model = clone(self.estimator)
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit a copy of `estimator`. Weights count within each class; the classes stay equal."""
+        X, y, weights = training_set(self, X, y, sample_weight)
+        self.classes_, codes = np.unique(y, return_inverse=True)
+        model, counts = clone(self.estimator), np.bincount(codes, weights)
         arguments = model.get_params()
         self.shares_ = np.ones(len(counts))
         if "priors" in arguments:
@@ -46,30 +48,33 @@ class Balanced(ClassifierMixin, BaseEstimator):
                 model.set_params(priors=self.shares_ / len(counts))
         elif "class_weight" not in arguments:
             self.shares_ = counts / counts.sum()
-        self.whitening_ = _whitening(np.asarray(X)) if self.whiten else None
+        self.whitening_ = _whitening(X, weights) if self.whiten else None
         X = self._prepared(X)
         try:
-            self.estimator_ = model.fit(X, codes)
+            if sample_weight is None:
+                self.estimator_ = model.fit(X, codes)
+            else:
+                self.estimator_ = _fit_weighted(model, X, codes, weights)
         except (ValueError, NotImplementedError) as error:
             raise EmgmlError(
                 f"{type(model).__name__} cannot be fitted: {error} Check the recipe's [classifier]."
             ) from error
-        self.n_features_in_ = model.n_features_in_
         self.curve_ = None
         if not hasattr(model, "predict_proba"):
-            self.curve_ = fit_logistic(self._scores(X), codes, penalty=1.0)
+            self.curve_ = fit_logistic(self._scores(X), codes, 1.0, weights)
         return self
 
-    def _prepared(self, X: Any) -> Floats:
-        return np.asarray(X) if self.whitening_ is None else np.asarray(X) @ self.whitening_
+    def _prepared(self, X: Floats) -> Floats:
+        return X if self.whitening_ is None else X @ self.whitening_
 
     def _scores(self, X: Any) -> Floats:
         return self.estimator_.decision_function(X).reshape(len(X), -1)
 
     def predict_proba(self, X: Any) -> Floats:
         """Return the probability of each of `classes_`."""
-        check_is_fitted(self)
-        X = self._prepared(X)
+        X = self._prepared(features_for(self, X))
+        if len(self.classes_) == 1:
+            return np.ones((len(X), 1))
         if self.curve_ is not None:
             return apply_logistic(self.curve_, self._scores(X))
         odds = self.estimator_.predict_proba(X) / self.shares_
@@ -81,8 +86,29 @@ class Balanced(ClassifierMixin, BaseEstimator):
         return self.classes_[best]
 
 
-def _whitening(X: Floats) -> Floats:
-    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(X, rowvar=False)))
+def _fit_weighted(model: Any, X: Floats, codes: Indices, weights: Floats) -> Any:
+    counts = np.bincount(codes, weights)
+    if getattr(model, "class_weight", None) == "balanced":
+        # Some of scikit-learn's classifiers would balance the numbers of windows, not the weights.
+        model.set_params(class_weight=dict(enumerate(counts.mean() / counts)))
+    if has_fit_parameter(model, "sample_weight"):
+        return model.fit(X, codes, sample_weight=weights)
+    is_lda = isinstance(model, LinearDiscriminantAnalysis) and model.solver != "svd"
+    if not is_lda or model.covariance_estimator is not None:
+        raise ValueError("It takes no sample_weight.")
+    # scikit-learn's LDA takes no weights, so the lines that it predicts with are replaced.
+    with ignored_warnings("Only one sample"):
+        model.fit(X, codes)
+    lines = lda_lines(X, codes, weights, model.priors_, model.shrinkage or 0)
+    lines = lines[:, 1:] - lines[:, :1] if len(counts) == 2 else lines
+    model.coef_, model.intercept_ = lines[:-1].T, lines[-1]
+    return model
+
+
+def _whitening(X: Floats, weights: Floats) -> Floats:
+    total = weights.sum()
+    centred = X - weights @ X / total
+    variances, axes = np.linalg.eigh(centred.T * weights @ centred / max(total - 1, total / 2))
     # The floor keeps features that are exact copies from blowing up rounding noise.
     return axes / np.sqrt(np.maximum(variances, 1e-6)) @ axes.T
 

@@ -59,11 +59,16 @@ def _is_grouped(step: Any) -> bool:
     return "Group" in type(getattr(step, "cv", None)).__name__
 
 
-def with_grouped_folds(step: Any, y: Any, groups: Any) -> Any:
-    """Give an unfitted step whose `cv` wants groups the folds that these groups make."""
-    if unfrozen(step) is step and _is_grouped(step):
+def wants_groups(estimator: Any) -> list[Any]:
+    """Return the steps whose `cv` wants groups."""
+    return [step for step in flatten(estimator) if unfrozen(step) is step and _is_grouped(step)]
+
+
+def with_grouped_folds(estimator: Any, y: Any, groups: Any) -> Any:
+    """Give each unfitted step whose `cv` wants groups the folds that these groups make."""
+    for step in wants_groups(estimator):
         step.set_params(cv=list(step.cv.split(np.empty(len(y)), y, groups)))
-    return step
+    return estimator
 
 
 def ungrouped_folds(estimator: Any) -> list[str]:

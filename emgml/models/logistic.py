@@ -15,16 +15,19 @@ _MOST_STEPS = 100
 _TOLERANCE = 1e-9
 
 
-def fit_logistic(scores: Floats, codes: Indices, penalty: float) -> Floats:
+def fit_logistic(
+    scores: Floats, codes: Indices, penalty: float, sample_weight: Floats | None = None
+) -> Floats:
     """Return (n_scores + 1, n_classes) slopes and offsets, with each class weighing the same.
 
     They minimise the summed log loss plus `penalty` times half the squared slopes.
     """
-    counts = np.bincount(codes)
-    n_classes, weights = len(counts), (1 / (len(counts) * counts))[codes]
+    given = np.ones(len(codes)) if sample_weight is None else sample_weight
+    counts = np.bincount(codes, given)
+    n_classes, weights = len(counts), given / (len(counts) * counts)[codes]
     design = np.vstack([scores.T, np.ones(len(scores))])
     truth, weighted = np.eye(n_classes)[:, codes], design * weights
-    ridge = np.append(np.full(scores.shape[1], penalty / len(codes)), 0)
+    ridge = np.append(np.full(scores.shape[1], penalty / counts.sum()), 0)
 
     def loss(lines: Floats) -> tuple[float, Floats]:
         logits = lines @ design

@@ -8,6 +8,7 @@ from sklearn.linear_model import LinearRegression, Ridge
 
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
+from emgml.models.inputs import features_for, training_set
 from emgml.options import choose, positive_number
 
 
@@ -21,17 +22,20 @@ class RootRidge(RegressorMixin, BaseEstimator):
         self.alpha = alpha
         self.root = root
 
-    def fit(self, X: Floats, y: Floats) -> Self:
-        """Fit the line."""
-        y = np.asarray(y, dtype=np.float64)
-        ridge = Ridge(self.alpha * len(y)).fit(X, np.sign(y) * np.sqrt(abs(y)) if self.root else y)
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the line. A window of weight 2 counts as two."""
+        X, y, weights = training_set(self, X, y, sample_weight)
+        y = y.astype(np.float64)
+        ridge = Ridge(self.alpha * weights.sum())
+        target = np.sign(y) * np.sqrt(abs(y)) if self.root else y
+        ridge.fit(X, target, sample_weight=None if sample_weight is None else weights)
         self.coef_, self.intercept_ = ridge.coef_, float(ridge.intercept_)
         self.lowest_ = min(0.0, float(y.min()))
         return self
 
-    def predict(self, X: Floats) -> Floats:
+    def predict(self, X: Any) -> Floats:
         """Return the estimates."""
-        values = np.asarray(X) @ self.coef_ + self.intercept_
+        values = features_for(self, X) @ self.coef_ + self.intercept_
         return np.maximum(values * abs(values) if self.root else values, self.lowest_)
 
 

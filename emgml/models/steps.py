@@ -20,9 +20,10 @@ from emgml.models.calibration import (
     require_references,
     uses_reference,
 )
-from emgml.models.introspection import columns_of, flatten, with_grouped_folds
+from emgml.models.introspection import columns_of, flatten, is_search, with_grouped_folds
 from emgml.models.recipe import Recipe
-from emgml.preprocessing.base import WindowTransformer, learns
+from emgml.preprocessing.base import SignalTransformer, WindowTransformer, learns
+from emgml.preprocessing.channels import PickChannels
 from emgml.study.referenced import ReferencedWindows, take_rows, with_values
 
 
@@ -119,8 +120,10 @@ class Stage:
         stage = Stage(self.values, (), self.columns)
         for step in steps[:-1]:
             stage = stage.after(step, y, groups.folds)
-        predictor = with_grouped_folds(clone(steps[-1]), y, groups.folds)
-        if adaptable and not isinstance(predictor, SessionAdapter):
+        predictor = clone(steps[-1])
+        is_adapter = isinstance(predictor, SessionAdapter)
+        with_grouped_folds(predictor.estimator if is_adapter else predictor, y, groups.folds)
+        if adaptable and not is_adapter:
             predictor = SessionAdapter(predictor)
         if isinstance(predictor, SessionAdapter):
             predictor.fit(stage.values, y, sessions=groups.sessions, segments=groups.segments)
@@ -140,19 +143,22 @@ class Method:
     estimator: Any
     steps: Sequence[Any]
     recipe: Recipe | None = None
+    channels: list[str] | None = None
 
     @classmethod
-    def of(cls, source: Any, fs: float, seed: int) -> "Method":
-        """Take a recipe, for windows at `fs` hertz, or an estimator."""
+    def of(cls, source: Any, fs: float, seed: int, channels: list[str] | None = None) -> "Method":
+        """Take a recipe or an estimator, for windows of these `channels` at `fs` hertz."""
         recipe = source if isinstance(source, Recipe) else None
         estimator = recipe.build(fs, seed=seed) if recipe else _seeded(source, seed)
+        for pick in _first_picks(estimator):
+            pick.channel_names = channels if pick.channel_names is None else pick.channel_names
         first, *others = flatten(estimator)
         if not uses_reference(first) and any(map(uses_reference, others)):
             require_references(None)
         if type(first) is ReferenceCalibrator and (recipe or not _makes_tables(first)):
             features, calibration = open_calibrator(first)
-            return cls(estimator, [*flatten(features), calibration, *others], recipe)
-        return cls(estimator, [first, *others], recipe)
+            return cls(estimator, [*flatten(features), calibration, *others], recipe, channels)
+        return cls(estimator, [first, *others], recipe, channels)
 
     @property
     def uses_reference(self) -> bool:
@@ -180,6 +186,22 @@ def _makes_tables(step: Any) -> bool:
     """Whether later steps may rely on a step's output being a DataFrame."""
     chosen = getattr(step, "_sklearn_output_config", {}).get("transform")
     return (chosen or get_config()["transform_output"]) != "default"
+
+
+def _first_picks(estimator: Any) -> list[PickChannels]:
+    """Return each `PickChannels` that is sure to get the study's channels in the study's order."""
+    for step in flatten(estimator):
+        if isinstance(step, PickChannels):
+            return [step]
+        if isinstance(step, ReferenceCalibrator):
+            return _first_picks(step.features)
+        if isinstance(step, FeatureUnion):
+            return [pick for _, part in step.transformer_list for pick in _first_picks(part)]
+        if is_search(step) or isinstance(step, SessionAdapter):
+            return _first_picks(step.estimator)
+        if not isinstance(step, SignalTransformer):
+            break
+    return []
 
 
 def _seeded(estimator: Any, seed: int) -> Any:

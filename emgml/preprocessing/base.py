@@ -17,6 +17,33 @@ from emgml.preprocessing.layout import check_time_is_last
 Kernel = Callable[[Floats], Floats]
 
 
+class NamedWindows(np.ndarray):
+    """Windows that tell the next step their channels' names, as MNE's `Epochs` do.
+
+    Any slice or calculation may move the channels, and so has no names.
+    """
+
+    ch_names: list[str] | None = None
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if return_scalar else array
+
+
+def with_channel_names(windows: np.ndarray, names: list[str] | None) -> np.ndarray:
+    """Return 3-D windows so that they carry `names`, if there are any."""
+    if names is None or windows.ndim != 3:
+        return windows
+    named = windows.view(NamedWindows)
+    named.ch_names = names
+    return named
+
+
+def channel_names_of(X: Any) -> list[str] | None:
+    """Return the names that `X` carries for its channels, if any."""
+    names = getattr(next(iter(_epochs_in(X)), X), "ch_names", None)
+    return None if names is None else list(names)
+
+
 def as_windows(X: Any) -> Any:
     """Return MNE `Epochs`, or a list of trials, as one array. Anything else is returned as it is.
 
@@ -120,8 +147,8 @@ class WindowTransformer(TransformerMixin, BaseEstimator):
 
     def _validate(self, X: Any, *, reset: bool) -> np.ndarray:
         """Return `X` as a 2-D or 3-D array of real numbers, without copying an array."""
-        epochs = _epochs_in(X)
-        if epochs:
+        names = channel_names_of(X)
+        if epochs := _epochs_in(X):
             self._check_rate(epochs[0].info["sfreq"])
         X = as_windows(X)
         if isinstance(X, np.ma.MaskedArray):
@@ -144,7 +171,7 @@ class WindowTransformer(TransformerMixin, BaseEstimator):
         if reset or not hasattr(self, "n_channels_in_"):
             check_time_is_last(array)
         if reset:
-            self._epoch_channels = list(epochs[0].ch_names) if epochs else None
+            self._epoch_channels = names
             self.n_channels_in_, self.n_times_in_ = n_channels, array.shape[-1]
             self._fitted_ndim = array.ndim
         elif not hasattr(self, "n_channels_in_"):
@@ -157,9 +184,9 @@ class WindowTransformer(TransformerMixin, BaseEstimator):
                 + last
                 * " If the channels are last, reshape X to (n_windows, n_channels, n_times)."
             )
-        elif epochs and getattr(self, "_epoch_channels", None) not in (None, epochs[0].ch_names):
+        elif names and getattr(self, "_epoch_channels", None) not in (None, names):
             raise EmgmlError(
-                f"X has the channels {epochs[0].ch_names}, but {type(self).__name__} was fitted "
+                f"X has the channels {names}, but {type(self).__name__} was fitted "
                 f"on {self._epoch_channels}. Pick the same ones, in the same order."
             )
         # Three axes have no column names, and their channels were counted above.
@@ -220,7 +247,7 @@ class _KeepsThreeAxes:
     """
 
     def transform(self: Any, X: Any) -> np.ndarray:
-        """Transform each window of `X` on its own. The result has the shape of `X`."""
+        """Transform each window of `X` on its own. The result is windows too."""
         if _is_3d(X):
             return self._run(X, fit=False)
         return WindowTransformer.transform(self, X)
@@ -240,11 +267,14 @@ def _is_3d(X: Any) -> bool:
 
 
 class SignalTransformer(_KeepsThreeAxes, WindowTransformer):
-    """Base of the transformers whose output has the shape of their input."""
+    """Base of the transformers from windows to windows."""
 
     def _kernel(self, n_times: int) -> Kernel:
         """Check the arguments; return the function from a 3-D block to one of the same shape."""
         raise NotImplementedError
+
+    def _run(self, X: Any, *, fit: bool) -> np.ndarray:
+        return with_channel_names(super()._run(X, fit=fit), channel_names_of(X))
 
     def _fit(self, windows: np.ndarray) -> None:
         self._kernel(windows.shape[-1])

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from emgml.dsp.safe import as_signal
 from emgml.dsp.types import Floats
-from emgml.errors import EmgmlError, warn
+from emgml.errors import EmgmlError, in_main_thread, warn
 from emgml.study.labels import order_labels
 
 if TYPE_CHECKING:
@@ -53,6 +53,9 @@ def one_channel(x: ArrayLike) -> Floats:
 @contextmanager
 def one_font_warning() -> Iterator[None]:
     """Give one warning for all the characters that the font lacks. Other warnings pass."""
+    if not in_main_thread():
+        yield
+        return
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", _ABOUT_FONTS.pattern)
         yield

@@ -19,6 +19,7 @@ from emgml.models.classifiers import Balanced
 from emgml.models.introspection import flatten, is_search
 from emgml.models.ordinal import OrdinalClassifier
 from emgml.models.regressors import RootRidge
+from emgml.preprocessing.channels import PickChannels, picked_names
 from emgml.preprocessing.corner import CornerFilter
 from emgml.preprocessing.denoise import WaveletDenoiser, learnt_from, shrinkage_of
 from emgml.preprocessing.filters import BandpassFilter, NotchFilter
@@ -94,6 +95,8 @@ def _step(step: Any, montage: Montage, n_times: int) -> Iterator[str]:
     elif all(type(part) in _FAMILIES for part in parts) and not _is_weighted(step):
         families = (_family(part, montage.fs) for part in parts)
         yield f"Each channel of each window was described by {'; and by '.join(families)}."
+    elif type(step) is PickChannels and step.channel_names is not None:
+        yield f"The channels used were {listed(picked_names(step))}."
     elif type(step) is WaveletDenoiser:
         yield _denoiser(step, n_times)
     elif type(step) is StandardScaler and not settings_text(step):

@@ -1,11 +1,10 @@
 """Statistics over subjects, which are the independent units of a study."""
 
-import warnings
-
 import numpy as np
 from scipy import stats
 
 from emgml.dsp.types import Floats
+from emgml.errors import ignored_warnings
 
 ALPHA = 0.05
 
@@ -31,7 +30,7 @@ def pvalues_against_best(scores: Floats, best: int) -> tuple[Floats, Floats]:
     The test is a two-sided paired t-test. The best was picked after seeing the scores, so any pair
     of candidates could have been compared, and Bonferroni's correction counts every pair.
     """
-    with warnings.catch_warnings(action="ignore"):  # Equal rows, or one subject, give NaN.
+    with ignored_warnings():  # Equal rows, or one subject, give NaN.
         raw = np.nan_to_num(stats.ttest_rel(scores, scores[[best]], axis=1).pvalue, nan=1.0)
     n_distinct = len(np.unique(scores, axis=0))
     return np.minimum(1.0, raw * max(1, n_distinct * (n_distinct - 1) // 2)), raw

@@ -4,10 +4,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from sklearn.linear_model import LinearRegression, RidgeClassifier
+from sklearn.linear_model import (
+    BayesianRidge,
+    LinearRegression,
+    LogisticRegression,
+    RidgeClassifier,
+)
+from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.svm import LinearSVC
 
 import emgml
 from emgml import EmgmlError, EmgmlWarning, SessionAdapter, evaluate
@@ -144,3 +152,65 @@ def test_a_class_that_only_the_new_person_has(loaded):
     with pytest.warns(EmgmlWarning, match="Not every subject"):
         found = evaluate(replace(loaded, y=y), adapt=1)
     assert "max" not in set(found.predictions.query("subject == 'S01'")["predicted"])
+
+
+@pytest.fixture
+def shifted(rng):
+    """Six sessions, each with its own offset."""
+    y, sessions = np.tile(np.repeat([0, 1], 10), 6), np.repeat(np.arange(6), 20)
+    X = (y + np.linspace(-2, 2, 6)[sessions])[:, None] + rng.normal(0, 0.1, (120, 2))
+    return X, y, sessions
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_weights_reach_each_step_of_a_wrapped_pipeline(routing, shifted, rng):
+    X, y, sessions = shifted
+    weights, steps = rng.uniform(0, 3, 120), (StandardScaler(), LogisticRegression())
+    params = {f"{type(step).__name__.lower()}__sample_weight": weights for step in steps}
+    expected = make_pipeline(*steps).fit(X, y, **params).predict_proba(X)
+    with sklearn.config_context(enable_metadata_routing=routing):
+        if routing:
+            steps = [step.set_fit_request(sample_weight=True) for step in steps]
+            params = {"sample_weight": weights}
+        adapter = emgml.SessionAdapter(make_pipeline(*steps))
+        adapter.fit(X, y, sessions=sessions, **params)
+    np.testing.assert_allclose(adapter.predict_proba(X), expected)
+
+
+def test_sessions_and_groups_are_routed_through_cross_validation(shifted):
+    X, y, sessions = shifted
+    search = GridSearchCV(LinearDiscriminantAnalysis(), {"tol": [1e-4]}, cv=LeaveOneGroupOut())
+    pipeline = make_pipeline(StandardScaler(), emgml.SessionAdapter(search))
+    params = {"sessions": sessions, "groups": sessions // 2}
+
+    def inner_folds(fitted, X, y):
+        assert fitted[-1].offsets_ is not None
+        assert 0 <= fitted.score(X, y) <= 1
+        return fitted[-1].estimator_.n_splits_
+
+    with sklearn.config_context(enable_metadata_routing=True):
+        found = cross_val_score(
+            pipeline, X, y, cv=LeaveOneGroupOut(), scoring=inner_folds, params=params
+        )
+    assert found.tolist() == [2, 2, 2]
+    assert pipeline[-1].fit(X, y, **params).centred_.n_splits_ == 3
+    assert pipeline[-1].fit(X, y, sessions=sessions).centred_.n_splits_ == 6
+
+
+@pytest.mark.parametrize("inner", [LinearDiscriminantAnalysis(), LinearSVC()], ids=repr)
+def test_every_method_is_offered_and_follows_the_adaptation(inner, shifted):
+    X, y, sessions = shifted
+    adapter = emgml.SessionAdapter(inner).fit(X[:100], y[:100], sessions=sessions[:100])
+    plain, adapted = inner.fit(X[:100], y[:100]), adapter.adapt(X[107:113], y[107:113, None])
+    for method in ("decision_function", "predict_proba", "predict_log_proba", "transform"):
+        assert hasattr(adapter, method) == hasattr(plain, method)
+        if hasattr(plain, method):
+            np.testing.assert_array_equal(getattr(adapter, method)(X), getattr(plain, method)(X))
+            assert not np.allclose(getattr(adapted, method)(X), getattr(plain, method)(X))
+    np.testing.assert_array_equal(adapted.decision_function(X[100:]) > 0, y[100:])
+
+
+def test_predict_passes_on_its_parameters(shifted):
+    X, y, sessions = shifted
+    adapter = emgml.SessionAdapter(BayesianRidge()).fit(X, y, sessions=sessions)
+    assert np.shape(adapter.adapt(X[:20], y[:20]).predict(X, return_std=True)) == (2, 120)

@@ -145,7 +145,7 @@ def _build(base: Method, fs: float, seed: int, name: str, settings: dict[str, An
             old = base.recipe.to_dict().get("classifier", {}).get("name", "lda")
             is_other = settings.get("classifier.name", old) != old
             source = base.recipe.updated({"classifier": {}, **settings} if is_other else settings)
-        method = Method.of(source, fs, seed)
+        method = Method.of(source, fs, seed, base.channels)
         if method.uses_reference and not base.uses_reference:
             raise EmgmlError("It asks for calibration, and this search has no references.")
         return Candidate(name, settings, method)

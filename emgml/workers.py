@@ -139,7 +139,7 @@ def _on_forks(jobs: int, work: Work, shared: Any, tasks: Sequence[Any]) -> Itera
     pool = ProcessPoolExecutor(count, context, _inherit, (call, os.getpid()))
     try:
         # Python warns of a fork beside any thread, also those of BLAS, which is made for it.
-        with ignored_warnings():
+        with ignored_warnings("This process .* is multi-threaded"):
             futures = [pool.submit(_call_inherited, i, task) for i, task in enumerate(tasks)]
         yield from (future.result() for future in as_completed(futures))
     finally:

@@ -1,7 +1,7 @@
 """emgml demo."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -15,8 +15,11 @@ from emgml.cli.study_options import (
 )
 from emgml.files import check_folder
 
-if TYPE_CHECKING:
-    pass
+_WHY_RMS_WINS = (
+    "The simulated muscle's RMS is almost proportional to its force, so a line on RMS is nearly "
+    "the true model here. The recipe fits a curve, which was chosen on real recordings. On your "
+    "own data too, compare the two before you prefer the recipe."
+)
 
 
 def demo(
@@ -41,5 +44,7 @@ def demo(
         jobs=jobs,
         seed=seed,
     )
+    if result.mae is not None and result.mae > result.baseline:
+        result.notes.append(_WHY_RMS_WINS)
     result.notes.insert(0, "These recordings are simulated: the score says nothing of real EMG.")
     show_evaluation(result, out, json)

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from emgml.errors import EmgmlError, counted
+from emgml.display import SIMULATED, html_view, number_text
+from emgml.errors import EmgmlError, counted, listing
 from emgml.files import PathLike
 from emgml.models.recipe import Recipe
 from emgml.prediction import model_file
@@ -251,6 +252,33 @@ class Model:
         return (
             f"Model({self.recipe.name!r}, {about}, {counted(len(self.channels), 'channel')} at "
             f"{self.fs:g} Hz, {task.metric.replace('_', ' ')} {self.score[task.metric]:.3f})"
+        )
+
+    def _repr_html_(self) -> str:
+        task, score = self.fitted.task, self.score
+        if task.classes:
+            does, title = f"Tells apart {listing(self.classes)}", "Balanced accuracy"
+        else:
+            unit = f" ({score['unit']})" if score["unit"] else ""
+            does, title = f"Estimates {score['target']}", f"Mean absolute error{unit}"
+        needs = "It needs the person's reference contraction." * score["calibrated"]
+        if given := score.get("adapted_to"):
+            segments = counted(given["segments"], "segment")
+            needs = f"It was adapted to one session from {segments}, after it was scored."
+        figures = {
+            "This model": [score[task.metric]],
+            "Its 95% interval": score["interval"],
+            "Best constant answer": [score[task.constant_name]],
+            "RMS-only baseline": [score["baseline"]],
+        }
+        rows = [(k, " to ".join(number_text(x, 3) for x in v)) for k, v in figures.items() if v]
+        return html_view(
+            f"Model: {self.recipe.name}",
+            SIMULATED * score.get("simulated", False),
+            f"{does}, from {listing(self.channels)} at {self.fs:g} Hz. {needs}",
+            [(f"Cross-validated (cv: {score['cv']})", title), *rows],
+            score.get("verdict"),
+            notes=score.get("notes", ()),
         )
 
 

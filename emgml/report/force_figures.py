@@ -9,7 +9,7 @@ from emgml.errors import EmgmlError
 from emgml.evaluation.result import Evaluation, Headline
 from emgml.evaluation.search.nested import SearchResult
 from emgml.report.drawing import shortened, some_axes, with_unit, wrapped
-from emgml.report.scores import scores_of
+from emgml.report.scores import mark_simulated, scores_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -77,6 +77,7 @@ def plot_force(
     error = Headline.of(result).text(result.subjects[name])
     title = f"Subject {shortened(name, 16)}: error {error}{typical}"
     axes.flat[1].set_title(title, loc="left", size="medium", parse_math=False)
+    mark_simulated(axes.flat[1], result)
     return axes
 
 

@@ -59,7 +59,8 @@ def methods_paragraph(result: Evaluation, search: SearchResult | None = None) ->
 def _data(result: Evaluation) -> str:
     montage = result.origin.montage
     return (
-        f"Surface EMG from {counted(len(result.subjects), 'subject')} was analysed "
+        f"{'Simulated surface' if result.origin.simulated else 'Surface'} EMG from "
+        f"{counted(len(result.subjects), 'subject')} was analysed "
         f"({counted(len(montage.channels), 'channel')} at {montage.fs:g} Hz)."
     )
 

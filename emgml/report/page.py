@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from emgml.display import SIMULATED
 from emgml.errors import EmgmlError, counted
 from emgml.evaluation.result import Evaluation, Headline
 from emgml.evaluation.search.nested import SearchResult
@@ -24,6 +25,8 @@ from emgml.report.templating import render
 from emgml.study.notes import quality_summary
 
 PAGE, WINNER = "report.html", "best.toml"
+# These do not tell one study from another, so the folder above is named too.
+_ANY_FOLDER = ("study", "data", "dataset", "emg", "raw", "recordings")
 
 
 def write_report(result: Evaluation | SearchResult, folder: PathLike) -> Path:
@@ -132,12 +135,18 @@ def _png(plot: Callable[..., Any], result: Any, size: figures.Size, **layout: An
     return content.getvalue()
 
 
-def _study_name(scores: Evaluation) -> str:
-    """Return the name of the study's folder. Arrays have none, though their recipe may."""
-    if not scores.origin.recordings:
-        return "Arrays"
-    source = scores.origin.files[0].resolve()
-    return (source if source.is_dir() else source.parent).name
+def _title(scores: Evaluation, search: SearchResult | None) -> str:
+    """Name a study by its folder, and by its manifest if that has a name of its own."""
+    study = "Arrays"
+    if scores.origin.recordings:
+        source = scores.origin.files[0].resolve()
+        folder = source if source.is_dir() else source.parent
+        parts = [folder.parent.name] * (folder.name.lower() in _ANY_FOLDER) + [folder.name]
+        parts += [source.name] * (source != folder and source.stem.lower() != "manifest")
+        study = "/".join(filter(None, parts))
+    method = f"the recipe {scores.recipe.name}" if scores.recipe else "a Pipeline"
+    work = "search from" if search else "evaluation of"
+    return f"{study}{' (simulated)' * scores.origin.simulated}: {work} {method}"
 
 
 def _page(
@@ -146,7 +155,8 @@ def _page(
     quality = quality_summary(scores.quality)
     return render(
         PAGE,
-        study=_study_name(scores),
+        title=_title(scores, search),
+        simulated=SIMULATED * scores.origin.simulated,
         result=scores,
         score=Headline.of(scores),
         search=search,

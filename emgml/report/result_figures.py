@@ -10,7 +10,7 @@ from emgml.errors import EmgmlError
 from emgml.evaluation.result import Evaluation, Headline, error_text
 from emgml.evaluation.search.nested import SearchResult
 from emgml.report.drawing import distinctly_shortened, one_axes, with_unit
-from emgml.report.scores import scores_of
+from emgml.report.scores import mark_simulated, scores_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,6 +82,7 @@ def plot_confusion(result: Evaluation | SearchResult, ax: "Axes | None" = None) 
     ax.set_xticks(range(len(names)), names, parse_math=False, **(slant if is_crowded else {}))
     ax.set_yticks(range(len(names)), names, parse_math=False)
     ax.set(xlabel="Predicted", ylabel="True")
+    mark_simulated(ax, result)
     return ax
 
 
@@ -159,6 +160,7 @@ def plot_subjects(result: Evaluation | SearchResult, ax: "Axes | None" = None) -
         columnspacing=1,
         handletextpad=0.4,
     )
+    mark_simulated(ax, result)
     return ax
 
 
@@ -244,4 +246,5 @@ def plot_search(result: SearchResult, ax: "Axes | None" = None) -> "Axes":
     ax.set_xlabel("Level" + ("   (* worse than the best, p < 0.05)" if (tied == 0).any() else ""))
     title = "Mean absolute error" if is_error else "Balanced accuracy"
     ax.figure.colorbar(image, ax=ax, label=f"{title}, not nested")
+    mark_simulated(ax, result.nested)
     return ax

@@ -1,8 +1,13 @@
 """What the page, the figures and the methods paragraph all ask of a result."""
 
+from typing import TYPE_CHECKING
+
 from emgml.errors import EmgmlError
 from emgml.evaluation.result import Evaluation
 from emgml.evaluation.search.nested import SearchResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def scores_of(result: Evaluation | SearchResult) -> Evaluation:
@@ -14,6 +19,13 @@ def scores_of(result: Evaluation | SearchResult) -> Evaluation:
     if result.nested is None:
         raise EmgmlError("This needs the nested score. Search again without nested=False.")
     return result.nested
+
+
+def mark_simulated(ax: "Axes", result: Evaluation | None) -> None:
+    """Say under a figure that its data are simulated, since it may be shown without its page."""
+    if result and result.origin.simulated:
+        below = ("axes fraction", ax.xaxis.label)
+        ax.annotate("Simulated data", (1, 0), xycoords=below, ha="right", va="top", size="small")
 
 
 def given_segments(result: Evaluation) -> str:

@@ -188,6 +188,16 @@ def _checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def is_simulated(recording: Path) -> bool:
+    """Whether `simulate_study` wrote this file, and it has not been changed since."""
+    try:
+        folder = recording.resolve().parent
+        receipt = json.loads((folder.parent / _RECEIPT).read_bytes())
+        return _checksum(recording.read_bytes()) in receipt.values()
+    except (OSError, ValueError, AttributeError):
+        return False
+
+
 def _earlier_files(folder: Path) -> set[str]:
     """Return the files that an earlier call left in `folder`; refuse a folder of anything else."""
     remedy = "Choose a new or empty folder for the simulated study."

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from emgml.errors import EmgmlError, counted
+from emgml.display import SIMULATED, html_view, number_text
+from emgml.errors import EmgmlError, counted, listing
 from emgml.options import sampling_rate
 from emgml.segments.montage import Montage
 from emgml.segments.windows import Windowing
 from emgml.study import arrays
 from emgml.study.labels import order_labels
-from emgml.study.notes import QUALITY_COLUMNS
+from emgml.study.notes import QUALITY_COLUMNS, quality_summary
 from emgml.study.referenced import ReferencedWindows
 
 # From a batch of windows to a row for each, such as its features.
@@ -41,6 +42,7 @@ class Origin:
     `files` are those that no output may replace, and `recordings` the (subject, file) of those
     with labelled rows. `rest` holds the classes that the user has declared to be rest. A study
     of classes has no `target`. `was_raw` says that windows given as arrays were filtered here.
+    `simulated` says that some of the recordings come from `simulate_study`.
     """
 
     name: str
@@ -51,6 +53,7 @@ class Origin:
     rest: Sequence[str] = ()
     target: Target | None = None
     was_raw: bool = False
+    simulated: bool = False
 
 
 @dataclass(eq=False, repr=False)
@@ -205,6 +208,30 @@ class Study:
             f"Study({len(self.y)} windows, {counted(len(set(self.groups)), 'subject')}, "
             f"{counted(len(self.channels), 'channel')} at {self.fs:g} Hz, "
             + (f"target {target.name!r})" if target else f"classes {self.classes})")
+        )
+
+    def _repr_html_(self) -> str:
+        origin, n_sessions = self.origin, self.metadata.groupby(["subject", "session"]).ngroups
+        windows = self.metadata[["subject", "stretch"]].assign(y=self.y)
+        if origin.target:
+            unit = f" ({origin.target.unit})" * bool(origin.target.unit)
+            rows = windows.groupby("subject")["y"].agg(["size", "min", "max"])
+            header = ["Subject", "Windows", f"Lowest {origin.target.name}{unit}", "Highest"]
+        else:
+            counts = {"y": "size", "stretch": "nunique", "subject": "nunique"}
+            rows = windows.groupby("y").agg(counts).loc[self.classes]
+            header = ["Class", "Windows", "Segments", "Subjects"]
+        return html_view(
+            f"Study: {origin.name}" if origin.recordings else "Study of arrays",
+            SIMULATED * origin.simulated,
+            f"{counted(len(self.y), 'window')} of {number_text(origin.windowing.window)} s, from "
+            f"{counted(len(set(self.groups)), 'subject')} in {counted(n_sessions, 'session')}, "
+            f"{'with' if self.has_reference else 'without'} references. The EMG has "
+            f"{counted(len(self.channels), 'channel')} at {self.fs:g} Hz: "
+            f"{listing(self.channels)}.",
+            [header, *rows.itertuples()],
+            *(text for text, serious in quality_summary(self.quality) if serious),
+            notes=self.notes,
         )
 
 

@@ -18,7 +18,7 @@ def manifest(
         list[str] | None,
         typer.Option(
             help='Matches the end of each path, such as "{subject}_{label}_{session}_{rep}.csv". '
-            "Repeat it for names of another form."
+            "{channel} joins files that hold one muscle each. Repeat it for names of another form."
         ),
     ] = None,
     labels: Annotated[
@@ -38,7 +38,12 @@ def manifest(
         ),
     ] = None,
     reference: Annotated[
-        str | None, typer.Option(metavar="LABEL", help="The label that is the reference.")
+        str | None,
+        typer.Option(
+            metavar="LABEL",
+            help="The label that is the reference. Or seconds to cut from the labelled segments: "
+            "first:2 of each file's contraction, each session's strongest:2, or strongest:2:LABEL.",
+        ),
     ] = None,
     rest: Annotated[
         str | None, typer.Option(metavar="LABEL", help="The label that is rest.")
@@ -99,6 +104,7 @@ def manifest(
                 "classes": draft.classes.to_dict("index"),
                 "channels": [names.split(";") for names in montages.index],
                 "left_out": draft.left_out,
+                "advice": draft.advice,
             }
         )
         return
@@ -106,5 +112,7 @@ def manifest(
     typer.echo(f"\n{counted(len(files), 'recording')} of {counted(subjects, 'subject')}.")
     for names, count in montages.head(5).items():
         typer.echo(f"Channels in {counted(count, 'recording')}: {names.replace(';', ', ')}")
+    if draft.advice:
+        typer.echo(draft.advice)
     common.say(f"Wrote {draft.path}")
     common.say(f"Wrote {draft.page}. Open it, and check the segments by eye.")

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,16 +11,19 @@ import pandas as pd
 
 from emgml.display import html_view, progress_of
 from emgml.drafting import labelling
-from emgml.drafting.checks import check_study, list_by_kind, report_trials
+from emgml.drafting.checks import check_study, problems_of, report_trials
 from emgml.drafting.file_choice import SideTables, check_values, choose_channels, choose_trials
-from emgml.drafting.labelling import ForceTrace, Reader, force_trace, label_session, missing_signal
+from emgml.drafting.labelling import ForceTrace, force_trace, label_session, missing_signal
 from emgml.drafting.page import MARK, segments_page
+from emgml.drafting.references import cut_references, effort_of, reference_advice
 from emgml.drafting.settings import Levels, Settings, Words, parse_settings
 from emgml.drafting.trial import Row, Trial, by_session
 from emgml.errors import EmgmlError, counted, warn, warnings_once
 from emgml.files import PathLike, check_file, write_frame, write_text
+from emgml.io.recording import Recording
 from emgml.study.file_names import is_bids, is_recording, walk, without_suffix
 from emgml.study.labels import order_labels
+from emgml.study.notes import tell
 from emgml.workers import Progress
 
 _DEFAULT_PERCENTS = {"low": 25.0, "medium": 45.0, "high": 70.0, "max": 100.0}
@@ -43,6 +46,8 @@ class ManifestDraft:
         The `segments`, `seconds` and `subjects` of each label, and of the references.
     left_out : dict of str to str
         Each file that fits no pattern or could not be labelled, with the reason.
+    advice : str
+        If the draft has no reference, the `reference` that would suit it.
 
     See Also
     --------
@@ -54,6 +59,7 @@ class ManifestDraft:
     table: pd.DataFrame
     classes: pd.DataFrame
     left_out: dict[str, str]
+    advice: str = ""
 
     def _repr_html_(self) -> str:
         n_files, n_subjects = (self.table[name].nunique() for name in ("path", "subject"))
@@ -63,7 +69,8 @@ class ManifestDraft:
             f"{counted(n_subjects, 'subject')}; {counted(len(self.left_out), 'file')} left out. "
             f"Check the segments by eye in {self.page}.",
             [("Label", *map(str.capitalize, self.classes.columns)), *self.classes.itertuples()],
-            notes=[f"Left out {name}: {reason}" for name, reason in self.left_out.items()],
+            notes=[f"Left out {name}: {reason}" for name, reason in self.left_out.items()]
+            + [self.advice] * bool(self.advice),
         )
 
 
@@ -92,7 +99,8 @@ def draft_manifest(
         The recordings, at any depth.
     pattern : str or list of str, optional
         Matches the end of each path, such as ``"{subject}_{label}_{session}.csv"``. Other fields
-        become metadata. An EMG-BIDS folder needs none.
+        become metadata, but ``{channel}`` joins files that hold one muscle each. An EMG-BIDS
+        folder needs none.
     labels : str, optional
         Where the labels are, if not in the paths: ``"column:NAME"``, ``"events"``,
         ``"force:NAME"``, ``"bursts"`` or ``"thirds"``.
@@ -100,8 +108,12 @@ def draft_manifest(
         For force, each level's percentage of the session's strongest hold; by default low 25,
         medium 45, high 70 and max 100. For force or bursts, names in order of time. Otherwise,
         names for the labels that are there, such as ``{"rest": 0, "fist": 1}``.
-    reference, rest : str or list of str, optional
-        The label that is the reference, and the label that is rest.
+    reference : str or list of str, optional
+        The label that is the reference. Or seconds to cut from the labelled segments:
+        ``"first:2"`` of each file's contraction, or each session's ``"strongest:2"``, which
+        ``"strongest:2:LABEL"`` looks for in one class.
+    rest : str or list of str, optional
+        The label that is rest.
     keep : dict, optional
         The values to keep of each field, such as ``{"label": ["low", "high"]}``.
     trim : float, optional
@@ -171,22 +183,23 @@ def draft_manifest(
         classes = class_counts(trials)
         usable = any(row.role != "reference" for trial in trials for row in trial.rows)
         if usable:
-            report_trials(trials)
+            report_trials(trials, settings)
             table = manifest_table(trials, settings, path)
             write_frame(path, table)
-            check_study(trials, path)
-    notes = [str(warning) for warning in caught]
+            check_study(trials, settings, path)
+    advice = reference_advice(trials, settings) if usable else ""
+    notes = [*map(str, caught), *[advice] * bool(advice)]
     drawn = any(trial.sketch for trial in trials)
     if drawn:
         write_text(page, segments_page(folder.resolve().name, trials, classes, notes, unmatched))
     if not usable:
-        reasons = [text for _, text in list_by_kind((t, t.problem) for t in trials)][:5]
+        reasons = [text for _, text in problems_of(trials)][:5]
         reasons = reasons or ["There is no segment but references. Check --reference and --trim."]
         reasons += [f"{page} shows the recordings."] * drawn
         raise EmgmlError("\n".join(["No manifest was written.", *reasons]))
     left_out = dict.fromkeys(unmatched, "It does not fit the pattern.")
     left_out |= {trial.name: trial.problem for trial in trials if trial.problem}
-    return ManifestDraft(path, page, table, classes, left_out)
+    return ManifestDraft(path, page, table, classes, left_out, advice)
 
 
 def _outputs(folder: Path, out: PathLike | None, overwrite: bool) -> tuple[Path, Path]:
@@ -235,7 +248,7 @@ def draft_trials(
         settings = replace(settings, source="events")
     if not settings.source:
         _check_labels({trial.label for trial in trials}, settings)
-        trials = [trial for trial in trials if settings.keeps_label(trial.label)]
+        trials = [trial for trial in trials if settings.needs_label(trial.label)]
     has_names = settings.order or settings.percents or all(trial.label for trial in trials)
     if settings.source == "force" and not has_names:
         settings = replace(settings, percents=_DEFAULT_PERCENTS)
@@ -251,27 +264,38 @@ def draft_trials(
     if settings.source == "thirds" and not settings.references:
         _one_session_each(trials)
 
-    reader, done = Reader(settings), 0
+    done, notes, rule = 0, [], settings.rule
+    labels: set[str] = set()
     for session in by_session(trials):
         traces: list[ForceTrace] = []
+        efforts = []
         for trial in session:
             try:
-                traces += _cut(trial, reader, tables, settings)
+                recording, signal, said = labelling.read_trial(trial, settings)
+                notes += said
+                traces += _cut(trial, recording, signal, tables, settings)
+                efforts += [effort_of(trial, recording, rule, settings.source)] if rule else []
             except EmgmlError as error:
                 trial.problem = str(error).removeprefix(f"{trial.path}: ")
             if progress:
                 progress("Reading recordings", done := done + 1, len(trials))
         if traces:
             label_session(traces, settings)
-    reader.finish()
-    if settings.source and any(trial.rows for trial in trials):
-        _keep_labels(trials, settings)
+        labels |= {row.label for trial in session for row in trial.rows}
+        _keep_rows(session, settings.needs_label)
+        if rule:
+            cut_references(efforts, rule, settings)
+            _keep_rows(session, settings.keeps_label)
+    tell(notes)
+    if settings.source and labels:
+        _check_labels(labels | {t.label for t in trials if settings.role_of(t.label)}, settings)
     return trials, unmatched
 
 
-def _cut(trial: Trial, reader: Reader, tables: SideTables, settings: Settings) -> list[ForceTrace]:
+def _cut(
+    trial: Trial, recording: Recording, signal: str, tables: SideTables, settings: Settings
+) -> list[ForceTrace]:
     """Give a trial its rows, or return its force, which is labelled with its whole session."""
-    recording, signal = reader.read(trial)
     source, role = settings.source, settings.role_of(trial.label)
     if source == "force" and signal and role != "rest":
         return [force_trace(trial, recording, signal)]
@@ -302,15 +326,15 @@ def _check_labels(labels: set[str], settings: Settings) -> None:
     names = {name.casefold(): f"{name}={value}" for value, name in settings.renamed.items()}
     check_values("--levels", names, labels)
     check_values("--reference", settings.references, labels)
+    if settings.rule and (source := settings.rule.label):
+        check_values("--reference", {source.casefold(): source}, labels)
     check_values("--rest", settings.rests, labels)
     check_values("--keep label", settings.keep.get("label", {}), labels)
 
 
-def _keep_labels(trials: list[Trial], settings: Settings) -> None:
-    labels = {row.label for trial in trials for row in trial.rows}
-    _check_labels(labels | {t.label for t in trials if settings.role_of(t.label)}, settings)
+def _keep_rows(trials: list[Trial], keeps: Callable[[str], bool]) -> None:
     for trial in trials:
-        trial.rows = [row for row in trial.rows if row.role or settings.keeps_label(row.label)]
+        trial.rows = [row for row in trial.rows if row.role or keeps(row.label)]
 
 
 def manifest_table(trials: list[Trial], settings: Settings, manifest: Path) -> pd.DataFrame:

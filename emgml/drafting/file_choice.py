@@ -5,13 +5,15 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
-from emgml.drafting.settings import RESERVED, AmbiguousName, Pattern, Settings, Spellings
-from emgml.drafting.trial import Trial, some
-from emgml.errors import EmgmlError, counted, warn
+from emgml.drafting.settings import RESERVED, AmbiguousName, Fit, Pattern, Settings, Spellings
+from emgml.drafting.trial import Trial, by_session
+from emgml.errors import EmgmlError, counted, listing, warn
+from emgml.files import channel_files
 from emgml.io.recording import Event
 from emgml.io.table import Table, read_table
 from emgml.options import choose
 from emgml.study.file_names import (
+    is_bare,
     is_bids,
     is_recording,
     natural_order,
@@ -20,6 +22,7 @@ from emgml.study.file_names import (
 )
 
 _ENTITIES = {"sub": "subject", "ses": "session"}
+_EDF_LABEL = 16
 _LABEL_COLUMNS = ("trial_type", "label", "condition", "description", "value")
 
 
@@ -30,8 +33,10 @@ def choose_trials(
     unmatched: list[str] = []
     if settings.patterns:
         trials, unmatched = _from_patterns(folder, names, settings.patterns)
+        _part_folders(trials)
     elif any(map(is_bids, names)):
         trials = bids_trials(folder, list(filter(is_bids, names)))
+        _part_devices(trials)
     else:
         trials = _from_places(folder, list(filter(is_recording, names)), settings)
     for trial in trials:
@@ -42,24 +47,23 @@ def choose_trials(
 def _from_patterns(
     folder: Path, names: list[str], patterns: list[Pattern]
 ) -> tuple[list[Trial], list[str]]:
-    suffixes = {pattern.suffix for pattern in patterns} - {""}
-    names = [name for name in names if is_recording(name) or Path(name).suffix.lower() in suffixes]
+    names = [name for name in names if any(pattern.takes(name) for pattern in patterns)]
     # The folder's own path counts only if nothing matches without it.
     for start in ("", f"{folder.resolve().as_posix()}/"):
-        trials, unmatched, ambiguous = [], [], []
+        fits, ambiguous = {}, []
         for name in names:
             try:
-                matches = (pattern.match(start + name) for pattern in patterns)
-                fields = next((found for found in matches if found is not None), None)
+                if fit := next(filter(None, (one.fit(start + name) for one in patterns)), None):
+                    fits[name] = fit._replace(joined=fit.joined.removeprefix(start))
             except AmbiguousName:
                 ambiguous.append(name)
-                continue
-            if fields is None:
-                unmatched.append(name)
-            else:
-                trials.append(Trial(folder / name, name, fields, fields.pop("label", "")))
-        if trials or ambiguous:
+        if fits or ambiguous:
             break
+    fits = _without_longer_values(fits)
+    trials = _trials_of(folder, fits)
+    others = {*fits, *ambiguous}
+    # A file with no suffix is seldom a recording, so one that does not fit is passed over.
+    unmatched = [name for name in names if name not in others and not is_bare(name)]
     shown = " or ".join(f'"{pattern.text}"' for pattern in patterns)
     if ambiguous:
         message = (
@@ -84,6 +88,78 @@ def _from_patterns(
         )
     _require_subjects(folder, trials)
     return trials, unmatched + ambiguous
+
+
+def _without_longer_values(fits: dict[str, Fit]) -> dict[str, Fit]:
+    """Leave out very_low where the pattern lists low.
+
+    A word belongs to the value if some path has it just before the value, and another with the
+    same fields is the same up to there without it.
+    """
+    leads = {
+        name: f"{sorted(fit.fields)}/{fit.before_listed.casefold()}"
+        for name, fit in fits.items()
+        if fit.before_listed is not None
+    }
+    last_word = re.compile(r"[^\W\d_]+[-_ .]*\Z").search
+    words = {name: word for name, lead in leads.items() if (word := last_word(lead))}
+    known = set(leads.values())
+    extra = {word[0] for word in words.values() if word.string[: word.start()] in known}
+    return {
+        name: fit for name, fit in fits.items() if name not in words or words[name][0] not in extra
+    }
+
+
+def _trials_of(folder: Path, fits: dict[str, Fit]) -> list[Trial]:
+    """Make a trial of each file, or of each set of files that differ only in `{channel}`."""
+    trials: dict[str, Trial] = {}
+    channels: dict[str, list[str]] = {}
+    for name, (fields, joined, _) in fits.items():
+        if joined != name:
+            channels.setdefault(joined, []).append(fields.pop("channel"))
+        trials.setdefault(joined, Trial(folder / joined, joined, fields, fields.pop("label", "")))
+    if channels and max(map(len, channels.values())) == 1:
+        warn(
+            "{channel} joined no files. The paths of one recording must be the same except for "
+            f"that field, and no other path is like {next(iter(channels))}."
+        )
+    for name, wanted in channels.items():
+        # The pattern may list its channels, or give some files of this form to other recordings.
+        if len(wanted) < len(channel_files(folder / name)):
+            trials[name].channels = sorted(wanted)
+    return list(trials.values())
+
+
+def _part_folders(trials: list[Trial]) -> None:
+    """Make sessions of the folders that alone tell files apart, such as day1 and day2."""
+    alike: dict[tuple[str, ...], set[tuple[str, ...]]] = {}
+    for trial in trials:
+        key = (text.casefold() for text in (trial.label, *trial.fields.values()))
+        alike.setdefault(tuple(key), set()).add(tuple(trial.name.split("/")[:-1]))
+    apart: set[str] = set()
+    for places in alike.values():
+        apart |= set().union(*places) - set.intersection(*map(set, places))
+    if not apart:
+        return
+    for trial in trials:
+        if own := [part for part in trial.name.split("/")[:-1] if part in apart]:
+            trial.fields["session"] = "/".join(own + [trial.session] * bool(trial.session))
+    folders = listing(sorted(apart, key=natural_order), 5)
+    warn(
+        f"Some files differ only in their folders ({folders}), so these were taken for sessions, "
+        "each with its own reference. To confirm that, put {session}/ in that place of the "
+        "pattern. If they are repetitions, put {rep}/ there."
+    )
+
+
+def _part_devices(trials: list[Trial]) -> None:
+    """Make a session of each device or placement of a BIDS session, as it has other electrodes."""
+    for entity in ("acq", "recording"):
+        for session in by_session(trials):
+            if len({trial.fields.get(entity) for trial in session} - {None}) > 1:
+                for trial in session:
+                    parts = trial.session, trial.fields.get(entity)
+                    trial.fields["session"] = "_".join(filter(None, parts))
 
 
 def _require_subjects(folder: Path, trials: list[Trial]) -> None:
@@ -113,9 +189,10 @@ def _from_places(folder: Path, names: list[str], settings: Settings) -> list[Tri
     while len({parts[0] for parts in paths}) == 1 and all(len(parts) > 2 for parts in paths):
         paths = [parts[1:] for parts in paths]
     if len(names) > 1:
+        subjects = listing(dict.fromkeys(parts[0] for parts in paths), 5)
         warn(
-            f"With no --pattern, the subjects are taken to be {some(p[0] for p in paths)}. If two "
-            "of them are one person, scores will be optimistic. To say who is who, start from:\n"
+            f"With no --pattern, the subjects are taken to be {subjects}. If two of them are one "
+            "person, scores will be optimistic. To say who is who, start from:\n"
             + suggest_command(folder)
         )
     return [Trial(folder / n, n, {"subject": p[0]}) for n, p in zip(names, paths, strict=True)]
@@ -132,7 +209,9 @@ def _share_references(trials: list[Trial], settings: Settings) -> list[Trial]:
         theirs = sessions.get(trial.subject.casefold())
         if theirs and not trial.session and settings.role_of(trial.label) == "reference":
             copies = (trial.fields | {"session": name} for name in theirs)
-            shared += [Trial(trial.path, trial.name, fields, trial.label) for fields in copies]
+            shared += [
+                Trial(trial.path, trial.name, f, trial.label, trial.channels) for f in copies
+            ]
         else:
             shared.append(trial)
     return shared
@@ -160,8 +239,8 @@ def check_values(option: str, wanted: Spellings, present: set[str]) -> None:
     folded = {value.casefold() for value in present}
     missing = [spelling for key, spelling in wanted.items() if key not in folded]
     if missing:
-        there = some(sorted(present - {""}, key=natural_order), shown=20) or "none"
-        message = f"{option}: found no {some(missing, shown=20)}. The values are: {there}."
+        there = listing(sorted(present - {""}, key=natural_order), 20) or "none"
+        message = f"{option}: found no {listing(missing, 20)}. The values are: {there}."
         if len(missing) == len(wanted):
             raise EmgmlError(message)
         warn(message)
@@ -256,12 +335,14 @@ def choose_channels(trials: list[Trial], tables: SideTables) -> None:
     for trial in trials:
         if path := tables.find(trial, "channels"):
             rows = [row for _, row in read_table(path, required=["name", "type"]).rows]
+            if trial.path.suffix.lower() in (".edf", ".bdf"):
+                _as_edf_labels(rows)
             rows = [row for row in rows if row["type"].upper() == "EMG"]
             trial.channels = [row["name"] for row in rows] or None
             bad |= {r["name"]: trial.name for r in rows if r.get("status", "").lower() == "bad"}
     if not bad:
         return
-    marked = some(f"{channel} (in {name})" for channel, name in bad.items())
+    marked = listing((f"{channel} (in {name})" for channel, name in bad.items()), 5)
     if any(trial.channels and set(trial.channels) <= set(bad) for trial in trials):
         warn(f"Channels that are marked bad were kept, or none would be left: {marked}.")
         return
@@ -271,3 +352,10 @@ def choose_channels(trials: list[Trial], tables: SideTables) -> None:
     )
     for trial in trials:
         trial.channels = [name for name in trial.channels or () if name not in bad] or None
+
+
+def _as_edf_labels(rows: list[dict[str, str]]) -> None:
+    """Cut names to the length of an EDF label. Where two then agree, take channels by position."""
+    labels = [row["name"][:_EDF_LABEL].strip() for row in rows]
+    for position, (row, label) in enumerate(zip(rows, labels, strict=True)):
+        row["name"] = label if labels.count(label) == 1 else str(position)

@@ -1,7 +1,6 @@
 """Reading a file of a draft, and giving it rows."""
 
 import re
-from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,48 +8,37 @@ import numpy as np
 
 from emgml.display import number_text
 from emgml.drafting.settings import Settings
-from emgml.drafting.trial import Row, Trial, sketch, some
+from emgml.drafting.trial import Row, Trial, sketch
 from emgml.dsp.types import Floats
-from emgml.errors import EmgmlError, counted, recorded_warnings, warn
+from emgml.errors import EmgmlError, counted, listing, recorded_warnings
 from emgml.io.read import read_recording
 from emgml.io.recording import Event, Recording, Signal
 from emgml.io.units import split_unit
 from emgml.segments.contractions import find_contractions, find_sets, thirds
 from emgml.segments.holds import Hold, find_holds, force_frames, sensor_zero
 from emgml.segments.marked import Segment, event_segments, label_runs, trimmed
+from emgml.study.notes import Note, about_file
 
 _MAX_CLASSES = 200
 # In percent of the session's greatest force: what counts as rest, and as far from a level.
 _REST, _FAR = 10.0, 15.0
 
 
-class Reader:
-    """Reads one trial after another, and holds back the warnings."""
+def read_trial(trial: Trial, settings: Settings) -> tuple[Recording, str, list[Note]]:
+    """Fill in what a trial's file holds.
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._doubts: dict[str, list[str]] = defaultdict(list)
-
-    def read(self, trial: Trial) -> tuple[Recording, str]:
-        """Fill in what a trial's file holds. Return it, and the name of its force or labels."""
-        settings, channels = self._settings, self._settings.channels or trial.channels
-        with recorded_warnings() as caught:
-            recording = read_recording(trial.path, settings.fs, channels, sheet=settings.sheet)
-        signal = _find_signal(recording, settings.signal)
-        if signal in recording.channels:
-            recording = _set_apart(recording, signal)
-        for text in map(str, caught):
-            bare = text.removeprefix(f"{trial.path}: ")
-            if not bare.startswith(f"Left out {signal}:"):
-                self._doubts[re.sub(r"[\d.]+", "0", bare)].append(text)
-        trial.channels, trial.fs = recording.channels, recording.fs
-        trial.duration, trial.sketch = recording.duration, sketch(recording, signal)
-        return recording, signal or ""
-
-    def finish(self) -> None:
-        """Issue the warnings."""
-        for first, *others in self._doubts.values():
-            warn(first + (f" The same in {counted(len(others), 'more file')}." if others else ""))
+    Return it, the name of its force or labels, and the reader's warnings.
+    """
+    channels = settings.channels or trial.channels
+    with recorded_warnings() as caught:
+        recording = read_recording(trial.path, settings.fs, channels, sheet=settings.sheet)
+    signal = _find_signal(recording, settings.signal) if settings.signal else None
+    if signal in recording.channels:
+        recording = _set_apart(recording, signal)
+    trial.channels, trial.units, trial.fs = recording.channels, recording.units, recording.fs
+    trial.duration, trial.sketch = recording.duration, sketch(recording, signal)
+    notes = [about_file(trial.path, str(warning), is_warning=True) for warning in caught]
+    return recording, signal or "", notes
 
 
 def _find_signal(recording: Recording, wanted: str) -> str | None:
@@ -86,7 +74,7 @@ def _set_apart(recording: Recording, name: str) -> Recording:
 
 def missing_signal(recording: Recording, wanted: str) -> EmgmlError:
     """Return the error for a recording that lacks the column named in `--labels`."""
-    names = some([*recording.signals, *recording.channels], shown=30)
+    names = listing([*recording.signals, *recording.channels], 30)
     return EmgmlError(f"It has no column {wanted!r}. Name one of these in --labels: {names}.")
 
 
@@ -113,7 +101,7 @@ def event_rows(
         raise EmgmlError("It has no events, in the file or in an events.tsv beside it.")
     if "label" in settings.keep:
         every = sorted(closed + open_ended)
-        segments = [s for s in every if settings.keeps_label(settings.name_of(s.label))] or segments
+        segments = [s for s in every if settings.needs_label(settings.name_of(s.label))] or segments
     if all(segment.start >= recording.duration for segment in segments):
         raise EmgmlError(
             f"Its events start after its end, at {recording.duration:g} s. Check that their onsets "
@@ -155,7 +143,7 @@ def third_rows(trial: Trial, recording: Recording, settings: Settings) -> list[R
         trial.warnings.append("It has several holds or sets, and only the longest was divided.")
     (whole,) = _trimmed(trial, [Segment(*longest, "")], settings)
     reference, fresh, fatigued = thirds(whole.start, whole.stop)
-    if settings.references:
+    if settings.references or settings.rule:
         return _rows([fresh._replace(start=reference.start), fatigued], settings)
     return _rows([reference, fresh, fatigued], settings)
 
@@ -214,20 +202,25 @@ def label_session(traces: list[ForceTrace], settings: Settings) -> None:
     strongest = max(declared or candidates, default=None)
     for i, (trial, _, _, edges) in enumerate(traces):
         if strongest is None or not holds[i]:
-            trial.problem = "No steady hold of a second or more was found in its force."
+            way = ", in the direction of the session's strongest" * bool(trial.unlabelled)
+            trial.problem = f"No steady hold of a second or more was found in its force{way}."
             continue
         spans = [(float(edges[hold.start]), float(edges[hold.stop])) for hold in holds[i]]
         percents = [100 * hold.level / strongest[0] for hold in holds[i]]
         try:
             labels = [""] * len(spans) if is_reference[i] else _labels(trial, percents, settings)
         except EmgmlError as error:
-            trial.problem, trial.unlabelled = str(error), spans
+            trial.problem, trial.unlabelled = str(error), trial.unlabelled + spans
             continue
         trim = settings.trim_seconds
         for hold, (start, stop), percent, label in zip(
             holds[i], spans, percents, labels, strict=True
         ):
-            role = "reference" if (i, hold) == strongest[1:] else settings.role_of(label)
+            role = settings.role_of(label)
+            if (i, hold) == strongest[1:] and not settings.rule:
+                role = "reference"
+            elif settings.rule and percent == 100 and _is_far(percent, settings):
+                role = "unused"  # It is no level, but the reference may be cut from it.
             if (label or role) and stop - start > 2 * trim:
                 trial.rows.append(Row(label, role, start + trim, stop - trim, round(percent, 1)))
             else:
@@ -255,10 +248,21 @@ def _find(traces: list[ForceTrace], settings: Settings) -> list[list[Hold]]:
                 "in the session. Check that neither is a hold."
             )
     rest = min([_REST, *(percent / 2 for percent in settings.percents.values())])
-    return [
-        find_holds(np.sign(peak) * force, trace.rate, rest / 100 * abs(peak))
-        for force, trace in zip(forces, traces, strict=True)
-    ]
+    holds, floor = [], rest / 100 * abs(peak)
+    for force, (trial, _, rate, edges) in zip(forces, traces, strict=True):
+        holds.append(find_holds(np.sign(peak) * force, rate, floor))
+        if opposite := find_holds(-np.sign(peak) * force, rate, floor):
+            trial.unlabelled += [(float(edges[a]), float(edges[b])) for a, b, _ in opposite]
+            trial.warnings.append(
+                "Its force goes both ways. Holds against the direction of the session's strongest "
+                "were left out, since other muscles make them. Add rows for them if you need them."
+            )
+    return holds
+
+
+def _is_far(percent: float, settings: Settings) -> bool:
+    """Whether a hold is far from every level that `--levels` gives as a percentage."""
+    return min((abs(percent - level) for level in settings.percents.values()), default=0) > _FAR
 
 
 def _labels(trial: Trial, percents: list[float], settings: Settings) -> list[str]:
@@ -268,8 +272,8 @@ def _labels(trial: Trial, percents: list[float], settings: Settings) -> list[str
         return [trial.label] * len(percents)
     distances = np.abs(np.subtract.outer(percents, list(levels.values())))
     labels = [list(levels)[i] for i in distances.argmin(axis=1)]
-    for percent, distance in zip(percents, distances.min(axis=1), strict=True):
-        if distance > _FAR and percent != 100:
+    for percent in percents:
+        if _is_far(percent, settings) and percent != 100:
             trial.warnings.append(
                 f"A hold at {percent:.0f}% of the strongest is far from every level, and was "
                 "labelled with the nearest. Check --levels."

@@ -2,17 +2,21 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 
 from emgml.errors import EmgmlError
+from emgml.files import CHANNEL, folded_name
 from emgml.options import choose, positive_number, sampling_rate
-from emgml.study.file_names import is_recording, without_suffix
+from emgml.study.file_names import is_bare, is_recording, without_suffix
 
 _TOKENS = re.compile(r"(\{[^{}]*\}|\*\*/|\*+|\?)")
 _FIELD = re.compile(r"\{\s*([^\W\d]\w*)\s*(?::([^{}]+))?\}")
+# How the group of a field is named where the field stands again.
+_REPEAT = re.compile(r"^_\d+_")
 _WILDCARDS = {"**/": "(?:.*/)?", "?": "[^/]", "{}": "[^/]+"}
 # Two fields with nothing between them part where letters meet digits.
 _DIGIT_EDGE = r"(?:(?<=\D)(?=\d)|(?<=\d)(?=\D))"
@@ -24,10 +28,29 @@ Spellings = dict[str, str]
 
 # Seconds: people follow a cue late, and a burst has to build up.
 _DEFAULT_TRIMS = {"column": 0.25, "bursts": 0.25, "thirds": 0.5}
+_SHORTEST_REFERENCE, _LONGEST_REFERENCE = 0.1, 120.0
 
 
 class AmbiguousName(Exception):
     """A path can be divided into a pattern's fields in more than one way."""
+
+
+class Fit(NamedTuple):
+    """What a pattern makes of a path.
+
+    `joined` is the path with `{channel}` in place of that field. `before_listed` is the path up to
+    the first field whose values the pattern lists, if there is one.
+    """
+
+    fields: dict[str, str]
+    joined: str
+    before_listed: str | None
+
+
+def _literal(text: str) -> str:
+    """Return an expression for a text, with its accents stored in either way."""
+    forms = dict.fromkeys(re.escape(unicodedata.normalize(form, text)) for form in ("NFC", "NFD"))
+    return "|".join(forms) if len(forms) == 1 else f"(?:{'|'.join(forms)})"
 
 
 class Pattern:
@@ -41,9 +64,12 @@ class Pattern:
 
     def __init__(self, text: str) -> None:
         self.text = text
+        text = unicodedata.normalize("NFC", text)
         self._parts = _TOKENS.split(text.replace("\\", "/").removeprefix("./"))
         if any(set("{}") & set(literal) for literal in self._parts[::2]):
             raise EmgmlError(f'The pattern "{text}" has a brace without its partner. Correct it.')
+        fields = filter(None, map(_FIELD.fullmatch, self._parts))
+        self._listed = [found[1].lower() for found in fields if found[2] not in (None, "d")]
         self._shortest, self._longest = self._compile("[^/]+?"), self._compile("[^/]+")
         self.suffix = PurePosixPath("x" + self._parts[-1]).suffix.lower()
 
@@ -55,7 +81,7 @@ class Pattern:
                 between = 0 < i < len(self._parts) - 1 and not part
                 joins = between and all(_FIELD.fullmatch(self._parts[j]) for j in (i - 1, i + 1))
                 free = joins and ":" not in self._parts[i - 1] + self._parts[i + 1]
-                body += _DIGIT_EDGE if free else re.escape(part)
+                body += _DIGIT_EDGE if free else _literal(part)
             elif not found:
                 if part.startswith("{") and part != "{}":
                     raise EmgmlError(f"{part} is no field. Name it with one word, as {{subject}}.")
@@ -63,10 +89,10 @@ class Pattern:
             elif (name := found[1].lower()) in RESERVED:
                 raise EmgmlError(f"The manifest has its own column {name}. Rename {part}.")
             elif name in fields:
-                body += f"(?P={name})"
+                body += f"(?P<_{i}_{name}>(?P={name}))"
             else:
                 fields.add(name)
-                choices = "|".join(map(re.escape, (found[2] or "").split("|")))
+                choices = "|".join(map(_literal, (found[2] or "").split("|")))
                 values = {"": anything, "d": "[0-9]+"}.get(choices, choices)
                 body += f"(?P<{name}>{values})"
         # It starts with a name if it can, and else with a word of a name.
@@ -74,20 +100,57 @@ class Pattern:
         return [re.compile(rf"{start}{body}\Z", re.IGNORECASE) for start in starts]
 
     def match(self, path: str) -> dict[str, str] | None:
-        """Return the fields of a path, or None. The pattern may leave out a recording's suffix."""
-        whole = is_recording(path) or PurePosixPath(path).suffix.lower() == self.suffix != ""
-        for text in [without_suffix(path)] * is_recording(path) + [path] * whole:
+        """Return the fields of a path, or None."""
+        fit = self.fit(path)
+        return fit.fields if fit else None
+
+    def takes(self, path: str) -> bool:
+        """Whether a file is of a kind to match: a recording, or one with the pattern's suffix."""
+        if is_recording(path) or (self.suffix and path.lower().endswith(self.suffix)):
+            return True
+        return is_bare(path) and is_bare("x" + self.suffix)
+
+    def fit(self, path: str) -> Fit | None:
+        """Divide a path, or return None. The pattern may leave out a recording's suffix."""
+        for text in [without_suffix(path)] * is_recording(path) + [path] * self.takes(path):
             for shortest, longest in zip(self._shortest, self._longest, strict=True):
                 if (one := shortest.search(text)) and (other := longest.search(text)):
-                    fields = one.groupdict()
-                    if fields != other.groupdict() and self._holds_a_separator(fields):
-                        raise AmbiguousName
-                    return {name: value.strip() for name, value in fields.items()}
+                    return self._fit(path, self._either(one, other))
         return None
+
+    def _either(self, one: re.Match[str], other: re.Match[str]) -> re.Match[str]:
+        """Choose between two ways to divide a path. A listed very_low goes before a listed low."""
+        ours, theirs = (sum(len(way[name]) for name in self._listed) for way in (one, other))
+        if ours != theirs:
+            return one if ours > theirs else other
+        if one.groupdict() != other.groupdict() and self._holds_a_separator(one.groupdict()):
+            raise AmbiguousName
+        return one
+
+    def _fit(self, path: str, found: re.Match[str]) -> Fit:
+        fields, joined = {}, path
+        for name, value in found.groupdict().items():
+            if not _REPEAT.match(name):
+                fields[name] = unicodedata.normalize("NFC", value).strip()
+        for name in reversed(found.groupdict()) if "channel" in fields else ():
+            if _REPEAT.sub("", name) == "channel":
+                joined = joined[: found.start(name)] + CHANNEL + joined[found.end(name) :]
+        return Fit(fields, joined, path[: found.start(self._listed[0])] if self._listed else None)
 
     def _holds_a_separator(self, fields: dict[str, str]) -> bool:
         separators = [part.lower() for part in self._parts[2:-2:2]]
         return any(part in value.lower() for part in separators for value in fields.values())
+
+
+class ReferenceRule(NamedTuple):
+    """How references are cut from labelled segments: `kind` is "first" or "strongest"."""
+
+    kind: str
+    seconds: float
+    label: str = ""
+
+    def __str__(self) -> str:
+        return f"--reference {self.kind}:{self.seconds:g}" + f":{self.label}" * bool(self.label)
 
 
 @dataclass
@@ -95,7 +158,8 @@ class Settings:
     """The options of `draft_manifest`, parsed.
 
     `source` is the kind of `labels`, or "" where the paths hold them. `levels` becomes one of
-    `percents`, `order` and `renamed`. The keys of `renamed` are case-folded.
+    `percents`, `order` and `renamed`. The keys of `renamed` are case-folded. `reference` becomes
+    either the labels in `references`, or a `rule`.
     """
 
     patterns: list[Pattern]
@@ -105,6 +169,7 @@ class Settings:
     order: list[str]
     renamed: dict[str, str]
     references: Spellings
+    rule: ReferenceRule | None
     rests: Spellings
     keep: dict[str, Spellings]
     trim: float | None
@@ -131,6 +196,11 @@ class Settings:
         """Whether a label passes `keep`. A reference and declared rest always do."""
         kept = self.keep.get("label")
         return kept is None or label.casefold() in kept or bool(self.role_of(label))
+
+    def needs_label(self, label: str) -> bool:
+        """Whether a label is kept, or is the one that the references are cut from."""
+        source = self.rule.label.casefold() if self.rule else ""
+        return self.keeps_label(label) or label.casefold() == source != ""
 
 
 def parse_settings(
@@ -168,8 +238,9 @@ def parse_settings(
             raise EmgmlError("--levels has a name or a percentage twice. Give each once.")
     else:
         renamed = dict(zip(map(_key, values), names, strict=True))
-    references, rests = _folded(reference), _folded(rest)
-    if both := references.keys() & rests:
+    rule, rests = _rule(reference), _folded(rest)
+    references = {} if rule else _folded(reference)
+    if both := {*references, rule.label.casefold() if rule else ""} & rests.keys():
         raise EmgmlError(f"{both.pop()!r} cannot be both the reference and rest. Choose one.")
     return Settings(
         patterns=[Pattern(text) for text in _each(pattern)],
@@ -179,6 +250,7 @@ def parse_settings(
         order=order,
         renamed=renamed,
         references=references,
+        rule=rule,
         rests=rests,
         keep=_keep(keep),
         trim=None if trim is None else positive_number("trim", trim, allow_zero=True),
@@ -205,7 +277,28 @@ def _folded(value: Any) -> Spellings:
 
 
 def _key(text: str) -> str:
-    return " ".join(text.split()).casefold()
+    return folded_name(" ".join(text.split()))
+
+
+def _rule(reference: Words) -> ReferenceRule | None:
+    texts = _each(reference)
+    if not any(re.match(r"(first|strongest)\s*:", word, re.I) for word in _words(reference)):
+        return None
+    kind, seconds, *label = (part.strip() for part in texts[0].split(":", 2))
+    forms = {"first": label == [], "strongest": label != [""]}
+    is_number = re.fullmatch(r"(\d*\.?\d+)\s*s?", seconds)
+    if len(texts) > 1 or not (forms.get(kind.lower()) and is_number):
+        raise EmgmlError(
+            f"--reference cannot be {','.join(texts)!r}. Give a label, or one of first:2, "
+            "strongest:2 and strongest:2:LABEL, where 2 is in seconds."
+        )
+    if not _SHORTEST_REFERENCE <= float(is_number[1]) <= _LONGEST_REFERENCE:
+        raise EmgmlError(
+            f"--reference {texts[0]}: give seconds, from {_SHORTEST_REFERENCE:g} to "
+            f"{_LONGEST_REFERENCE:g}, as in {kind}:2."
+        )
+    name = unicodedata.normalize("NFC", " ".join("".join(label).split()))
+    return ReferenceRule(kind.lower(), float(is_number[1]), name)
 
 
 def _source(labels: str | None) -> tuple[str, str]:

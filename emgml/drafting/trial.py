@@ -73,7 +73,7 @@ class Trial:
     `name` is its path from the folder. `label` is that of the whole file, if it has one.
     `channels` are those to read, and then those that were read. `unlabelled` are contractions
     that got no row. `problem` says why it has no rows, `warnings` what to check in them, and
-    `caption` is only shown with its picture.
+    `caption` is only shown with its picture. Files that `{channel}` joins are one trial.
     """
 
     path: Path
@@ -81,6 +81,7 @@ class Trial:
     fields: dict[str, str]
     label: str = ""
     channels: list[str] | None = None
+    units: list[str | None] = field(default_factory=list)
     fs: float = 0.0
     duration: float = 0.0
     sketch: Sketch | None = None
@@ -112,10 +113,3 @@ def by_session(trials: Iterable[Trial]) -> list[list[Trial]]:
     for trial in trials:
         groups[trial.subject.casefold(), trial.session.casefold()].append(trial)
     return list(groups.values())
-
-
-def some(items: Iterable[str], shown: int = 5) -> str:
-    """Return the first few distinct items, and how many more there are."""
-    distinct = list(dict.fromkeys(items))
-    more = f" and {len(distinct) - shown} more" if len(distinct) > shown else ""
-    return ("; " if any(", " in item for item in distinct) else ", ").join(distinct[:shown]) + more

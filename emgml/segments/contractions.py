@@ -1,5 +1,6 @@
 """When the muscle works: bursts, deliberate contractions, and the thirds of a hold or set."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,7 +12,7 @@ from emgml.dsp.amplitude import THRESHOLD, frame_power, frame_shape
 from emgml.dsp.filters import bandpass
 from emgml.dsp.onsets import build_up
 from emgml.dsp.runs import true_runs
-from emgml.dsp.types import Floats
+from emgml.dsp.types import Floats, Indices
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
 from emgml.options import positive_number
@@ -25,6 +26,9 @@ _SMOOTHING = 0.5
 _TWITCH = (0.4, 1.5)
 # In seconds. Bursts that are closer than the pause are repetitions of one set.
 _PAUSE, _REFERENCE, _SHORTEST = 3.0, 3.0, 6.0
+# A spike lasts at most these seconds, and a tenth of its samples hold this share of its energy.
+# In steady EMG they hold under half.
+_SPIKE, _SPIKY = 0.4, 0.65
 
 
 def active_samples(
@@ -90,6 +94,56 @@ def active_spans(recording: Recording, **options: float) -> list[tuple[float, fl
     return burst_times(recording, active_samples(recording, **options))
 
 
+def _joint_power(recording: Recording) -> tuple[Indices, Floats]:
+    """Return the middle sample of each frame, and the power of all channels together in it."""
+    live, runs = live_runs(recording)
+    length, hop = frame_shape(recording.fs)
+    runs = [(a, b) for a, b in runs if b - a >= 2 * length]
+    if not runs:
+        return np.empty(0, dtype=np.intp), np.empty(0)
+    parts = (bandpass(recording.data[live, a:b], recording.fs) for a, b in runs)
+    power = np.concatenate([frame_power(x, recording.fs).sum(axis=0) for x in parts])
+    # A gap in a contraction does not make two of it, so the runs are joined.
+    middles = np.concatenate([np.arange(a, b - length + 1, hop) + length // 2 for a, b in runs])
+    return middles, power
+
+
+def _running_median(power: Floats, seconds: float, fs: float) -> Floats:
+    size = round(seconds * fs / frame_shape(fs)[1]) | 1
+    return median_filter(power, min(size, len(power) | 1), mode="mirror") if len(power) else power
+
+
+def joint_amplitude(recording: Recording) -> tuple[Floats, Floats]:
+    """Return times, and the amplitude of all channels together there, which no spike raises."""
+    middles, power = _joint_power(_without_spikes(recording))
+    return recording.time_of(middles), np.sqrt(_running_median(power, _SMOOTHING, recording.fs))
+
+
+def _without_spikes(recording: Recording) -> Recording:
+    """Put the samples beside each spike in its place. With no spike, return `recording` itself.
+
+    This serves only to find contractions, beside which a spike would make a hold look like rest.
+    """
+    fs, data = recording.fs, recording.data
+    middles, power = _joint_power(recording)
+    length = frame_shape(fs)[0]
+    for first, last in true_runs(power > _RISE**2 * _running_median(power, _PAUSE, fs)):
+        if middles[last - 1] - middles[first] > _SPIKE * fs:
+            continue
+        a, b = max(0, middles[first] - length), min(middles[last - 1] + length, data.shape[1])
+        live = np.flatnonzero(np.isfinite(data[:, a:b]).all(axis=1))
+        beside = data[live, 2 * a - b : a] if 2 * a >= b else data[live, b : 2 * b - a]
+        if not len(live) or beside.shape[1] < b - a or not np.isfinite(beside).all():
+            continue
+        energy = np.sort(np.square(bandpass(data[live, a:b], fs)).sum(axis=0))
+        if energy[-len(energy) // 10 :].sum() > _SPIKY * energy.sum():
+            data = data.copy() if data is recording.data else data
+            # Tilted so that it joins on at both ends, whatever the baseline does.
+            steps = data[live, a] - beside[:, -1], data[live, b - 1] - beside[:, 0]
+            data[live, a:b] = beside[:, ::-1] + np.linspace(steps[0], steps[1], b - a, axis=1)
+    return recording if data is recording.data else replace(recording, data=data)
+
+
 def find_contractions(recording: Recording) -> list[tuple[float, float]]:
     """Return the onset and offset of each contraction, in seconds.
 
@@ -104,19 +158,10 @@ def find_contractions(recording: Recording) -> list[tuple[float, float]]:
     >>> [(round(on), round(off)) for on, off in find_contractions(Recording(signal, fs=1000))]
     [(2, 4), (6, 8)]
     """
-    live, runs = live_runs(recording)
-    length, hop = frame_shape(recording.fs)
-    runs = [(a, b) for a, b in runs if b - a >= 2 * length]
-    if not runs:
-        return []
-    parts = (bandpass(recording.data[live, a:b], recording.fs) for a, b in runs)
-    power = np.concatenate([frame_power(x, recording.fs).sum(axis=0) for x in parts])
-    # A gap in a contraction does not make two of it, so the runs are joined.
-    middles = np.concatenate([np.arange(a, b - length + 1, hop) + length // 2 for a, b in runs])
-    times, rate = recording.time_of(middles), recording.fs / hop
-    amplitude = np.sqrt(median_filter(power, round(_SMOOTHING * rate) | 1, mode="mirror"))
+    times, amplitude = joint_amplitude(recording)
     if not amplitude.any():
         return []
+    rate = recording.fs / frame_shape(recording.fs)[1]
     spans = _rises(np.log(np.maximum(amplitude, _WEAKEST * amplitude.max())))
     if not spans:
         return [(0.0, recording.duration)]
@@ -142,14 +187,25 @@ def _rises(level: Floats) -> list[tuple[int, int]]:
     return spans
 
 
-def find_sets(recording: Recording) -> list[tuple[float, float]]:
-    """Return the onset and offset of each hold or set that is long enough to divide."""
+def all_sets(recording: Recording) -> list[tuple[float, float]]:
+    """Return the onset and offset of each hold, or set of repetitions, however short."""
+    calm = _without_spikes(recording)
+    bursts = active_spans(calm, min_duration=0.3)
     groups: list[list[tuple[float, float]]] = []
-    for burst in active_spans(recording, min_duration=0.3):
+    for burst in bursts:
         if not groups or burst[0] - groups[-1][-1][1] >= _PAUSE:
             groups.append([])
         groups[-1].append(burst)
-    sets = [_in_earnest(recording, *_extent(group)) for group in groups]
+    # In a recording with spikes, a moment or two that stand out are more of that fault.
+    seconds = sum(offset - onset for onset, offset in bursts)
+    if calm is not recording and seconds <= min(_TWITCH[1], recording.duration / 5):
+        return [(0.0, recording.duration)]
+    return [_in_earnest(calm, *_extent(group)) for group in groups]
+
+
+def find_sets(recording: Recording) -> list[tuple[float, float]]:
+    """Return the onset and offset of each hold or set that is long enough to divide."""
+    sets = all_sets(recording)
     longest = max((offset - onset for onset, offset in sets), default=0.0)
     if longest < _SHORTEST:
         raise EmgmlError(

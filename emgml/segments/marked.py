@@ -12,7 +12,8 @@ from emgml.io.recording import Event, Recording
 # What is left of a segment must last this many seconds.
 _SHORTEST = 0.1
 _BAD = re.compile(r"bad([ _].*)?", re.IGNORECASE)
-_NO_LABEL = re.compile(r"|n/a|new segment.*|(edge )?boundary", re.IGNORECASE)
+_UNNAMED = re.compile("|n/a", re.IGNORECASE)
+_NO_LABEL = re.compile(r"new segment.*|(edge )?boundary", re.IGNORECASE)
 # BrainVision puts one of these before the text of a marker.
 _MARKER_TYPE = re.compile("^(Stimulus|Comment)/")
 _OPENING, _CLOSING = "start|begin|onset|on", "stop|end|offset|off"
@@ -63,8 +64,8 @@ def event_segments(
 ) -> tuple[list[Segment], list[Segment]]:
     """Return the segments whose end the events state, and those that last until the next mark.
 
-    An end is stated by a duration, or as "X end" after "X start". Parts that are marked "bad" are
-    cut out.
+    An end is stated by a duration, as "X end" after "X start", or by an unnamed mark after each
+    named one, as when a trigger returns to 0. Parts that are marked "bad" are cut out.
 
     Examples
     --------
@@ -72,19 +73,26 @@ def event_segments(
     >>> event_segments(events, Recording(np.zeros(800), fs=100))
     ([Segment(start=1, stop=3, label='low')], [Segment(start=6, stop=8.0, label='high')])
     """
-    bad, lasting, points = [], [], []
+    bad, lasting, points, unnamed = [], [], [], set()
     for start, duration, label in sorted(events):
         label = _MARKER_TYPE.sub("", " ".join(label.split()))
         if _BAD.fullmatch(label):
             bad.append((start, start + duration))
+        elif _UNNAMED.fullmatch(label):
+            unnamed.add(start)
         elif _NO_LABEL.fullmatch(label):
             continue
         elif duration > 1.5 / recording.fs:  # Some formats give a point the length of a sample.
             lasting.append(Segment(start, start + duration, label))
         else:
             points.append(Event(start, 0.0, label))
-    pairs, open_ended = _join_points(points, recording.duration)
-    return _without(lasting + pairs, bad), _without(open_ended, bad)
+    # Many more unnamed marks than named ones are something else, such as the pulses of a clock.
+    ends = unnamed if len(unnamed) <= len(points) + 1 else set()
+    pairs, open_ended = _join_points(points, ends, recording.duration)
+    closed = lasting + pairs
+    if not closed and all(segment.stop in ends for segment in open_ended):
+        closed, open_ended = open_ended, []
+    return _without(closed, bad), _without(open_ended, bad)
 
 
 def _stem(label: str, words: str) -> str | None:
@@ -95,9 +103,11 @@ def _stem(label: str, words: str) -> str | None:
     return (found[1] or found[2] or "") if found else None
 
 
-def _join_points(points: list[Event], end: float) -> tuple[list[Segment], list[Segment]]:
+def _join_points(
+    points: list[Event], ends: set[float], end: float
+) -> tuple[list[Segment], list[Segment]]:
     """Return the segments that a closing mark names, and those that last until the next mark."""
-    times = sorted({point.start for point in points})
+    times = sorted({point.start for point in points} | ends)
     following = dict(pairwise([*times, end]))
     pairs, unclosed = [], {}
     latest: dict[str, int] = {}

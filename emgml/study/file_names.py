@@ -9,7 +9,9 @@ from itertools import islice
 from pathlib import Path
 
 from emgml.errors import EmgmlError, recorded_warnings
+from emgml.io.names import role_by_name
 from emgml.io.read import RECORDING_SUFFIXES, read_recording
+from emgml.io.source import Role
 from emgml.io.table import read_table
 
 _ABOUT_THE_DATA = re.compile(
@@ -21,6 +23,8 @@ _SEPARATORS = re.compile(r"([/_\- .]+)")
 # Some shell gives these a meaning even between double quotes.
 _UNSAFE = re.compile(r'["$`!%\\]')
 _REFERENCE = re.compile(r"mvi?c|mvt|ref|reference", re.IGNORECASE)
+_FRESH = re.compile(r"fresh|(un|non|no|not)[-_ ]?fatigued?|pre|before", re.IGNORECASE)
+_TIRED = re.compile(r"fatigued?|tired|exhausted", re.IGNORECASE)
 _EFFORT = re.compile(
     r"mvi?c|rest|low|light|weak|med|medium|mid|moderate|high|hard|strong|heavy|max|fresh|fatigued?"
     r"|\d+(%|pct|percent|kg|mvc)",
@@ -91,6 +95,23 @@ def is_bids(name: str) -> bool:
     """Whether a path is that of a raw recording in an EMG-BIDS folder."""
     layout = r"sub-[^/]+/(ses-[^/]+/)?emg/sub-[^/]+_emg\.\w+"
     return bool(re.fullmatch(layout, name)) and is_recording(name)
+
+
+def names_a_muscle(text: str) -> bool:
+    """Whether a part of a path is the name of a muscle."""
+    return role_by_name(text) is Role.MUSCLE
+
+
+def reference_option(labels: set[str], *, within_files: bool, tires: bool = False) -> str:
+    """Return the `--reference` that suits these classes, which may change `within_files`."""
+    if maximal := sorted(filter(_REFERENCE.fullmatch, labels)):
+        return f"--reference {'strongest:2:' * (len(labels) < 3)}{_quoted(maximal[0])}"
+    fresh = sorted(filter(_FRESH.fullmatch, labels))
+    if tires or fresh or any(map(_TIRED.fullmatch, labels)):
+        if fresh and not within_files:
+            return f"--reference {_quoted(f'strongest:2:{fresh[0]}')}"
+        return "--reference first:2"
+    return "--reference strongest:2"
 
 
 def suggest_command(folder: Path) -> str:

@@ -11,12 +11,18 @@ import numpy as np
 import pandas as pd
 
 from emgml.errors import EmgmlError, recorded_warnings
-from emgml.files import PathLike
+from emgml.files import PathLike, files_of
 from emgml.io.recording import Recording
 from emgml.segments.montage import Montage
 from emgml.segments.windows import Windowing
 from emgml.simulation.noise import Noise
-from emgml.study.manifest import check_overlap, check_references, declare_rest, read_manifest
+from emgml.study.manifest import (
+    ManifestRow,
+    check_overlap,
+    check_references,
+    declare_rest,
+    read_manifest,
+)
 from emgml.study.noisy import AddedNoise, SegmentPower
 from emgml.study.notes import QUALITY_COLUMNS, Note, about_left_out, tell, warning_at
 from emgml.study.per_recording import (
@@ -145,12 +151,13 @@ class StudyFiles:
         first, _ = self.recordings[0].read(keep=True)
         first = conform(first, self.recordings[0].segments[0]) if conform else first
         self.has_reference = calibrate and bool(referenced)
+        labelled = {(row.subject, row.path) for row in segments if not row.is_reference}
         self.origin = Origin(
             name=str(manifest.source),
             montage=Montage.of(first),
             windowing=windowing,
             files=manifest.files,
-            recordings=sorted({(s.subject, s.path) for s in segments if not s.is_reference}),
+            recordings=sorted((who, file) for who, path in labelled for file in files_of(path)),
             rest=sorted({row.label for row in segments if row.role == "rest"}),
             target=None
             if target is None
@@ -180,7 +187,7 @@ class StudyFiles:
                 rows = [s for s in one.segments if s.is_reference == is_reference]
                 if rows := [row for row in rows if row.session_key not in known]:
                     tasks.append((one, rows))
-            size = sum(rows[0].path.stat().st_size for _, rows in tasks)
+            size = sum(rows[0].n_bytes for _, rows in tasks)
             job = job._replace(keep=size < _KEPT_BYTES)
             found += chain(*workers.map(measure_power, job, tasks, lambda _: None))
         self.noise = AddedNoise.of(noises, seed, found)
@@ -197,7 +204,7 @@ class StudyFiles:
         After these come, for each condition of the `noise`, one for each of `noisy`. The windows
         themselves are never all in memory, unless an extractor returns them.
         """
-        sizes = accumulate(one.segments[0].path.stat().st_size for one in self.recordings)
+        sizes = accumulate(one.segments[0].n_bytes for one in self.recordings)
         numbered = zip(sizes, self.recordings, strict=True)
         tasks = [
             [recording for _, recording in group]
@@ -255,6 +262,8 @@ class StudyFiles:
         """Return one row for each window, reference windows included."""
         fs = self.origin.montage.fs
         names = {one.segments[0].path: one.name for one in self.recordings}
+        segments = [cut.segment for cut in cuts]
+        numbers = _segment_numbers(segments, [r for one in self.recordings for r in one.references])
         rows = [
             {
                 "subject": segment.subject,
@@ -266,7 +275,7 @@ class StudyFiles:
                 "label": segment.label,
                 **{key: text for key, text in segment.metadata.items() if key != "stretch"},
             }
-            for number, segment in enumerate(cut.segment for cut in cuts)
+            for number, segment in zip(numbers, segments, strict=True)
         ]
         table = pd.DataFrame(rows).iloc[np.repeat(range(len(cuts)), [len(c.times) for c in cuts])]
         start = np.concatenate([cut.times for cut in cuts])
@@ -287,6 +296,22 @@ class StudyFiles:
         for segment in (cut.segment for cut in references):
             if segment.session_key not in covered:
                 raise EmgmlError(f"{segment.where}: the reference has {remedy}a longer reference.")
+
+
+def _segment_numbers(segments: list[ManifestRow], references: list[ManifestRow]) -> list[int]:
+    """Number the rows. Two that only a reference parts are one segment, which no fold splits."""
+    cut_out = {(row.path, *row.span) for row in references}
+    numbers: list[int] = []
+    latest: dict[Any, int] = {}
+    for number, row in enumerate(segments):
+        key = row.session_key, row.path, row.sheet, row.channels, row.label, row.role, row.value
+        before = latest.get(key)
+        if before is not None and (row.path, segments[before].stop, row.start) in cut_out:
+            numbers.append(numbers[before])
+        else:
+            numbers.append(number)
+        latest[key] = number
+    return numbers
 
 
 def _unit(recording: Recording, target: str, relative: bool) -> str:

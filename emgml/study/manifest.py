@@ -73,6 +73,11 @@ class ManifestRow:
         """Its start and stop in seconds."""
         return self.start, self.stop
 
+    @property
+    def n_bytes(self) -> int:
+        """The size of its recording's files."""
+        return sum(file.stat().st_size for file in files_of(self.path))
+
 
 @contextmanager
 def naming_row(segment: ManifestRow) -> Iterator[None]:
@@ -150,15 +155,15 @@ def check_references(segments: list[ManifestRow]) -> None:
     covered = {s.session_key for s in segments if s.is_reference}
     lacking = {s.session_key: s for s in reversed(segments) if s.session_key not in covered}
     if covered and lacking:
-        segment, *others = (lacking[key] for key in sorted(lacking))
+        segment = lacking[min(lacking)]
         session = f", session {segment.session}," if segment.session else ""
-        more = listing(" ".join(other.session_key).strip() for other in others)
+        names = (f"{who}, session {when}" if when else who for who, when in sorted(lacking))
         raise EmgmlError(
             f"{segment.where}: subject {segment.subject}{session} has no reference, though "
-            "others do. Add a row with the role 'reference' for it, or do without "
-            "calibration (--no-calibration; in Python, calibrate=False)."
-            + f" The same holds for {more}."
-            * bool(others)
+            f"others do. Every session needs one, and {len(lacking)} of "
+            f"{len(lacking) + len(covered)} have none ({listing(names, 5)}). Add rows with the "
+            "role 'reference', or do without calibration (--no-calibration; in Python, "
+            "calibrate=False)."
         )
 
 

@@ -1,7 +1,7 @@
 """What a study holds, and everything that is wrong with it, in one pass."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,9 +11,8 @@ from emgml.errors import EmgmlError
 from emgml.files import PathLike
 from emgml.segments.montage import Montage
 from emgml.segments.spans import span_samples
-from emgml.segments.windows import check_not_flat
 from emgml.study.labels import order_labels
-from emgml.study.manifest import ManifestRow, check_references, naming_row, read_manifest
+from emgml.study.manifest import ManifestRow, check_references, read_manifest
 from emgml.study.notes import QUALITY_COLUMNS, tell
 from emgml.study.per_recording import by_recording
 from emgml.workers import Progress
@@ -72,17 +71,14 @@ def survey(
             units = ";".join(dict.fromkeys(unit or "unknown" for unit in raw.units))
             names = ";".join(raw.channels)
             recordings.append((source.name, head.subject, names, units, raw.fs, raw.duration))
+            first = first or (Montage.of(raw), head.where)
+            problems += map(str, source.problems(raw, *first))
             for segment in source.segments:
-                with noting(), naming_row(segment):
+                with suppress(EmgmlError):
                     start, stop = span_samples(raw, segment.span)
                     lengths[segment.where] = (stop - start) / raw.fs
-                    check_not_flat(raw, segment.span)
             source.segments = [row for row in source.segments if row.where in lengths]
             findings += source.findings(raw) if source.segments else []
-            first = first or (Montage.of(raw), head.where)
-            with naming_row(head):
-                first[0].require_rate(raw, first[1])
-                first[0].conform(raw, first[1])
         progress("Reading recordings", done, len(sources))
 
     rows = pd.DataFrame(
@@ -104,7 +100,7 @@ def survey(
         counts,
         seconds,
         pd.DataFrame(findings, columns=QUALITY_COLUMNS),
-        problems,
+        list(dict.fromkeys(problems)),
         tell(notes),
         manifest.files,
     )

@@ -4,6 +4,7 @@ import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -54,6 +55,30 @@ class StudyRecording:
         self._kept = result if keep else None
         return result
 
+    def problems(self, raw: Recording, montage: Montage, first: str) -> Iterator[EmgmlError]:
+        """Yield each fault that keeps the recording out of a study, whose `first` has `montage`.
+
+        Loading raises the first of them; an overview and a draft list them. Of a `raw` that has no
+        samples, only the rate and the channels are judged.
+        """
+        head = self.segments[0]
+        checks: list[tuple[ManifestRow, Callable[[], object]]] = [
+            (head, partial(montage.require_rate, raw, first))
+        ]
+        if raw.data.size:
+            own = {row.where for row in self.segments}
+            others = [row for row in self.references if row.where not in own]
+            checks += [(row, partial(span_samples, raw, row.span)) for row in others]
+            checks += [(row, partial(check_not_flat, raw, row.span)) for row in self.segments]
+        if raw.channels != montage.channels:
+            checks.append((head, partial(_require_channels, raw, montage, first)))
+        for row, check in checks:
+            try:
+                with naming_row(row):
+                    check()
+            except EmgmlError as error:
+                yield error
+
     def findings(self, raw: Recording) -> list[dict[str, Any]]:
         """Check the quality of the parts that are used."""
         spans: list[Span] = [segment.span for segment in self.segments]
@@ -61,6 +86,11 @@ class StudyRecording:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_kept": None}
+
+
+def _require_channels(raw: Recording, montage: Montage, first: str) -> None:
+    with recorded_warnings():  # They are given when the samples are conformed.
+        montage.conform(replace(raw, data=raw.data[:, :0]), first)
 
 
 def _read(row: ManifestRow) -> tuple[Recording, list[Note]]:
@@ -169,13 +199,8 @@ def _windows(job: ReadJob, recording: StudyRecording, part: ReadResult) -> Itera
     head, montage = recording.segments[0], job.origin.montage
     with naming_row(head):
         raw = job.conform(raw, head) if job.conform else raw
-        montage.require_rate(raw, job.first)
-    for segment in recording.references:
-        with naming_row(segment):
-            span_samples(raw, segment.span)
-    for segment in recording.segments:
-        with naming_row(segment):
-            check_not_flat(raw, segment.span)
+    for problem in recording.problems(raw, montage, job.first):
+        raise problem
     part.findings += recording.findings(raw)
     # A few hundred samples from all over a recording tell a copy from another recording.
     digest = hashlib.sha256(raw.data[:, :: 1 + raw.data.shape[1] // 512].tobytes()).digest()
@@ -250,7 +275,7 @@ def _choose_windows(
     avoided = [] if segment.is_reference else [reference.span for reference in references]
     starts, left_out = cutter.usable(segment.span, segment.role, avoided)
     part.left_out += left_out
-    untrimmed = segment.span == (None, None) and not cutter.windowing.active
+    untrimmed = None in segment.span and not cutter.windowing.active
     if not len(starts):
         part.notes.append(warning_at("inactive" if left_out[INACTIVE] else "empty", segment.where))
     elif segment.is_reference:

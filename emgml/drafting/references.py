@@ -1,0 +1,165 @@
+"""References that are cut from a draft's own contractions, and the advice to have one."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from emgml.drafting.settings import ReferenceRule, Settings
+from emgml.drafting.trial import Row, Trial, by_session
+from emgml.dsp.types import Floats
+from emgml.io.recording import Recording
+from emgml.io.units import volts_per_unit
+from emgml.segments.contractions import all_sets, joint_amplitude
+from emgml.study.file_names import reference_option
+
+# Seconds. Less of a row than this, beside a reference, would not fill the usual window.
+_LEAST_LEFT = 0.5
+# Rows that are this close, trimming aside, belong to one contraction.
+_ADJOINING = 0.05
+# These labels come from contractions, so their rows start where those do.
+_FROM_CONTRACTIONS = ("force", "bursts", "thirds")
+
+
+class Effort(NamedTuple):
+    """What a rule needs of a recording: its contractions, or its amplitude at some times."""
+
+    trial: Trial
+    sets: list[tuple[float, float]]
+    times: Floats
+    amplitude: Floats
+
+
+class _Choice(NamedTuple):
+    """A part of a trial that may become a reference. Of several, the highest `rank` does."""
+
+    rank: tuple[bool, float, float]
+    trial: Trial
+    start: float
+    stop: float
+    force_percent: float | None
+
+
+def effort_of(trial: Trial, recording: Recording, rule: ReferenceRule, source: str) -> Effort:
+    """Keep as much of a recording as is needed once its whole session has rows."""
+    if rule.kind == "first":
+        sets = [(0.0, trial.duration)] if source in _FROM_CONTRACTIONS else all_sets(recording)
+        return Effort(trial, sets, np.empty(0), np.empty(0))
+    volts = np.array([volts_per_unit(unit) or 1.0 for unit in recording.units])
+    return Effort(
+        trial, [], *joint_amplitude(replace(recording, data=recording.data * volts[:, None]))
+    )
+
+
+def cut_references(session: list[Effort], rule: ReferenceRule, settings: Settings) -> None:
+    """Add a session's reference rows, and take their time out of the labelled rows."""
+    if rule.kind == "first":
+        choices = [choice for effort in session if (choice := _first(effort, rule, settings))]
+    else:
+        candidates = (choice for effort in session for choice in _strongest(effort, rule))
+        choices = sorted(candidates, key=lambda choice: choice.rank)[-1:]
+    for _, trial, start, stop, force_percent in choices:
+        if stop - start < 0.95 * rule.seconds:
+            trial.warnings.append(
+                f"Its reference lasts only {stop - start:.1f} s, as the segment is shorter than "
+                f"{rule} asks."
+            )
+        labels, rows = {row.label for row in trial.rows if not row.role}, []
+        for row in trial.rows:
+            first, last = _span(row, trial)
+            if row.role in ("reference", "rest") or last <= start or first >= stop:
+                rows.append(row)
+                continue
+            # What comes before the first seconds of a contraction is none.
+            if start - first >= _LEAST_LEFT and rule.kind != "first":
+                rows.append(row._replace(stop=start))
+            if last - stop >= _LEAST_LEFT:
+                rows.append(row._replace(start=stop))
+        rows.append(Row("", "reference", start, stop, force_percent))
+        trial.rows = sorted(rows, key=lambda row: row.start or 0.0)
+        others = {row.label for effort in session for row in effort.trial.rows}
+        for label in filter(settings.keeps_label, sorted(labels - others)):
+            trial.warnings.append(
+                f"Its reference leaves the session nothing of the class {label}. To keep some, "
+                f"give fewer seconds than {rule}."
+            )
+    for trial in (effort.trial for effort in session):
+        trial.unlabelled += [_span(row, trial) for row in trial.rows if row.role == "unused"]
+        trial.rows = [row for row in trial.rows if row.role != "unused"]
+
+
+def _span(row: Row, trial: Trial) -> tuple[float, float]:
+    return row.start or 0.0, row.stop or trial.duration
+
+
+def _efforts(trial: Trial) -> list[Row]:
+    return [row for row in trial.rows if row.role in ("", "unused")]
+
+
+def _first(effort: Effort, rule: ReferenceRule, settings: Settings) -> _Choice | None:
+    """Choose the first seconds that are both labelled and of a contraction."""
+    trial, rows = effort.trial, [r for r in _efforts(effort.trial) if settings.keeps_label(r.label)]
+    joined: list[tuple[float, float]] = []
+    # The label may change in those seconds, but one hold of a staircase is not the next.
+    gap = 2 * settings.trim_seconds + _ADJOINING if settings.source in ("column", "events") else 0
+    for first, last in sorted(_span(row, trial) for row in rows):
+        if joined and first - joined[-1][1] < gap:
+            first, last = joined[-1][0], max(last, joined.pop()[1])
+        joined.append((first, last))
+    shared = [(max(a, on), min(b, off)) for a, b in joined for on, off in effort.sets]
+    shared = [(a, b) for a, b in shared if b > a]
+    if not shared:
+        trial.warnings += ["No contraction was found in it, so it gives no reference."] * bool(rows)
+        return None
+    least = min(rule.seconds, max(b - a for a, b in shared)) / 2
+    start, stop = next((a, b) for a, b in shared if b - a >= least)
+    percent = next((r.force_percent for r in rows if _span(r, trial)[0] == start), None)
+    return _Choice((True, 0, 0), trial, start, min(stop, start + rule.seconds), percent)
+
+
+def _strongest(effort: Effort, rule: ReferenceRule) -> Iterator[_Choice]:
+    """Yield the strongest seconds of each row. Where force is known, it ranks the rows."""
+    trial, _, times, amplitude = effort
+    sums = np.append(0, np.cumsum(amplitude))
+    step = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
+    for row in _efforts(trial):
+        if rule.label and row.label.casefold() != rule.label.casefold():
+            continue
+        first, last = _span(row, trial)
+        seconds = min(rule.seconds, last - first)
+        starts = np.r_[first, times[(times > first) & (times < last - seconds)], last - seconds]
+        a, b = np.searchsorted(times, [starts, starts + seconds])
+        # Lost samples count as no effort, so that a part without a gap is preferred.
+        levels = (sums[b] - sums[a]) / np.maximum(b - a, 0.9 * seconds / step)
+        start = float(starts[levels.argmax()])
+        rank = seconds >= min(rule.seconds / 2, 1.0), row.force_percent or 0.0, float(levels.max())
+        if levels.any():
+            yield _Choice(rank, trial, start, start + seconds, row.force_percent)
+
+
+def reference_advice(trials: list[Trial], settings: Settings) -> str:
+    """Return the `--reference` that suits a draft with none, in a sentence, or else ""."""
+    trials = [trial for trial in trials if trial.rows]
+    if any(row.role == "reference" for trial in trials for row in trial.rows):
+        return ""
+    runs = [[row.label for row in _efforts(trial)] for trial in trials]
+    # One contraction whose label changes once, and always the same way, is a fatigue test.
+    is_one_change = (
+        len({tuple(run) for run in runs}) == 1 and len(set(runs[0])) == len(runs[0]) == 2
+    )
+    tires = bool(re.search("fatigu|tired", settings.signal, re.IGNORECASE))
+    tires |= is_one_change and settings.source == "column" and set(runs[0]) == {"0", "1"}
+    classes = [{r.label for t in session for r in _efforts(t)} for session in by_session(trials)]
+    if any(set().union(*classes)) and max(map(len, classes)) < 2:
+        return ""  # Each class would be measured against itself.
+    option = reference_option(
+        {label for run in runs for label in run},
+        within_files=any(len(set(run)) > 1 for run in runs),
+        tires=tires,
+    )
+    return (
+        "The draft has no reference, so amplitudes cannot be compared between people. To give it "
+        f"one, draft it again with {option}."
+    )

@@ -8,11 +8,14 @@ from functools import wraps
 from numbers import Integral, Real
 from typing import Any, TypeVar, cast
 
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, warn
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Our names for what scikit-learn calls otherwise.
 _SCIKIT_LEARNS = {"random_state": "seed", "estimator": "recipe", "param_grid": "grid"}
+_MOST_SECONDS = 7 * 86400
+# Windows of a minute are still in use, for fatigue and for sleep.
+_LONGEST_WINDOW = 60
 
 
 def choose(what: str, value: Any, names: Iterable[str]) -> str:
@@ -39,6 +42,33 @@ def positive_number(what: str, value: Any, *, allow_zero: bool = False) -> float
             return number
     bound = "zero or more" if allow_zero else "above zero"
     raise EmgmlError(f"{what} must be a number {bound}, not {value!r}.")
+
+
+def length_of_time(what: str, value: Any, *, allow_zero: bool = False) -> float:
+    """Return a length of time, unless it is absurd."""
+    if (number := positive_number(what, value, allow_zero=allow_zero)) > _MOST_SECONDS:
+        raise EmgmlError(f"{what} is in seconds, and {number:g} is over a week. Give less.")
+    return number
+
+
+def in_samples(what: str, value: float, fs: float, limit: float) -> str:
+    """Return a sentence if `value` was plainly meant in samples: whole, and above `limit`."""
+    if value % 1 or value <= max(limit, 4):
+        return ""
+    return (
+        f"{what} is in seconds, not in samples, and {value:g} s seems too long here. For "
+        f"{value:g} samples at {fs:g} Hz, give {value / fs:g}."
+    )
+
+
+def warn_of_samples(window: float, step: float | None, fs: float, duration: float) -> None:
+    """Warn of a window or a step that is far too long to be meant in seconds."""
+    hints = (
+        in_samples("window", window, fs, min(duration, _LONGEST_WINDOW)),
+        in_samples("step", step or 0, fs, min(duration, _LONGEST_WINDOW, 30 * window)),
+    )
+    if any(hints):
+        warn(" ".join(filter(None, hints)))
 
 
 def whole_number(what: str, value: Any, *, minimum: int = 1, maximum: int | None = None) -> int:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from emgml.analysis import removal
@@ -23,7 +22,7 @@ from emgml.options import choose
 from emgml.preprocessing.denoise import WaveletDenoiser, check_arguments, learnt_from
 from emgml.preprocessing.filters import NotchFilter
 from emgml.segments.contractions import active_samples
-from emgml.segments.spans import Span, as_recording, span_samples
+from emgml.segments.spans import Samples, Span, as_recording, span_samples
 from emgml.workers import Progress
 
 # Mains is detected in at most this many samples of each channel.
@@ -66,7 +65,7 @@ class Denoised:
 
 
 def denoise_recording(
-    recording: Recording | ArrayLike,
+    recording: Samples,
     *,
     fs: float | None = None,
     denoiser: WaveletDenoiser | None = None,
@@ -84,10 +83,10 @@ def denoise_recording(
 
     Parameters
     ----------
-    recording : Recording or array of shape (n_channels, n_times) or (n_times,)
+    recording : path, Recording, DataFrame, MNE object or array of shape (n_channels, n_times)
         No filter or transform crosses a gap.
     fs : float, optional
-        Sampling rate in hertz, needed for an array.
+        Sampling rate in hertz, if `recording` does not state it.
     denoiser : WaveletDenoiser, optional
         Noise that it learns is learnt afresh, from this recording after the filters.
     band : "auto" or (low, high), optional

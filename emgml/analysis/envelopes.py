@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from emgml.analysis.measuring import choose_mains, cleaned_runs, one_channel
 from emgml.analysis.quality import warn_of_faults
@@ -17,7 +16,7 @@ from emgml.io.recording import Recording
 from emgml.io.units import volts_per_unit
 from emgml.options import choose, positive_number
 from emgml.segments import rest
-from emgml.segments.spans import Span, as_recording, live_runs, span_samples
+from emgml.segments.spans import Samples, Span, as_recording, live_runs, span_samples
 from emgml.segments.windows import place_windows
 
 PERCENT = "% of reference"
@@ -63,14 +62,14 @@ class Envelope:
 
 
 def envelope(
-    recording: Recording | ArrayLike,
+    recording: Samples,
     *,
     fs: float | None = None,
     method: str | None = None,
     window: float | None = None,
     cutoff: float | None = None,
     step: float = 0.01,
-    reference: Recording | ArrayLike | None = None,
+    reference: Samples | None = None,
     reference_span: Span | None = None,
     mains: str | float | None = "auto",
 ) -> Envelope:
@@ -87,10 +86,10 @@ def envelope(
 
     Parameters
     ----------
-    recording : Recording or array of shape (n_channels, n_times) or (n_times,)
+    recording : path, Recording, DataFrame, MNE object or array of shape (n_channels, n_times)
         Raw EMG.
     fs : float, optional
-        Sampling rate in hertz, needed for an array.
+        Sampling rate in hertz, if `recording` does not state it.
     method : {"rms", "lowpass"}, optional
         A moving RMS, or the rectified signal low-passed (the linear envelope). By default "rms",
         unless `cutoff` is given.
@@ -184,9 +183,7 @@ def _settle(
     return method, cutoff, f"Rectified and low-passed at {cutoff:g} Hz"
 
 
-def _as_reference(
-    recording: Recording, reference: Recording | ArrayLike | None, span: Span | None
-) -> Recording:
+def _as_reference(recording: Recording, reference: Samples | None, span: Span | None) -> Recording:
     """Return the recording that holds the reference, and warn of its faults."""
     if reference is None:
         return recording

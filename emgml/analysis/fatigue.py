@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from emgml.analysis.measuring import MIN_SAMPLES, choose_mains, measure, one_channel
 from emgml.analysis.quality import warn_of_faults
 from emgml.dsp.trends import MIN_POINTS, fit_line
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
-from emgml.options import positive_number
+from emgml.options import length_of_time
 from emgml.segments.contractions import active_samples, own_bursts
-from emgml.segments.spans import Span, as_recording, live_runs, span_samples
+from emgml.segments.spans import Samples, Span, as_recording, live_runs, span_samples
+from emgml.segments.windows import Windowing
 from emgml.workers import Progress
 
 MEASURES = {
@@ -87,7 +87,7 @@ class FatigueTrend:
 
 
 def fatigue_trend(
-    recording: Recording | ArrayLike,
+    recording: Samples,
     *,
     fs: float | None = None,
     window: float = 1.0,
@@ -111,10 +111,10 @@ def fatigue_trend(
 
     Parameters
     ----------
-    recording : Recording or array of shape (n_channels, n_times) or (n_times,)
+    recording : path, Recording, DataFrame, MNE object or array of shape (n_channels, n_times)
         Raw EMG.
     fs : float, optional
-        Sampling rate in hertz, needed for an array.
+        Sampling rate in hertz, if `recording` does not state it.
     window : float
         Length of a window in seconds. At least five must fit.
     span : (start, stop), optional
@@ -149,7 +149,9 @@ def fatigue_trend(
     """
     recording = as_recording(recording, fs)
     first, last = span_samples(recording, span)
-    length = round(positive_number("window", window) * recording.fs)
+    length = round(length_of_time("window", window) * recording.fs)
+    if not bursts:
+        Windowing(window).check_seconds(recording.fs, recording.duration)
     if length < MIN_SAMPLES and not bursts:
         raise EmgmlError(
             f"A window of {window:g} s has under {MIN_SAMPLES} samples at {recording.fs:g} Hz, too "

@@ -7,7 +7,6 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from emgml.analysis.denoising import (
     active_and_rest,
@@ -24,7 +23,7 @@ from emgml.errors import EmgmlError, warn
 from emgml.io.recording import Recording
 from emgml.options import choose, whole_number
 from emgml.preprocessing.denoise import WaveletDenoiser, check_arguments
-from emgml.segments.spans import as_recording
+from emgml.segments.spans import Samples, as_recording
 from emgml.workers import Progress
 
 PAPER_WAVELETS = ("db1-db14", "db45", "sym4", "sym5", "dmey")
@@ -75,7 +74,7 @@ def _live_channels(recording: Recording, denoiser: WaveletDenoiser) -> Recording
 
 
 def rank_wavelets(
-    recording: Recording | ArrayLike,
+    recording: Samples,
     *,
     fs: float | None = None,
     wavelets: Iterable[str] = PAPER_WAVELETS,
@@ -96,10 +95,10 @@ def rank_wavelets(
 
     Parameters
     ----------
-    recording : Recording or array of shape (n_channels, n_times) or (n_times,)
+    recording : path, Recording, DataFrame, MNE object or array of shape (n_channels, n_times)
         No transform crosses a gap.
     fs : float, optional
-        Sampling rate in hertz, needed for an array.
+        Sampling rate in hertz, if `recording` does not state it.
     wavelets : iterable of str
         Names, families ("sym") or ranges ("db1-db14"). By default those of the papers.
     denoiser : WaveletDenoiser, optional

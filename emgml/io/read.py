@@ -1,7 +1,9 @@
 """One entry point for every format."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +11,12 @@ from emgml.errors import EmgmlError, warn
 from emgml.files import PathLike
 from emgml.io.assemble import assemble
 from emgml.io.formats.catalogue import READERS, reader_for
+from emgml.io.formats.memory import is_in_memory, read_memory
 from emgml.io.formats.workbook import read_workbook
 from emgml.io.names import label
 from emgml.io.opening import reading, unzipped
 from emgml.io.recording import Recording
-from emgml.io.selection import Channels, as_request, needed_columns, select
+from emgml.io.selection import Channels, Request, as_request, needed_columns, select
 from emgml.io.source import Column, Source, Wanted
 from emgml.options import sampling_rate
 
@@ -48,7 +51,7 @@ def _read_column(path: Path, position: int) -> Column:
 
 
 def read_recording(
-    path: PathLike,
+    path: PathLike | Any,
     fs: float | None = None,
     channels: Channels = None,
     *,
@@ -62,8 +65,8 @@ def read_recording(
 
     Parameters
     ----------
-    path : str or path-like
-        The file.
+    path : str or path-like, DataFrame, Series or MNE object
+        The file. A table in memory is read as the same table in a file would be.
     fs : float, optional
         Sampling rate in hertz. It is needed where the file has neither a rate nor a time column.
         It overrides the file's rate, with a warning if they differ by more than 0.5%.
@@ -105,11 +108,13 @@ def read_recording(
     >>> recording.channels, recording.units, recording.fs, recording.data.tolist()
     (['Biceps'], ['mV'], 500.0, [[0.5, -0.25]])
     """
+    fs = None if fs is None else sampling_rate(fs)
+    request = as_request(channels)
+    if is_in_memory(path):
+        return _from_memory(path, fs, request)
     if not isinstance(path, str) and not hasattr(path, "__fspath__"):
         raise EmgmlError(f"path must be the name of a file, not a {type(path).__name__}.")
     path = Path(path)
-    fs = None if fs is None else sampling_rate(fs)
-    request = as_request(channels)
     skipped: set[int] = set()
 
     def wanted(columns: list[Column]) -> list[int]:
@@ -123,8 +128,24 @@ def read_recording(
         taken, roles = select(source, request, fs)
         unread = {source.columns[i]: partial(_read_column, path.absolute(), i) for i in skipped}
         recording = assemble(source, taken, fs, unread)
-    recording.path, recording.columns = path, roles
+    return _told(replace(recording, path=path, columns=roles), source, str(path))
+
+
+def _from_memory(given: Any, fs: float | None, request: Request) -> Recording:
+    name = f"The {type(given).__name__}"
+    try:
+        with np.errstate(all="ignore"):
+            source = read_memory(given, _positions)
+            taken, roles = select(source, request, fs)
+            recording = assemble(source, taken, fs, {})
+    except EmgmlError as error:
+        raise EmgmlError(f"{name}: {error}") from None
+    return _told(replace(recording, columns=roles), source, name)
+
+
+def _told(recording: Recording, source: Source, name: str) -> Recording:
+    """Give a recording its reader's notes, and warn of the doubts."""
     recording.notes = list(dict.fromkeys(source.doubts + source.notes))
     for doubt in dict.fromkeys(source.doubts):
-        warn(f"{path}: {doubt}")
+        warn(f"{name}: {doubt}")
     return recording

@@ -1,49 +1,111 @@
-"""What the analyses accept: a recording or an array with its rate, and a span of it."""
+"""The one gate for samples, however they are handed in; and spans of a recording."""
 
+import os
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from emgml.dsp.types import Flags
+from emgml.dsp.types import Flags, Floats
 from emgml.errors import EmgmlError, counted
+from emgml.files import PathLike
+from emgml.io.formats.memory import is_in_memory
+from emgml.io.read import read_recording
 from emgml.io.recording import Recording
+from emgml.io.selection import Channels, as_request
 from emgml.options import positive_number, sampling_rate
 
 Span = tuple[float | None, float | None]
+Samples: TypeAlias = Recording | PathLike | pd.DataFrame | ArrayLike
+"""A `Recording`, a path, a DataFrame, a Series, an MNE object, or an array with time last."""
 
 
-def as_recording(source: Recording | ArrayLike, fs: float | None) -> Recording:
-    """Return `source`, or a recording of an array that is (n_times,) or (n_channels, n_times)."""
-    if isinstance(source, Recording):
-        if fs is not None and not np.isclose(sampling_rate(fs), source.fs):
+def is_path(source: Any) -> bool:
+    """Whether `source` names a file."""
+    return isinstance(source, str | os.PathLike)
+
+
+def as_recording(source: Samples, fs: float | None) -> Recording:
+    """Return any samples as a recording. A table is read as it would be from a file."""
+    rate = None if fs is None else sampling_rate(fs)
+    if isinstance(source, Recording) and rate and not np.isclose(rate, source.fs):
+        raise EmgmlError(f"fs is {rate:g}, but {source.name} is at {source.fs:g} Hz. Leave it out.")
+    return ReadOptions(fs).read(source)
+
+
+class ReadOptions(NamedTuple):
+    """How to read the samples of one call, as in `read_recording`. A `Recording` has its rate."""
+
+    fs: float | None = None
+    channels: Channels = None
+    sheet: str | int | None = None
+
+    def read(self, source: Any, usual_fs: float | None = None) -> Recording:
+        """Return `source` as a recording. `usual_fs` serves if it is in memory and has no rate."""
+        if is_path(source):
+            recording = read_recording(source, self.fs, self.channels, sheet=self.sheet)
+        elif is_in_memory(source) and not is_transposed(source):
+            recording = self._from_memory(source, usual_fs)
+        elif isinstance(source, Recording):
+            recording = self._narrowed(source, by_index=False)
+        else:
+            whole = Recording(_as_rows(source), sampling_rate(self.fs or usual_fs))
+            recording = self._narrowed(whole, by_index=True)
+        count, n_times = recording.data.shape
+        if count > n_times > 0 and not is_path(source):
             raise EmgmlError(
-                f"fs is {fs:g}, but {source.name} is at {source.fs:g} Hz. Leave it out."
-            )
-        data = source.data
-        if len(data) > data.shape[1] > 0:
-            raise EmgmlError(
-                f"There are {len(data)} channels of {counted(data.shape[1], 'sample')} in "
-                f"{source.name}. Give its data as (n_channels, n_times); transpose a table that "
+                f"There are {count} channels of {counted(n_times, 'sample')} in "
+                f"{recording.name}. Give its data as (n_channels, n_times); transpose a table that "
                 "has a column for each channel: Recording(data.T, fs)."
             )
-    else:
+        if not recording.data.size:
+            raise EmgmlError(f"There are no samples in {recording.name}. Give a longer signal.")
+        return recording
+
+    def _from_memory(self, source: Any, usual_fs: float | None) -> Recording:
         try:
-            data = np.atleast_2d(np.ma.asarray(source, dtype=np.float64).filled(np.nan))
-        except (TypeError, ValueError):
-            raise EmgmlError(
-                f"Give a Recording or an array of numbers, not this {type(source).__name__}. "
-                "read_recording opens a file."
-            ) from None
-        if data.ndim > 2 or len(data) > data.shape[1] > 0:
-            raise EmgmlError(
-                f"The array has shape {data.shape}. Give (n_channels, n_times) or (n_times,); "
-                "transpose a table that has a column for each channel."
-            )
-        source = Recording(data, sampling_rate(fs))
-    if not data.size:
-        raise EmgmlError(f"There are no samples in {source.name}. Give a longer signal.")
-    return source
+            return read_recording(source, self.fs, self.channels)
+        except EmgmlError:
+            if usual_fs is None:
+                raise
+            return read_recording(source, usual_fs, self.channels)
+
+    def _narrowed(self, recording: Recording, *, by_index: bool) -> Recording:
+        """Take `channels`. A `Recording` that lacks them is taken to be narrowed already."""
+        places = {name.casefold(): i for i, name in enumerate(recording.channels)}
+        places |= {str(i): i for i in range(len(recording.data)) if by_index}
+        keys = [str(item).casefold() for item in as_request(self.channels) or ()]
+        if not keys or not set(keys) <= set(places):
+            return recording
+        rows = [places[key] for key in keys]
+        names, units = [recording.channels[i] for i in rows], [recording.units[i] for i in rows]
+        return replace(recording, data=recording.data[rows], channels=names, units=units)
+
+
+def is_transposed(source: Any) -> bool:
+    """Whether a DataFrame has a row for each channel, so that it counts as an array."""
+    if not isinstance(source, pd.DataFrame):
+        return False
+    return source.shape[1] > len(source) and source.columns.dtype.kind in "iufmM"
+
+
+def _as_rows(source: Any) -> Floats:
+    try:
+        data = np.atleast_2d(np.ma.asarray(source, dtype=np.float64).filled(np.nan))
+    except (TypeError, ValueError):
+        raise EmgmlError(
+            "Give a path, a Recording, a DataFrame, an MNE object or an array of numbers, not "
+            f"this {type(source).__name__}."
+        ) from None
+    if data.ndim > 2 or len(data) > data.shape[1] > 0:
+        raise EmgmlError(
+            f"The array has shape {data.shape}. Give (n_channels, n_times) or (n_times,); "
+            "transpose a table that has a column for each channel."
+        )
+    return data
 
 
 def live_runs(recording: Recording) -> tuple[list[int], list[tuple[int, int]]]:

@@ -6,18 +6,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from emgml.dsp import filters
 from emgml.dsp.runs import equal_runs
 from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import EmgmlError, counted, warn
 from emgml.io.recording import Recording
-from emgml.options import choose, positive_number
+from emgml.options import choose, in_samples, length_of_time, positive_number, warn_of_samples
 from emgml.preprocessing.corner import CornerFilter
 from emgml.segments import rest
 from emgml.segments.contractions import active_samples
-from emgml.segments.spans import Span, as_recording, span_samples
+from emgml.segments.spans import Samples, Span, as_recording, span_samples
 
 _BLOCK_SAMPLES = 2**20
 # Reasons for which windows are left out.
@@ -55,10 +54,11 @@ class Windowing:
     causal: bool = False
 
     def __post_init__(self) -> None:
-        positive_number("window", self.window)
-        for name in ("step", "corner"):
-            if getattr(self, name) is not None:
-                positive_number(name, getattr(self, name))
+        length_of_time("window", self.window)
+        if self.step is not None:
+            length_of_time("step", self.step)
+        if self.corner is not None:
+            positive_number("corner", self.corner)
         if isinstance(self.band, str):
             choose("band (besides two edges in hertz)", self.band, ["auto"])
         elif self.band is not None and np.shape(self.band) != (2,):
@@ -104,6 +104,12 @@ class Windowing:
                 "in seconds; a window needs 8 samples or more, and a step one."
             )
         return length, step
+
+    def check_seconds(self, fs: float, duration: float) -> None:
+        """Refuse a window that cannot fit in `duration`, and notice lengths given in samples."""
+        if self.window > duration and (hint := in_samples("window", self.window, fs, duration)):
+            raise EmgmlError(hint)
+        warn_of_samples(self.window, self.step, fs, duration)
 
     def cuts_like(self, other: "Windowing", fs: float) -> bool:
         """Whether both make the same windows of a recording at this rate."""
@@ -196,12 +202,12 @@ class Cutter:
         self._still = [equal_runs(row, self.length) for row in raw.data]
         self.recording = windowing.filter(raw, overwrite=overwrite)
 
-    def starts(self, span: Span | None, seconds: float | None = None) -> tuple[Indices, int]:
+    def starts(self, span: Span | None, every: float | None = None) -> tuple[Indices, int]:
         """Return the windows of a span that cross no gap, and how many the gaps cost.
 
-        `seconds` is the time between them, if that is not the usual step.
+        `every` is the time between them, if that is not the usual step.
         """
-        _, step = self.windowing.overridden(None, seconds).samples(self._fs)
+        _, step = self.windowing.overridden(None, every).samples(self._fs)
         first, last = span_samples(self.recording, span)
         starts = self._place(self._runs, first, last, step)
         elapsed = np.ptp(self.recording.time_of(np.array([first, last - 1]))) * self.recording.fs
@@ -305,7 +311,7 @@ def check_not_flat(recording: Recording, span: Span | None) -> None:
 
 
 def cut_windows(
-    signal: Any,
+    signal: Samples,
     fs: float | None = None,
     window: float = 0.5,
     step: float | None = None,
@@ -321,10 +327,10 @@ def cut_windows(
 
     Parameters
     ----------
-    signal : array of shape (n_channels, n_times) or (n_times,), DataFrame or Recording
-        A DataFrame has a column for each channel, and no other.
+    signal : path, Recording, DataFrame, MNE object or array of shape (n_channels, n_times)
+        Of a table, only the EMG columns are taken, as in `read_recording`.
     fs : float, optional
-        Sampling rate in hertz. A `Recording` has its own.
+        Sampling rate in hertz, if `signal` does not state it.
     window, step : float
         Seconds. By default windows do not overlap.
     band, mains, causal : optional
@@ -349,8 +355,10 @@ def cut_windows(
     >>> cut_windows(np.zeros((2, 3000)), fs=1000, window=0.5, step=0.25).shape
     (11, 2, 500)
     """
-    recording = as_recording(_channels(signal) if isinstance(signal, pd.DataFrame) else signal, fs)
-    cutter = Cutter(recording, Windowing(window, step, band, mains, causal=causal))
+    recording = as_recording(signal, fs)
+    windowing = Windowing(window, step, band, mains, causal=causal)
+    windowing.check_seconds(recording.fs, recording.duration)
+    cutter = Cutter(recording, windowing)
     starts, lost = cutter.starts(None)
     cutter.require(starts)
     if lost:
@@ -360,14 +368,3 @@ def cut_windows(
         if return_starts
         else cutter.windows(starts)
     )
-
-
-def _channels(table: pd.DataFrame) -> Floats:
-    for name, column in table.items():
-        is_clock = len(column) > 8 and column.is_monotonic_increasing and column.is_unique
-        if is_clock or not pd.api.types.is_numeric_dtype(column):
-            raise EmgmlError(
-                f"The column {name!r} is not EMG: it holds times or text. Give the EMG columns "
-                f"alone, such as table.drop(columns={name!r})."
-            )
-    return table.to_numpy(dtype=np.float64, na_value=np.nan).T

@@ -73,15 +73,22 @@ def read_spike2(path: Path, wanted: Wanted) -> Source:
     return source
 
 
+def _samples(raw: Any, picks: list[int]) -> np.ndarray:
+    data = raw.get_data(picks=picks)
+    return np.hstack(data) if data.ndim == 3 else data
+
+
 def _from_mne(raw: Any, columns: list[Column], wanted: Wanted, units: list[float]) -> Source:
     """Load `columns` from an MNE recording. `units` are their units in MNE's own."""
     check_columns(len(columns))
     if picks := wanted(columns):
-        for index, values in zip(picks, raw.get_data(picks=picks), strict=True):
+        for index, values in zip(picks, _samples(raw, picks), strict=True):
             values /= units[index]
             columns[index].values = values
     source = Source(columns, clockless=True)
-    for mark in raw.annotations:
+    if hasattr(raw, "events"):  # Epochs, which do not follow on from each other.
+        source.joins = {k / len(raw.events): 0.0 for k in range(1, len(raw.events))}
+    for mark in raw.annotations if hasattr(raw, "first_time") else ():
         start, text = float(mark["onset"] - raw.first_time), str(mark["description"])
         if _JOIN.fullmatch(text):
             source.joins[start * raw.info["sfreq"] / raw.n_times] = 0.0
@@ -115,17 +122,21 @@ def read_fif(path: Path, wanted: Wanted) -> Source:
     with parsing("FIF"), mne.use_log_level("error"):
         if mne.what(path) in ("epochs", "evoked"):
             raise EmgmlError("It holds epochs. Give the continuous recording that they came from.")
-        raw = mne.io.read_raw_fif(path)
-        kinds = raw.get_channel_types()
-        # EMG is often left with the kind that MNE gives by default.
-        open_kinds = {"misc", "bio"} if "emg" in kinds else {"misc", "bio", "eeg"}
-        columns = [
-            Column(
-                info["ch_name"],
-                unit="V" if info["unit"] == _FIF_VOLTS else None,
-                fs=raw.info["sfreq"],
-                role=Role.EMG if kind == "emg" else None if kind in open_kinds else Role.OTHER,
-            )
-            for info, kind in zip(raw.info["chs"], kinds, strict=True)
-        ]
-        return _from_mne(raw, columns, wanted, [1.0] * len(columns))
+        return mne_source(mne.io.read_raw_fif(path), wanted)
+
+
+def mne_source(raw: Any, wanted: Wanted) -> Source:
+    """Return the columns of an MNE object, whose channels state their kind."""
+    kinds = raw.get_channel_types()
+    # EMG is often left with the kind that MNE gives by default.
+    open_kinds = {"misc", "bio"} if "emg" in kinds else {"misc", "bio", "eeg"}
+    columns = [
+        Column(
+            info["ch_name"],
+            unit="V" if info["unit"] == _FIF_VOLTS else None,
+            fs=raw.info["sfreq"],
+            role=Role.EMG if kind == "emg" else None if kind in open_kinds else Role.OTHER,
+        )
+        for info, kind in zip(raw.info["chs"], kinds, strict=True)
+    ]
+    return _from_mne(raw, columns, wanted, [1.0] * len(columns))

@@ -17,7 +17,7 @@ from emgml.io.text.decoding import chunks, decode
 from emgml.io.text.rates import bare_rate
 
 
-def _clock_or_text(texts: list[str]) -> np.ndarray:
+def clock_or_text(texts: list[str]) -> np.ndarray:
     """Return clock times as seconds, and other texts as they are."""
     if np.isfinite(clock_seconds(texts[:20])).all():
         return past_midnight(clock_seconds(texts))
@@ -51,7 +51,7 @@ def _as_arrays(value: Any) -> Any:
         return _as_number(np.array(value, dtype=object)).astype(np.float64)
     except (ValueError, TypeError):
         texts = [item or "" for item in value]
-        return _clock_or_text(texts) if worded else [_as_arrays(item) for item in value]
+        return clock_or_text(texts) if worded else [_as_arrays(item) for item in value]
 
 
 def read_json(path: Path, wanted: Wanted) -> Source:
@@ -95,6 +95,6 @@ def read_parquet(path: Path, wanted: Wanted) -> Source:
             if values.dtype.kind in "mM":
                 values = (values - values[0]) / np.timedelta64(1, "s")
             elif values.dtype.kind not in "biuf":
-                values = _clock_or_text(["" if v is None else str(v) for v in values.tolist()])
+                values = clock_or_text(["" if v is None else str(v) for v in values.tolist()])
             columns[index].values = values if values.dtype.kind != "b" else values.astype(float)
     return Source(columns)

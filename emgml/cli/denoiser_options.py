@@ -23,7 +23,9 @@ Rule = Annotated[
 Mode = Annotated[str | None, typer.Option(help="soft (the default), hard or garrote.")]
 Noise = Annotated[
     str | None,
-    typer.Option(help="floor, finest, level, rest, quietest, or a deviation in the file's units."),
+    typer.Option(
+        help="floor, high, finest, level, rest, quietest, or a deviation in the file's units."
+    ),
 ]
 Thresholds = Annotated[
     str | None, typer.Option(help="For the fixed rule: one number, or one a level from the finest.")

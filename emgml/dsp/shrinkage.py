@@ -7,7 +7,7 @@ import numpy as np
 import pywt
 
 from emgml.dsp import dwt, swt
-from emgml.dsp.noise import floor_sigma, mad_sigma
+from emgml.dsp.noise import floor_sigma, high_band_sigma, mad_sigma
 from emgml.dsp.safe import centred
 from emgml.dsp.thresholds import BAND_RULES, COUNT_RULES, shrink
 from emgml.dsp.types import Floats
@@ -15,7 +15,7 @@ from emgml.dsp.wiener import WIDE, stationary_wiener, wiener
 
 METHODS = ("dwt", "swt")
 RULES = ("wiener", *COUNT_RULES, *BAND_RULES, "fixed")
-ESTIMATES = ("floor", "finest", "level")
+ESTIMATES = ("floor", "high", "finest", "level")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,8 @@ class Shrinkage:
     """One way to denoise. Whatever is given for each band runs [a_L, d_L, ..., d_1].
 
     `noise` is one of `ESTIMATES`, or deviations of shape (..., level + 1) that broadcast against
-    the signal's leading axes. `fixed` holds the thresholds of the rule of that name.
+    the signal's leading axes. `fixed` holds the thresholds of the rule of that name, and
+    `fs` is the rate for the estimate "high".
     """
 
     wavelet: pywt.Wavelet
@@ -34,6 +35,7 @@ class Shrinkage:
     noise: str | Floats
     approximation: bool = False
     fixed: tuple[float, ...] = ()
+    fs: float = 0.0
 
     @cached_property
     def white_gains(self) -> Floats:
@@ -75,6 +77,8 @@ class Shrinkage:
             return self.noise
         if self.noise == "floor":
             return floor_sigma(x) * self.white_gains
+        if self.noise == "high":
+            return high_band_sigma(x, self.fs) * self.white_gains
         if self.noise == "finest":
             return mad_sigma(self.own(bands[-1], x.shape[-1])).repeat(len(bands), axis=-1)
         return self._each_band(bands, x.shape[-1])
@@ -104,7 +108,7 @@ class Shrinkage:
     def __call__(self, x: Floats) -> Floats:
         """Return `x` denoised along its last axis."""
         if (self.rule, self.method) == ("wiener", "swt"):
-            from_bands = isinstance(self.noise, str) and self.noise != "floor"
+            from_bands = isinstance(self.noise, str) and self.noise in ("finest", "level")
             sigmas = self.sigma(x, self.decompose(x - self._offset(x)) if from_bands else [])
             return stationary_wiener(x, sigmas, self.wavelet, self.mode, self.approximation)
         if self.method == "dwt":

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 import pywt
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from emgml.dsp.safe import centred
@@ -14,7 +15,7 @@ from emgml.dsp.thresholds import MODES
 from emgml.dsp.types import Floats
 from emgml.dsp.wavelets import get_wavelet
 from emgml.errors import EmgmlError, counted, warn, warn_once
-from emgml.options import choose, positive_number, whole_number
+from emgml.options import choose, positive_number, sampling_rate, whole_number
 from emgml.preprocessing.base import Kernel, SignalTransformer, iter_blocks
 
 _LEARNT = ("rest", "quietest")
@@ -62,15 +63,18 @@ class WaveletDenoiser(SignalTransformer):
         1 where r < 1/2 and else 0, or 1 - r^2.
     noise : str, float or sequence of float
         "floor": the white floor of the window's spectrum. "finest": median(abs(d1)) / 0.6745.
-        "level": the same for each band, whose length is then N. "auto" is "floor" for "wiener",
-        else "finest". A number, or one for each channel: the deviation of white noise in the
-        signal's units. Two are learnt in `fit`, for each channel and band: "rest", from every
-        window given to `fit`, and "quietest", from the tenth of them with the least variance.
+        "level": the same for each band, whose length is then N. "high": the same for 250 to
+        450 Hz, whatever the rate. "auto" is "floor" for "wiener", else "finest". A number, or one
+        for each channel: the deviation of white noise in the signal's units. Two are learnt in
+        `fit`, for each channel and band: "rest", from every window given to `fit`, and
+        "quietest", from the tenth of them with the least variance.
     thresholds : float or sequence of float, optional
         For "fixed", in the signal's units: one for all, or one for each of d1 to dL, and then
         for the approximation if it is shrunk. Infinity removes a band.
     approximation : bool
         Whether the approximation is shrunk too.
+    fs : float, optional
+        Sampling rate in hertz. Only `noise="high"` needs it.
 
     Attributes
     ----------
@@ -91,6 +95,9 @@ class WaveletDenoiser(SignalTransformer):
     True
     """
 
+    # Pickles from before this argument existed lack it.
+    fs: float | None = None
+
     def __init__(
         self,
         *,
@@ -102,6 +109,7 @@ class WaveletDenoiser(SignalTransformer):
         noise: str | float | Sequence[float] = "auto",
         thresholds: float | Sequence[float] | None = None,
         approximation: bool = False,
+        fs: float | None = None,
     ) -> None:
         self.wavelet = wavelet
         self.level = level
@@ -111,6 +119,7 @@ class WaveletDenoiser(SignalTransformer):
         self.noise = noise
         self.thresholds = thresholds
         self.approximation = approximation
+        self.fs = fs
 
     @classmethod
     def from_paper(cls, name: str, **changes: Any) -> Self:
@@ -186,8 +195,8 @@ class WaveletDenoiser(SignalTransformer):
         if not isinstance(self.approximation, bool | np.bool_):
             raise EmgmlError(f"approximation must be True or False, not {self.approximation!r}.")
         mode, wavelet = choose("mode", self.mode, MODES), get_wavelet(self.wavelet)
-        fixed = self._fixed(rule, level)
-        return Shrinkage(wavelet, level, method, rule, mode, noise, self.approximation, fixed)
+        fixed, fs = self._fixed(rule, level), sampling_rate(self.fs) if noise == "high" else 0.0
+        return Shrinkage(wavelet, level, method, rule, mode, noise, self.approximation, fixed, fs)
 
     def _fixed(self, rule: str, level: int) -> tuple[float, ...]:
         """Return the given thresholds for [a_L, d_L, ..., d_1]."""
@@ -239,6 +248,12 @@ class WaveletDenoiser(SignalTransformer):
             return out
 
         return denoise
+
+
+def at_rate(denoiser: WaveletDenoiser, fs: float) -> WaveletDenoiser:
+    """Return a denoiser for a signal at `fs` hertz: a copy with that rate, if it needs one."""
+    is_high = isinstance(denoiser.noise, str) and denoiser.noise.strip().lower() == "high"
+    return clone(denoiser).set_params(fs=fs) if is_high else denoiser
 
 
 def learnt_from(denoiser: WaveletDenoiser) -> str | None:

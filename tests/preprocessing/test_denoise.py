@@ -12,6 +12,7 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils.estimator_checks import check_estimator
 
 from emgml.dsp.filters import bandpass
+from emgml.dsp.noise import high_band_sigma
 from emgml.errors import EmgmlError, EmgmlWarning
 from emgml.preprocessing.denoise import WaveletDenoiser
 
@@ -212,3 +213,24 @@ def test_wiener_is_its_formula_on_pywavelets_stationary_transform(rng, n_times, 
         band *= power / (power + variance)
     expected = pywt.iswt([first, *details], wavelet)[:n_times]
     np.testing.assert_allclose(denoiser.transform(x[None, None])[0, 0], expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("fs", [800, 1000, 2048, 4000])
+def test_the_high_band_gives_the_noise_at_any_rate_and_after_a_band_pass(rng, fs):
+    tone = 20 * np.sin(2 * np.pi * 80 * np.arange(4 * fs) / fs)
+    x = bandpass(tone + rng.normal(scale=0.5, size=(3, 4 * fs)), fs)
+    found = WaveletDenoiser(noise="high", fs=fs).fit_transform(x)
+    # The band-pass has begun to fall within the band, so a little less than all is found.
+    high = min(450, 0.45 * fs)
+    sections = signal.butter(4, (20, high), "bandpass", fs=fs, output="sos")
+    gains = np.abs(signal.sosfreqz(sections, np.arange(250, high), fs=fs)[1]) ** 2
+    assert high_band_sigma(x, fs).mean() == pytest.approx(0.5 * np.mean(gains**2) ** 0.5, rel=0.05)
+    told = WaveletDenoiser(noise=high_band_sigma(x[0], fs)[0]).fit_transform(x[:1])
+    np.testing.assert_allclose(found[:1], told, atol=1e-9)
+
+
+def test_the_high_band_needs_a_rate_and_gives_way_to_the_floor_at_a_low_one(X):
+    with pytest.raises(EmgmlError, match="fs"):
+        WaveletDenoiser(noise="high").fit(X)
+    low = WaveletDenoiser(noise="high", fs=200).fit_transform(X)
+    np.testing.assert_array_equal(low, WaveletDenoiser().fit_transform(X))

@@ -53,8 +53,8 @@ RecipeName = Annotated[
     typer.Option(
         "--recipe",
         metavar="NAME|FILE",
-        help="level, force, fatigue, fatigue-spectral, db2-hos, db4-spectral, db45-fatigue, "
-        "cwt-ann, swt-corner, or a TOML file.",
+        help="level, level-robust, personal, force, fatigue, fatigue-spectral, db2-hos, "
+        "db4-spectral, db45-fatigue, cwt-ann, swt-corner, or a TOML file.",
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]

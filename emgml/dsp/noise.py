@@ -17,7 +17,9 @@ _SEGMENTS_AT_ONCE = 128
 # Differences of this order pass about the top seventh of the spectrum.
 _STEEP = 16
 # Surface EMG has little of its power here, and the usual band-pass leaves it. In hertz.
-HIGH_BAND = (250.0, 450.0)
+_HIGH_BAND = (250.0, 450.0)
+# A lower rate leaves little of that band.
+LOWEST_HIGH_RATE = 780.0
 
 
 def mad_sigma(band: Floats) -> Floats:
@@ -30,10 +32,10 @@ def mad_sigma(band: Floats) -> Floats:
 
 
 def high_band_sigma(x: Floats, fs: float) -> Floats:
-    """Return the deviation of the white noise that would explain all of `HIGH_BAND`: (..., 1).
+    """Return the deviation of the white noise that would explain 250 to 450 Hz: shape (..., 1).
 
     It counts the EMG there as noise, but for single action potentials, which a median ignores.
-    Where the rate leaves less than half of that band, this is `floor_sigma`.
+    Below a rate of 780 Hz, this is `floor_sigma`.
 
     Examples
     --------
@@ -41,10 +43,10 @@ def high_band_sigma(x: Floats, fs: float) -> Floats:
     >>> high_band_sigma(10 * np.sin(0.3 * np.arange(8000)) + noise, fs=2000).round(1)
     array([0.5])
     """
-    n_times, (low, high) = x.shape[-1], HIGH_BAND
+    n_times, (low, high) = x.shape[-1], _HIGH_BAND
     frequencies = np.arange(n_times) * fs / (2 * n_times)
     inside = (frequencies >= low) & (frequencies <= min(high, 0.45 * fs))
-    if 0.45 * fs < (low + high) / 2 or not inside.any():
+    if fs < LOWEST_HIGH_RATE or not inside.any():
         return floor_sigma(x)
     return mad_sigma(fft.idct(fft.dct(centred(x)) * inside)) / np.sqrt(inside.mean())
 

@@ -12,7 +12,7 @@ from emgml.dsp.spectral import power_spectrum
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
 from emgml.options import choose, sampling_rate
-from emgml.preprocessing.denoise import WaveletDenoiser, shrinkage_of
+from emgml.preprocessing.denoise import WaveletDenoiser, at_rate, shrinkage_of
 from emgml.report.drawing import one_channel, some_axes
 
 if TYPE_CHECKING:
@@ -145,7 +145,7 @@ def plot_decomposition(
     'd1, 250 to 500 Hz'
     """
     x, fs = one_channel(x), sampling_rate(fs)
-    plan = shrinkage_of(denoiser, len(x))
+    plan = shrinkage_of(at_rate(denoiser, fs), len(x))
     bands = plan.decompose(x)
     if not isinstance(plan.noise, str):
         if len(plan.noise) > 1 and channel not in range(len(plan.noise)):

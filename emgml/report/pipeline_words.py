@@ -10,6 +10,7 @@ from sklearn.preprocessing import StandardScaler
 
 from emgml.dsp.cwt import default_frequencies
 from emgml.dsp.filters import emg_band
+from emgml.dsp.noise import LOWEST_HIGH_RATE
 from emgml.errors import counted
 from emgml.features import cwt, frequency, hos, time, wavelet
 from emgml.features.table import as_list
@@ -45,6 +46,7 @@ _RULES = {
 }
 _NOISES = {
     "floor": "from the floor of the window's spectrum",
+    "high": "from the window's median magnitude between 250 and 450 Hz",
     "finest": "from the finest level",
     "level": "in each level",
     "rest": "from the windows that the denoiser was fitted to",
@@ -159,6 +161,7 @@ def _denoiser(step: WaveletDenoiser, n_times: int) -> str:
     rule, mode, levels = plan.rule, plan.mode, plan.level
     kind = "stationary" if plan.method == "swt" else "decimated"
     noise = learnt or (plan.noise if isinstance(plan.noise, str) else "")
+    noise = "floor" if noise == "high" and plan.fs < LOWEST_HIGH_RATE else noise
     if rule == "wiener":
         form = "" if mode == "soft" else f"{mode} form"
         how = f"scaled by a local Wiener gain{bracketed(form)}"

@@ -30,7 +30,10 @@ Draw = Callable[[tuple[int, int], float, np.random.Generator], Floats]
 
 
 class Noise(NamedTuple):
-    """One kind of noise at the rate `fs`, and its `levels` in dB. `title` is for running text."""
+    """One kind of noise at the rate `fs`, and its `levels` in dB.
+
+    `title` is for running text, and `note` says what was assumed of a file.
+    """
 
     kind: str
     title: str
@@ -38,6 +41,7 @@ class Noise(NamedTuple):
     fs: float
     draw: Draw
     path: Path | None = None
+    note: str = ""
 
     def samples(self, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
         """Return (n_channels, n_times), with an RMS of 1 in the EMG band of each channel."""
@@ -140,11 +144,12 @@ def _motion(shape: tuple[int, int], fs: float, rng: np.random.Generator) -> Floa
 
 
 def _from_file(name: str, levels: Sequence[float], fs: float) -> Noise:
-    path, assumed = Path(name), ""
+    path, note = Path(name), ""
     try:
         recording = read_recording(path)
     except EmgmlError:  # If more than its rate is missing, this raises again.
-        recording, assumed = read_recording(path, fs=fs), f", taken to be sampled at {fs:g} Hz"
+        recording = read_recording(path, fs=fs)
+        note = f"{path.name} states no sampling rate, so it was given the study's, {fs:g} Hz."
     runs = [recording.data[:, start:stop] for start, stop in recording.runs()]
     x = max(runs, key=np.size, default=np.empty((1, 0)))
     if x.shape[1] < recording.fs or not np.ptp(x, axis=1).all():
@@ -153,8 +158,8 @@ def _from_file(name: str, levels: Sequence[float], fs: float) -> Noise:
             "and with no flat channel."
         )
     x = centred(x) if recording.fs == fs else resample(centred(x), recording.fs, fs)
-    title = f"the noise recorded in {path.name}{assumed}"
-    return Noise(name, title, levels, fs, partial(_pieces, x / _band_rms(x, fs)), path)
+    title = f"the noise recorded in {path.name}"
+    return Noise(name, title, levels, fs, partial(_pieces, x / _band_rms(x, fs)), path, note)
 
 
 def _pieces(x: Floats, shape: tuple[int, int], fs: float, rng: np.random.Generator) -> Floats:

@@ -43,6 +43,7 @@ def arrays(rng, offset=0):
         ("fatigue-spectral", ["Dimitrov et al., 2006", "logistic regression"]),
         ("db2-hos", ["decimated db2", "All coefficients", "hard", "by Hussain's", "Hinich, 1982"]),
         ("db4-spectral", ["soft", "universal", "in each level", "Sharma and Veer, 2016"]),
+        ("level-robust", ["garrote form", "between 250 and 450 Hz"]),
         ("db45-fatigue", ["db45", "Hussain and Mamun, 2012"]),
         ("cwt-ann", ["208, 104, 52, 26 and 13 Hz", "perceptron"]),
         ("swt-corner", ["zero crossings", "Hudgins et al., 1993"]),

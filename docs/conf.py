@@ -13,12 +13,16 @@ project = "emgml"
 release = emgml.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
 default_role = "py:obj"
+myst_enable_extensions = ["attrs_block"]
 myst_heading_anchors = 3
 smartquotes = False  # It would turn the two hyphens of a flag into a dash.
 
 add_module_names = False
 autodoc_typehints = "none"
-autodoc_default_options = {"exclude-members": "set_fit_request"}  # scikit-learn adds this one.
+# scikit-learn adds these.
+autodoc_default_options = {
+    "exclude-members": ", ".join(f"set_{name}_request" for name in ("fit", "score", "transform"))
+}
 autodoc_inherit_docstrings = False
 autodoc_member_order = "bysource"
 autosummary_generate = False
@@ -32,22 +36,21 @@ html_theme = "furo"
 html_title = f"emgml {release}"
 html_show_copyright = False
 html_copy_source = False
+html_static_path = html_css_files = ["gallery.css"]
 
 # Each page of the API reference, with the subpackages whose public names it holds.
 API_PAGES = {
-    "Studies": ("study", "segments"),
+    "Studies": ("study", "segments", "drafting"),
     "Evaluation": ("evaluation",),
-    "Models and recipes": ("models",),
+    "Models and recipes": ("models", "prediction"),
     "Filters and denoising": ("preprocessing",),
-    "Features": ("features",),
+    "Features": ("features", "tables"),
     "Recordings": ("io", "analysis"),
     "Signal processing": ("dsp",),
     "Reports and figures": ("report",),
     "Simulation": ("simulation",),
     "Errors": ("errors",),
 }
-# Names that readers look for under another subpackage than their own.
-SHOWN_WITH = {"draft_manifest": "study", "ManifestDraft": "study", "feature_table": "features"}
 
 
 def write_api_pages(app: Sphinx) -> None:
@@ -55,7 +58,7 @@ def write_api_pages(app: Sphinx) -> None:
     titles = {package: title for title, packages in API_PAGES.items() for package in packages}
     names = defaultdict(list)
     for name in sorted(emgml.__all__, key=str.lower):
-        package = SHOWN_WITH.get(name) or getattr(emgml, name).__module__.split(".")[1]
+        package = getattr(emgml, name).__module__.split(".")[1]
         names[titles[package]].append(name)
     folder = Path(app.srcdir, "api")
     folder.mkdir(exist_ok=True)
@@ -79,6 +82,12 @@ def toctree(pages: list[str], *options: str) -> str:
     return "\n".join(["", "```{toctree}", *options, "", *pages, "```", ""])
 
 
+def gallery(links: re.Match[str]) -> str:
+    """Put each example's picture into its link."""
+    pictured = re.sub(r"\[(.*)\]\((.*)\.md\)", r"[![\1](\2.png)\1](\2.md)", links[0])
+    return "{.gallery}\n" + pictured
+
+
 def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
     """Make the navigation from plain lists of links, so that the pages need no Sphinx syntax."""
     if page == "index":
@@ -86,6 +95,7 @@ def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
             links = re.findall(r"^- \[(.*?)\]\((.*?)\.md\)", section, re.M)
             pages = [f"{title} <{path}>" for title, path in links]
             source[0] += toctree(pages, ":hidden:", f":caption: {section.splitlines()[0]}")
+        source[0] = re.sub(r"(^- \[.*\]\(examples/.*\n)+", gallery, source[0], flags=re.M)
     elif page == "api":
         source[0] += toctree([f"api/{slug(title)}" for title in API_PAGES], ":maxdepth: 2")
 

@@ -1,7 +1,11 @@
-"""Run the examples in docs/examples, and keep the picture that each one saves."""
+"""Run the examples in docs/examples, and keep the picture that each one saves.
+
+Give the names of some examples to run only those.
+"""
 
 import contextlib
 import re
+import sys
 import tempfile
 from pathlib import Path
 
@@ -13,7 +17,8 @@ EXAMPLES = Path(__file__).resolve().parents[1] / "docs" / "examples"
 
 def main() -> None:
     matplotlib.use("Agg")
-    for page in sorted(EXAMPLES.glob("*.md")):
+    pages = [EXAMPLES / f"{name}.md" for name in sys.argv[1:]] or sorted(EXAMPLES.glob("*.md"))
+    for page in pages:
         picture = page.with_suffix(".png")
         code = "".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):

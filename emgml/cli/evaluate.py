@@ -27,7 +27,7 @@ def evaluate(
     json: Json = False,
     **flags: Any,
 ) -> None:
-    """Score a recipe on people that it has not seen."""
+    """Score a recipe on people that it has not seen, or on each session by itself."""
     check_folder(out)
     result = run_on_study(emgml.evaluate, study, adapt=adapt, importance=out is not None, **flags)
     show_evaluation(result, out, json)

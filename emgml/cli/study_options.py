@@ -55,7 +55,11 @@ class StudyFlags:
     window: Window = None
     step: Step = None
     cv: Annotated[
-        str, typer.Option(metavar="subject|session|recording", help="What is held out.")
+        str,
+        typer.Option(
+            metavar="subject|session|recording|within",
+            help="What is held out. With within, each session trains its own model.",
+        ),
     ] = "subject"
     calibrate: Annotated[
         bool, typer.Option("--calibration/--no-calibration", help="Use the reference rows.")
@@ -102,7 +106,7 @@ def say_notes(notes: list[str]) -> None:
 
 def print_scores(score: dict[str, Any], prefix: str = "") -> None:
     """Print the figures of `Evaluation.to_dict`, and what they come to in words."""
-    from emgml.evaluation.result import Headline, headlines
+    from emgml.evaluation.result import Headline, headlines, held_out
 
     (title, headline), *others = headlines(score).items()
     lines = {f"{prefix}{title}".capitalize(): headline, **dict(others)}
@@ -130,8 +134,8 @@ def print_scores(score: dict[str, Any], prefix: str = "") -> None:
             )
     calibration = "calibrated to references" if score["calibrated"] else "not calibrated"
     typer.echo(
-        f"{score['n_windows']} windows of {counted(len(score['subjects']), 'subject')}; whole "
-        f"{score['cv']}s held out; {calibration}."
+        f"{score['n_windows']} windows of {counted(len(score['subjects']), 'subject')}; "
+        f"{held_out(score['cv'])} held out; {calibration}."
     )
 
 
@@ -144,6 +148,7 @@ def print_evaluation(result: "Evaluation", prefix: str = "") -> None:
     columns = {
         main.title: result.subjects,
         "without adapting": result.unadapted_subjects,
+        "model of the others": result.across_subjects,
         "RMS only": result.baseline_subjects,
     }
     shown = {title: scores for title, scores in columns.items() if scores}

@@ -4,7 +4,8 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 
-from emgml.errors import EmgmlError, warn
+from emgml.errors import EmgmlError, listing, warn
+from emgml.evaluation.across import add_across
 from emgml.evaluation.cautions import warn_of_study
 from emgml.evaluation.fitting import Fit, Protocol, fit_folds, joined
 from emgml.evaluation.importance import feature_importance
@@ -12,6 +13,7 @@ from emgml.evaluation.options import StudyOptions
 from emgml.evaluation.prepare import PreparedStudy, prepare
 from emgml.evaluation.result import Evaluation
 from emgml.evaluation.scoring import add_unadapted, amplitude_control, score
+from emgml.evaluation.splits import WITHIN, session_names
 from emgml.files import PathLike
 from emgml.models.recipe import Recipe, with_defaults
 from emgml.options import whole_number, with_options
@@ -71,6 +73,7 @@ def evaluate(
     adapt = whole_number("adapt", adapt, minimum=0)
     prepared = prepare(study, recipe, settings)
     result, protocol, fits = _cross_validate(prepared, settings, adapt)
+    add_across(result, study, prepared, protocol, settings)
     if importance:
         result.importance = feature_importance(prepared, protocol, fits, settings.seed)
     return result
@@ -85,8 +88,22 @@ def _cross_validate(
     result = score(prepared, protocol, joined(fits, protocol, adapted=True), notes, options)
     result.amplitude_control = amplitude_control([(prepared, fits)], protocol)
     if adapt:
-        add_unadapted(result, protocol, joined(fits, protocol), adapt)
+        add_unadapted(result, prepared.study, protocol, fits, adapt)
     return result, protocol, fits
+
+
+def _require_one_session(study: Study) -> None:
+    if len(names := session_names(study.metadata)) > 1:
+        how = (
+            "copy the manifest, keep only the rows of that subject and session, and give the copy "
+            "as the study. `emgml manifest` drafts one for a folder that has none"
+            if study.origin.recordings
+            else "give Study.from_arrays the windows of that subject and session alone"
+        )
+        raise EmgmlError(
+            f"--cv within trains a model of one session, and {study.origin.name} has "
+            f"{len(names)}: {listing(names, 5)}. To choose one, {how}."
+        )
 
 
 @with_options(StudyOptions)
@@ -94,6 +111,8 @@ def train(
     study: Study | PathLike, recipe: str | PathLike | Recipe | None = None, **options: Any
 ) -> Model:
     """Cross-validate a recipe as `evaluate` does; then fit it to the whole study.
+
+    With `cv="within"` the study must be one session, whose own model needs no reference.
 
     Parameters
     ----------
@@ -129,17 +148,20 @@ def train(
         )
     settings = StudyOptions(**options)
     prepared = prepare(study, recipe, settings)
+    if settings.cv == WITHIN:
+        _require_one_session(prepared.study)
     result, protocol, fits = _cross_validate(prepared, settings)
     (stage, steps, _), task, origin = prepared.own, protocol.task, result.origin
     steps = [*stage.done, *stage.fit(steps, protocol.y, protocol.groups, adaptable=True)]
-    task = task.knowing_errors(protocol.truth, joined(fits, protocol))
+    scored = protocol.folds.scored
+    task = task.knowing_errors(protocol.truth[scored], joined(fits, protocol)[scored])
     gate = RestGate.learn(
         prepared.efforts, task.kinds(protocol.truth), knows_rest=bool(origin.rest)
     )
     called_rest = int(is_rest(prepared.efforts, gate.floor).sum())
-    if called_rest > _MUCH_REST * result.n_windows:
+    if called_rest > _MUCH_REST * len(scored):
         result.notes.append(
-            f"predict would call {called_rest} of the {result.n_windows} labelled windows rest, "
+            f"predict would call {called_rest} of the {len(scored)} labelled windows rest, "
             "which the score does not count. Check them for rest, or predict with --no-rest."
         )
         warn(result.notes[-1])

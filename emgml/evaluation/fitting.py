@@ -14,6 +14,7 @@ from emgml.evaluation.prepare import PreparedStudy, RemainingSteps
 from emgml.evaluation.splits import Folds, Split, make_folds
 from emgml.models.offsets import codes
 from emgml.models.steps import Groups, predict, transform
+from emgml.study.study import Study
 from emgml.tasks.task import Task
 
 
@@ -34,15 +35,19 @@ class Protocol:
     ) -> "Protocol":
         """Divide a study into `at_least` folds, with `adapt` segments of each class given."""
         study, task, table = prepared.study, prepared.task, prepared.study.metadata
-        folds = make_folds(study, cv, at_least=at_least, adapt=adapt)
+        folds = make_folds(study, task, cv, at_least=at_least, adapt=adapt)
         subjects = np.unique(study.groups, return_inverse=True)[1]
         groups = Groups(folds.of_window, codes(subjects, table["session"]), codes(table["stretch"]))
         return cls(task, study.y, task.encode(study.y), subjects, folds, groups)
 
     def scores(self, predicted: np.ndarray, rows: Any = True) -> Floats:
         """Return each subject's score on the flagged `rows`, from a prediction of every window."""
-        rows = rows & ~self.folds.given
+        rows = rows & self.folds.scored
         return self.task.scores(self.truth[rows], predicted[rows], self.subjects[rows])
+
+    def names(self, study: Study) -> list[str]:
+        """Return the subjects that are scored, in the order of `scores`."""
+        return np.unique(study.groups[self.folds.scored]).tolist()
 
 
 class Fit(NamedTuple):
@@ -113,9 +118,10 @@ def inner_scores(method: RemainingSteps, protocol: Protocol) -> Floats:
     done: dict[frozenset[int], Fit] = {}
     scores = np.empty(folds.count)
     for outer in range(folds.count):
-        keys = [frozenset([outer, *inner]) for inner in folds.inner(outer)]
+        keys = folds.inner(outer)
         for key in set(keys) - set(done):
             done[key] = fit_split((method, protocol), sorted(key))._replace(steps=())
         predicted = joined([done[key] for key in keys], protocol)
-        scores[outer] = protocol.scores(predicted, folds.of_window != outer).mean()
+        rows = np.isin(folds.of_window, list(frozenset().union(*keys) - {outer}))
+        scores[outer] = protocol.scores(predicted, rows).mean()
     return scores

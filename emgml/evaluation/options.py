@@ -20,8 +20,10 @@ class StudyOptions:
         number. By default "level", or "force" if there is a `target`.
     window, step : float, optional
         Seconds. The step defaults to the window.
-    cv : {"subject", "session", "recording"}
-        What is held out whole: each subject in turn, or the others in up to ten folds.
+    cv : {"subject", "session", "recording", "within"}
+        What is held out whole: each subject in turn, or sessions or recordings in up to ten folds.
+        With "within", each session trains its own model and holds out one repetition at a time.
+        A recipe then uses no reference, and the default for level and force is "personal".
     calibrate : bool
         Use the reference rows, if the study has any.
     target, causal, active, rest, fs, channels

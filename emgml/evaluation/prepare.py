@@ -12,6 +12,7 @@ from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
 from emgml.evaluation.baseline import baseline_steps
 from emgml.evaluation.options import StudyOptions
+from emgml.evaluation.splits import WITHIN
 from emgml.files import PathLike
 from emgml.models.calibration import uses_reference
 from emgml.models.recipe import Recipe, calibrates, load_recipe, windowing_of, with_windowing
@@ -94,6 +95,10 @@ def prepare(
     study = for_task(study, task) if isinstance(study, Study) else study
     warnings: list[str] = []
     if not isinstance(given, BaseEstimator):
+        if options.cv == WITHIN:
+            # Waveform length alone cannot tell fatigue from effort.
+            default = default if task == "fatigue" else load_recipe("personal")
+            options = replace(options, calibrate=False)
         source, given, warnings = _with_recipe(study, task, given or default, seconds, options)
     elif uses_reference(given) and not options.calibrate:
         raise EmgmlError(
@@ -102,7 +107,9 @@ def prepare(
         )
     else:
         source = _source(study, Windowing(seconds), uses_reference(given), options)
-    method = Method.of(given, source.origin.montage.fs, options.seed)
+    method = Method.of(
+        given, source.origin.montage.fs, options.seed, source.origin.montage.channels
+    )
     prepared = extract_features(source, task, method, options, features=features)
     return replace(prepared, warnings=warnings)
 

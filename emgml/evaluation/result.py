@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from emgml.errors import counted
+from emgml.evaluation.splits import WITHIN
 from emgml.files import plain
 from emgml.models.recipe import Recipe
 from emgml.study.study import Origin
@@ -36,7 +37,7 @@ class Evaluation:
         The headline of RMS alone (LDA, or for force a line), with the same filters, folds,
         calibration and given segments.
     verdict : str
-        In words: whether the headline is clearly better than those two.
+        In words: how the headline stands to those two, and how strong the evidence is.
     subjects, baseline_subjects : dict of str to float
         Each subject's headline, and each one's baseline.
     vote_accuracy : float
@@ -58,6 +59,9 @@ class Evaluation:
     adapt, unadapted, unadapted_subjects
         How many segments of each class were given; and the headline on the same windows without
         adapting, in all and for each subject.
+    across, across_subjects, across_recipe
+        With `cv="within"` and several subjects: the headline of the task's default recipe on the
+        same windows, trained on the other people, in all and for each subject; and that recipe.
     n_given : int
         How many windows were given for adapting, and not scored.
     chosen_here : bool
@@ -120,6 +124,9 @@ class Evaluation:
     adapt: int = 0
     unadapted: float | None = None
     unadapted_subjects: dict[str, float] | None = None
+    across: float | None = None
+    across_subjects: dict[str, float] | None = None
+    across_recipe: Recipe | None = None
     n_given: int = 0
     chosen_here: bool = False
 
@@ -133,6 +140,7 @@ class Evaluation:
         names = _OF_CLASSES if self.classes else _OF_NUMBERS
         names += " interval baseline verdict subjects baseline_subjects n_windows"
         names += " adapt unadapted unadapted_subjects" * bool(self.adapt)
+        names += " across across_subjects" * (self.cv == WITHIN)
         names += " amplitude_control" * bool(self.amplitude_control)
         summary = {
             name: getattr(self, name) for name in f"{names} cv calibrated seed notes".split()
@@ -153,7 +161,7 @@ class Evaluation:
         scores = "; ".join(f"{name} {text}" for name, text in headlines(self.to_dict()).items())
         return (
             f"{scores}. {self.n_windows} windows of {counted(len(self.subjects), 'subject')}, "
-            f"holding out whole {self.cv}s. {self.verdict}"
+            f"holding out {held_out(self.cv)}. {self.verdict}"
         )
 
 
@@ -192,6 +200,11 @@ class Headline:
         return f"{self.text(number)} {self.unit}".strip().replace(" %", "%")
 
 
+def held_out(cv: str) -> str:
+    """Say what a protocol holds out."""
+    return "repetitions within each session" if cv == WITHIN else f"whole {cv}s"
+
+
 def error_text(typical: float) -> Callable[[float], str]:
     """Return a format that gives a typical error three digits, and the others its decimals."""
     decimals = int(np.clip(2 - np.floor(np.log10(typical or 1)), 0, 12))
@@ -204,6 +217,7 @@ def headlines(score: Mapping[str, Any]) -> dict[str, str]:
     span = f" (95% interval {main.text(ends[0])} to {main.text(ends[1])})" if ends else ""
     others = {
         "Without adapting": score.get("unadapted"),
+        "Model of the other people": score.get("across"),
         main.constant_title.capitalize(): main.constant,
         "RMS-only baseline": score["baseline"],
     }

@@ -6,16 +6,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from emgml.dsp.types import Floats
-from emgml.errors import counted, warn
+from emgml.errors import counted, listing, warn
 from emgml.evaluation.cautions import was_chosen_here
 from emgml.evaluation.fitting import Fit, Protocol, fit_folds, joined
 from emgml.evaluation.options import StudyOptions
 from emgml.evaluation.prepare import PreparedStudy
-from emgml.evaluation.result import Evaluation
+from emgml.evaluation.result import Evaluation, Headline
+from emgml.evaluation.splits import about_unscored, constant_sessions, session_names
+from emgml.evaluation.verdict import Rival, Verdict
 from emgml.models.steps import predict
-from emgml.tasks.statistics import interval, is_clearly_above
-from emgml.tasks.task import Task
+from emgml.study.study import Study
+from emgml.tasks.statistics import HeldOut, interval
+
+_OWN_SESSIONS = (
+    "Each session trained its own model, so the score holds for these sessions only. It says "
+    "nothing about new people, or about electrodes that are put on again."
+)
 
 
 def score(
@@ -27,35 +33,31 @@ def score(
 ) -> Evaluation:
     """Score a prediction of every window, beside the best constant answer and the baseline."""
     study, method, task, folds = prepared.study, prepared.method, protocol.task, protocol.folds
-    rows = ~folds.given
+    rows = folds.scored
     truth, subjects, table = protocol.truth[rows], protocol.subjects[rows], study.metadata[rows]
-    scores = protocol.scores(predicted)
-    constant = task.constant_scores(truth, subjects)
-    baseline = protocol.scores(
-        joined(fit_folds(prepared.baseline, protocol), protocol, adapted=True)
-    )
-    if folds.protocol != "subject":
-        notes = [
-            *notes,
-            f"Whole {folds.protocol}s were held out, so training may have seen each subject. This "
-            "score says nothing about new people.",
-        ]
-    names = np.unique(study.groups).tolist()
+    scores, names = protocol.scores(predicted), protocol.names(study)
+    least_error = task.sampling_error(truth, subjects, predicted[rows])
+    constant = task.constant_scores(truth, subjects, folds.pools[rows])
+    by_rms = joined(fit_folds(prepared.baseline, protocol), protocol, adapted=True)
+    baseline = rival_of(protocol, predicted, by_rms)
+    notes = [*notes, *_about_folds(prepared, protocol)]
     recipe_file = [method.recipe.path] if method.recipe and method.recipe.path else []
-    own = task.details(truth, predicted[rows], subjects, table["stretch"].to_numpy())
+    held = HeldOut(subjects, table["stretch"].to_numpy(), folds.pools[rows], folds.of_window[rows])
+    own, about_details = task.details(truth, predicted[rows], held, is_within=folds.is_within)
     own |= {task.metric: float(scores.mean()), task.constant_name: float(constant.mean())}
+    verdict = Verdict(task, Headline.of(own), names, scores)
     return Evaluation(
         **own,
-        interval=interval(scores, task.bounds),
-        baseline=float(baseline.mean()),
+        interval=interval(scores, task.bounds, least_error),
+        baseline=float(baseline.scores.mean()),
         subjects=dict(zip(names, scores.tolist(), strict=True)),
-        baseline_subjects=dict(zip(names, baseline.tolist(), strict=True)),
-        verdict=verdict(task, scores, constant, baseline),
+        baseline_subjects=dict(zip(names, baseline.scores.tolist(), strict=True)),
+        verdict=verdict.on_the_method(Rival(constant, least_error), baseline),
         predictions=table.assign(
             fold=folds.of_window[rows], **task.table(study.y[rows], predicted[rows])
         ).reset_index(drop=True),
         quality=study.quality,
-        notes=notes,
+        notes=notes + about_details,
         recipe=method.recipe,
         estimator=method.estimator,
         cv=folds.protocol,
@@ -67,47 +69,62 @@ def score(
     )
 
 
-def verdict(task: Task, scores: Floats, constant: Floats, baseline: Floats) -> str:
-    """Say in words whether the subjects' scores are clearly better than the two beside them."""
-    noun, better, worse, chance = task.words
-    rms = "the baseline of RMS alone"
-    if len(scores) < 2:
-        return f"With one subject, the {noun} cannot be tested against {chance} or {rms}."
-    scores, constant, baseline = (task.sign * values for values in (scores, constant, baseline))
-    if not is_clearly_above(scores, constant):
-        return (
-            f"The {noun} is not clearly {better} {chance}: this study does not show that the "
-            "method works on new data."
-        )
-    start = f"The {noun} is clearly {better} {chance}"
-    if is_clearly_above(scores, baseline):
-        return f"{start}, and {better} {rms}."
-    if is_clearly_above(baseline, scores):
-        return f"{start}, but clearly {worse} {rms}."
-    return f"{start}, but not clearly {better} {rms}."
+def _about_folds(prepared: PreparedStudy, protocol: Protocol) -> list[str]:
+    """Say whom the score holds for, and warn of what it leaves out."""
+    study, folds = prepared.study, protocol.folds
+    if folds.protocol == "subject":
+        return []
+    if not folds.is_within:
+        return [
+            f"Whole {folds.protocol}s were held out, so training may have seen each subject. This "
+            "score says nothing about new people."
+        ]
+    cautions = about_unscored(study, protocol.task, folds)
+    for text in cautions:
+        warn(text)
+    return [_OWN_SESSIONS, *cautions]
+
+
+def rival_of(protocol: Protocol, predicted: np.ndarray, other: np.ndarray) -> Rival:
+    """Score an `other` prediction of every window, to compare `predicted` with."""
+    rows = protocol.folds.scored
+    least_error = protocol.task.sampling_error(
+        protocol.truth[rows], protocol.subjects[rows], predicted[rows], other[rows]
+    )
+    return Rival(protocol.scores(other), least_error)
+
+
+def verdict_of(result: Evaluation, protocol: Protocol) -> Verdict:
+    """Return what words the comparisons of a result."""
+    names, scores = zip(*result.subjects.items(), strict=True)
+    return Verdict(protocol.task, Headline.of(result), names, np.array(scores))
 
 
 def add_unadapted(
-    result: Evaluation, protocol: Protocol, predicted: np.ndarray, count: int
+    result: Evaluation, study: Study, protocol: Protocol, fits: Sequence[Fit], count: int
 ) -> None:
     """Put the score without adapting, on the same windows, beside an adapted one."""
-    scores, sign = protocol.scores(predicted), protocol.task.sign
-    result.adapt, result.unadapted = count, float(scores.mean())
-    result.unadapted_subjects = dict(zip(result.subjects, scores.tolist(), strict=True))
-    adapted, before = sign * np.array(list(result.subjects.values())), sign * scores
-    if not result.n_given:
-        result.notes.append(
-            f"No class has more than {counted(count, 'segment')} in any session, so none could be "
-            "given and nothing was adapted. Record more contractions of each class."
+    rival = rival_of(protocol, joined(fits, protocol, adapted=True), joined(fits, protocol))
+    result.adapt, result.unadapted = count, float(rival.scores.mean())
+    result.unadapted_subjects = dict(zip(result.subjects, rival.scores.tolist(), strict=True))
+    constant, cautions = constant_sessions(study), []
+    if constant.any():
+        cautions.append(
+            "A session with only one class or value is not adapted, since a given segment would "
+            f"give its answer away: {listing(session_names(study.metadata[constant]), 5)}. If the "
+            "electrodes stayed on, give those rows one session."
         )
-        warn(result.notes[-1])
-    elif is_clearly_above(adapted, before):
-        result.verdict += " Adapting clearly helps."
-    else:
-        harms = is_clearly_above(before, adapted)
-        result.verdict += (
-            " Adapting clearly harms." if harms else " Adapting does not clearly help."
+    if result.n_given:
+        result.verdict += f" {verdict_of(result, protocol).on_adapting(rival)}"
+    elif not constant.all():
+        cautions.append(
+            f"No class has more than {counted(count, 'segment')} in any {'other ' * bool(cautions)}"
+            "session, so none could be given and nothing was adapted. Record more contractions of "
+            "each class."
         )
+    for text in cautions:
+        warn(text)
+    result.notes += cautions
 
 
 def amplitude_control(
@@ -121,7 +138,7 @@ def amplitude_control(
     if task.fresh is None or not fitted or not fitted[0][0].resized:
         return None
     fresh = task.encode([task.fresh])[0]
-    rows = (protocol.truth == fresh) & ~protocol.folds.given
+    rows = (protocol.truth == fresh) & protocol.folds.scored
     called = {name: np.zeros(len(rows)) for name in ("half", "same", "twice")}
     for prepared, fits in fitted:
         for fit in fits:

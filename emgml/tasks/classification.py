@@ -12,8 +12,10 @@ from sklearn.metrics import confusion_matrix
 from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import EmgmlError
 from emgml.study.labels import order_labels
+from emgml.tasks.statistics import HeldOut, sampling_error
 
 REST, UNCERTAIN = "rest", "uncertain"
+_MUCH_LOST = 0.1
 _TIRED = re.compile("fatig|tired|exhaust", re.IGNORECASE)
 _FRESH = re.compile(
     r"fresh|(no|non|not|un|pre)[\W_]*(fatig|tired)|(pre|before|start|early|first)\b", re.IGNORECASE
@@ -37,6 +39,8 @@ class Classification:
     baseline: ClassVar[str] = "lda"
     # For sentences: the score, and how it stands to the constant answer and to the baseline.
     words: ClassVar[tuple[str, ...]] = ("score", "above", "below", "chance")
+    # What a session needs in order to have some number of repetitions.
+    repeated: ClassVar[str] = "at least {} segments of each of two classes"
 
     def encode(self, labels: Any) -> Indices:
         """Return the number of each label's class."""
@@ -58,18 +62,47 @@ class Classification:
         """Return each subject's balanced accuracy."""
         return class_means(predicted == truth, truth, subjects)
 
-    def constant_scores(self, truth: Indices, subjects: Indices) -> Floats:
+    def sampling_error(
+        self, truth: Indices, subjects: Indices, predicted: Indices, other: Indices | None = None
+    ) -> float:
+        """Return the standard error that the windows alone give the score, less any `other`'s."""
+        right = (predicted == truth).astype(float) - (0 if other is None else other == truth)
+        return sampling_error(right, subjects, truth, step=1)
+
+    def is_much_worse(self, scores: Floats, others: Floats) -> Flags:
+        """Flag the scores that are ten points or more below the others."""
+        return (others - scores).round(12) >= _MUCH_LOST
+
+    def constant_scores(self, truth: Indices, subjects: Indices, pools: Indices) -> Floats:
         """Return each subject's score for the one answer that is best over all subjects.
 
-        That is 1 / n_classes, or more if some people lack a class.
+        That is 1 / n_classes, or more if some people lack a class. If each pool of windows has
+        its own models, it is at least that of a guess among the pool's classes.
         """
         each = [class_means(truth == answer, truth, subjects) for answer in np.unique(truth)]
-        return max(each, key=np.mean)
+        guess = 1 / pd.Series(truth).groupby(pools).transform("nunique").to_numpy()
+        return max([*each, class_means(guess, truth, subjects)], key=lambda s: s.mean().round(12))
+
+    def with_segments(self, table: pd.DataFrame, y: np.ndarray) -> pd.DataFrame:
+        """Return the metadata of arrays as it is: each run of a label is a segment."""
+        return table
+
+    def repetitions(self, segments: pd.DataFrame, at_least: int) -> Indices:
+        """Number the segments of each class in one session; -1 for those that cannot be held out.
+
+        With `at_least` less one of its segments held out, a class must keep two windows to learn
+        from. One class alone is not held out: always answering it would score perfectly.
+        """
+        alike = segments.groupby("label")["windows"]
+        left = alike.transform(lambda sizes: np.sort(sizes)[: 1 - at_least].sum())
+        is_held = (left >= 2).to_numpy()
+        return np.where(is_held & (segments["label"][is_held].nunique() > 1), alike.cumcount(), -1)
 
     def details(
-        self, truth: Indices, predicted: Indices, subjects: Indices, segments: np.ndarray
-    ) -> dict[str, Any]:
-        """Return the fields of `Evaluation` that only this task has."""
+        self, truth: Indices, predicted: Indices, held: HeldOut, *, is_within: bool
+    ) -> tuple[dict[str, Any], list[str]]:
+        """Return the fields of `Evaluation` that only this task has, and any notes on them."""
+        subjects, segments = held.subjects, held.segments
         counts = confusion_matrix(truth, predicted, labels=range(len(self.classes)))
         axes = [pd.Index(self.classes, name=name) for name in ("true", "predicted")]
         distance = class_means(np.abs(predicted - truth), truth, subjects)
@@ -79,7 +112,7 @@ class Classification:
             "level_error": float(distance.mean()) if has_levels else None,
             "classes": self.classes,
             "confusion": pd.DataFrame(counts, *axes),
-        }
+        }, []
 
     def knowing_errors(self, truth: Indices, predicted: Indices) -> Self:
         """Return the task as it is: probabilities need nothing from held-out predictions."""

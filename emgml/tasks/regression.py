@@ -4,15 +4,19 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 
 from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import EmgmlError
 from emgml.study.study import Target
+from emgml.tasks.statistics import HeldOut, sampling_error
 
 COVERAGE = 0.9
 _N_KINDS = 4
 _MOST_BANDS = 3
 _BAND_WINDOWS = 60
+_MUCH_WORSE = 1.25
+_TRACE_PARTS = 5
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,8 @@ class Regression:
     baseline: ClassVar[str] = "line"
     # For sentences: the score, and how it stands to the constant answer and to the baseline.
     words: ClassVar[tuple[str, ...]] = ("error", "below", "above", "that of a constant answer")
+    # What a session needs in order to have some number of repetitions.
+    repeated: ClassVar[str] = "at least {} segments"
 
     def encode(self, values: Any) -> Floats:
         """Return predicted or true values as an array of finite numbers."""
@@ -58,25 +64,66 @@ class Regression:
         """Return each subject's mean absolute error."""
         return _subject_means(np.abs(predicted - truth), subjects)
 
-    def constant_scores(self, truth: Floats, subjects: Indices) -> Floats:
-        """Return each subject's error for the one value that is best over all subjects."""
-        weights = 1 / np.bincount(subjects)[subjects]
-        best = np.quantile(truth, 0.5, weights=weights, method="inverted_cdf")
-        return self.scores(truth, np.full_like(truth, best), subjects)
+    def sampling_error(
+        self, truth: Floats, subjects: Indices, predicted: Floats, other: Floats | None = None
+    ) -> float:
+        """Return the standard error that the windows alone give the score, less any `other`'s."""
+        errors = np.abs(predicted - truth) - (0 if other is None else np.abs(other - truth))
+        return sampling_error(errors, subjects, np.zeros_like(subjects))
+
+    def is_much_worse(self, scores: Floats, others: Floats) -> Flags:
+        """Flag the errors that are over a quarter greater than the others."""
+        return scores > _MUCH_WORSE * others
+
+    def constant_scores(self, truth: Floats, subjects: Indices, pools: Indices) -> Floats:
+        """Return each subject's error for the one value that is best in each pool of windows."""
+        weights, best = 1 / np.bincount(subjects)[subjects], np.empty_like(truth)
+        for own in (pools == pool for pool in np.unique(pools)):
+            best[own] = np.quantile(truth[own], 0.5, weights=weights[own], method="inverted_cdf")
+        return self.scores(truth, best, subjects)
+
+    def with_segments(self, table: pd.DataFrame, y: Floats) -> pd.DataFrame:
+        """Return the metadata of arrays, with the segments that their values show.
+
+        A run of one value is a segment. A value that changes in most windows is a trace, which
+        is cut into about equal parts, where it changes most.
+        """
+        segments, labels = np.zeros(len(y), np.intp), y.astype(str)
+        for rows in table.groupby(["subject", "session"]).indices.values():
+            changes = np.abs(np.diff(y[rows], prepend=y[rows[0]]))
+            cuts = np.flatnonzero(changes)
+            if len(cuts) > len(rows) / 2:
+                tenths = np.array_split(np.arange(len(rows)), 2 * _TRACE_PARTS)
+                around = map(np.concatenate, zip(tenths[1:-1:2], tenths[2::2], strict=True))
+                cuts = np.array([near[changes[near].argmax()] for near in around if len(near)])
+                labels[rows] = ""
+            segments[rows] = segments.max() + 1 + np.searchsorted(cuts, range(len(rows)), "right")
+        return table.assign(stretch=segments, label=labels)
+
+    def repetitions(self, segments: pd.DataFrame, at_least: int) -> Indices:
+        """Number the segments of each label in one session; all -1 if under `at_least` numbers.
+
+        A segment whose label occurs only once is a repetition by itself.
+        """
+        alike = segments.groupby("label")["windows"]
+        numbers, is_alone = alike.cumcount().to_numpy(), (alike.transform("size") == 1).to_numpy()
+        numbers = np.where(is_alone, numbers.max() + is_alone.cumsum(), numbers)
+        return numbers if len(set(numbers)) >= at_least else np.full_like(numbers, -1)
 
     def details(
-        self, truth: Floats, predicted: Floats, subjects: Indices, segments: np.ndarray
-    ) -> dict[str, Any]:
-        """Return the fields of `Evaluation` that only this task has."""
+        self, truth: Floats, predicted: Floats, held: HeldOut, *, is_within: bool
+    ) -> tuple[dict[str, Any], list[str]]:
+        """Return the fields of `Evaluation` that only this task has, and any notes on them."""
+        subjects = held.subjects
         squares = _subject_means((predicted - truth) ** 2, subjects)
         variance = _subject_means((truth - _subject_means(truth, subjects).mean()) ** 2, subjects)
         return {
             "rmse": float(np.sqrt(squares).mean()),
             "r2": float(1 - squares.mean() / variance.mean()),
-            "coverage": self._coverage(truth, predicted, subjects),
+            "coverage": None if is_within else self._coverage(truth, predicted, subjects),
             "target": self.target.name,
             "unit": self.target.unit,
-        }
+        }, []
 
     def _coverage(self, truth: Floats, predicted: Floats, subjects: Indices) -> float | None:
         """Return how often the intervals from the other people's errors hold a person's values."""

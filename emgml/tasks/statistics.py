@@ -1,27 +1,60 @@
 """Statistics over subjects, which are the independent units of a study."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import stats
 
-from emgml.dsp.types import Floats
+from emgml.dsp.types import Floats, Indices
 from emgml.errors import ignored_warnings
 
 ALPHA = 0.05
 
 
-def interval(scores: Floats, bounds: tuple[float, float]) -> tuple[float, float] | None:
-    """Return Student's 95% interval of the mean, within `bounds`; None for one subject."""
+class HeldOut(NamedTuple):
+    """The subject, segment, pool and fold of each scored window. A pool shares its models."""
+
+    subjects: Indices
+    segments: Indices
+    pools: Indices
+    folds: Indices
+
+
+def interval(
+    scores: Floats, bounds: tuple[float, float], least_error: float = 0.0
+) -> tuple[float, float] | None:
+    """Return Student's 95% interval of the mean, within `bounds`; None for one subject.
+
+    A few subjects can agree by luck, so it is at least as wide as the normal interval of the
+    standard error `least_error`.
+    """
     if len(scores) < 2:
         return None
-    ends = stats.t.interval(1 - ALPHA, len(scores) - 1, scores.mean(), stats.sem(scores) or 1e-300)
-    low, high = np.clip(ends, *bounds).tolist()
+    student, normal = stats.t.isf(ALPHA / 2, len(scores) - 1), stats.norm.isf(ALPHA / 2)
+    half = max(student * stats.sem(scores), normal * least_error)
+    low, high = np.clip([scores.mean() - half, scores.mean() + half], *bounds).tolist()
     return low, high
 
 
-def is_clearly_above(scores: Floats, others: Floats) -> bool:
+def is_clearly_above(scores: Floats, others: Floats, least_error: float = 0.0) -> bool:
     """Whether the 95% interval of the subjects' differences lies above zero."""
-    ends = interval(scores - others, (-np.inf, np.inf))
+    ends = interval(scores - others, (-np.inf, np.inf), least_error)
     return ends is not None and ends[0] > 1e-12
+
+
+def sampling_error(values: Floats, subjects: Indices, classes: Indices, step: float = 0.0) -> float:
+    """Return the standard error of a score if all subjects were alike, and windows independent.
+
+    The score is the mean of `values` within each class of a subject, then over the classes, then
+    over the subjects. The error is at least that of a change of `step` in one window of each.
+    """
+    subjects = np.unique(subjects, return_inverse=True)[1]
+    _, first, cells, counts = np.unique(subjects * (classes.max() + 1) + classes, True, True, True)
+    weights = 1 / (counts[cells] * np.bincount(subjects[first])[subjects])
+    residuals = values - (np.bincount(cells, values) / counts)[cells]
+    variances = np.bincount(subjects, (weights * residuals) ** 2)
+    least = (step / np.bincount(subjects)) ** 2
+    return float(np.sqrt(np.maximum(variances, least).sum()) / len(variances))
 
 
 def pvalues_against_best(scores: Floats, best: int) -> tuple[Floats, Floats]:

@@ -100,11 +100,12 @@ def test_chance_is_the_best_constant_answer(tmp_path, rng):
             write(tmp_path, recordings), make_pipeline(TimeFeatures(), DummyClassifier())
         )
     assert found.chance == pytest.approx((2 * 0.5 + 3) / 5) == found.balanced_accuracy
-    assert "not clearly above chance" in found.verdict
+    assert "equal to chance (0.800): this study does not show" in found.verdict
 
 
 def test_the_verdict_compares_with_the_baseline(model):
-    assert "above chance, but not clearly above the baseline" in model.score["verdict"]
+    assert "clearly above chance (1.000 against 0.333)" in model.score["verdict"]
+    assert "equal to the baseline" in model.score["verdict"]
 
 
 def own_notch(X):

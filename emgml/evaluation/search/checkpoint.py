@@ -28,6 +28,7 @@ class Checkpoint:
         values, protocol = job.stage.values, job.protocol
         arrays = [*vars(values).values()] if hasattr(values, "references") else [values]
         arrays += [protocol.y, protocol.subjects, protocol.folds.of_window]
+        arrays += [protocol.folds.pools] * protocol.folds.is_within
         versions = [import_module(name).__version__ for name in KNOWN_PACKAGES]
         self.data_key = joblib.hash([list(map(joblib.hash, arrays)), job.nested, repr(versions)])
         self.paths = {

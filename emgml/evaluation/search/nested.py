@@ -11,6 +11,7 @@ import pandas as pd
 
 from emgml.dsp.types import Indices
 from emgml.errors import EmgmlError, recorded_warnings, warn, warnings_once
+from emgml.evaluation.across import add_across
 from emgml.evaluation.cautions import study_marks, warn_of_study
 from emgml.evaluation.fitting import Protocol, fit_folds, fit_split
 from emgml.evaluation.importance import feature_importance
@@ -218,6 +219,7 @@ def search(
             control = _control(again, candidates, chosen, protocol)
         evaluation = score(as_won, protocol, predicted, notes, settings)
         evaluation.recipe, evaluation.amplitude_control = prepared.method.recipe, control
+        add_across(evaluation, study, prepared, protocol, replace(settings, scheduler=None))
         if fits:
             evaluation.importance = feature_importance(as_won, protocol, fits, settings.seed)
         if isinstance(grid, str | Path):
@@ -232,7 +234,7 @@ def search(
         nested=evaluation,
         ranking=ranking.reset_index(drop=True),
         subject_scores=pd.DataFrame(
-            scores[ranking.index], ranking["candidate"], np.unique(loaded.groups)
+            scores[ranking.index], ranking["candidate"], protocol.names(loaded)
         ),
         failures=failures,
         best_params=winner.settings,

@@ -168,9 +168,12 @@ def test_different_functions_are_different_candidates(loaded):
 
 @pytest.mark.parametrize("count", [3, 10, 23])
 def test_inner_folds_cover_the_training_part_and_nothing_else(count):
-    folds = Folds("subject", np.arange(count), np.zeros(count, bool))
+    folds = Folds(
+        "subject", np.arange(count), np.zeros(count, bool), np.zeros(count), np.ones(count, bool)
+    )
     for outer in range(count):
-        held = sorted(fold for split in folds.inner(outer) for fold in split)
+        held = sorted(fold for split in folds.inner(outer) for fold in split - {outer})
+        assert all(outer in split for split in folds.inner(outer))
         assert held == [fold for fold in range(count) if fold != outer]
 
 

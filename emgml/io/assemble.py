@@ -10,7 +10,7 @@ from emgml.errors import EmgmlError, counted, listing
 from emgml.io.limits import MAX_RATE, MAX_RATE_RATIO, USUAL_RATES, check_columns, check_unpacked
 from emgml.io.other_signals import Signals, as_signal
 from emgml.io.recording import Event, Recording, Signal
-from emgml.io.source import Column, Role, Source
+from emgml.io.source import Column, Role, Source, option
 from emgml.io.timing import Timing, length_without_padding, timings
 
 _SAME_RATE = 1e-4
@@ -34,7 +34,7 @@ def _resample(values: np.ndarray, ratio: float, length: int) -> Floats:
 
 
 def _common_rate(
-    source: Source, times: list[Timing], fs: float | None
+    source: Source, names: list[str], times: list[Timing], fs: float | None
 ) -> tuple[float, list[float]]:
     """Return the rate of the recording, and the factor that brings each channel to it."""
     rates = [time.fs for time in times if time.fs and 0 < time.fs < np.inf]
@@ -47,14 +47,15 @@ def _common_rate(
             )
         return fs, [1.0] * len(times)
     top = max(rates)
+    fastest = rates.index(top)
     if top > MAX_RATE_RATIO * min(rates):
         raise EmgmlError(
             f"Its channels run at {min(rates):.6g} to {top:.6g} Hz, too far apart to be one "
-            "recording. Choose the EMG with channels."
+            f"recording. Name the EMG, as with {option('channels', names[fastest])}."
         )
     if fs is None:
         source.doubts += [time.guess for time in times if time.guess]
-    elif abs(fs / top - 1) > _FS_TOLERANCE:
+    elif all(abs(fs / rate - 1) > _FS_TOLERANCE for rate in (top, *times[fastest].rivals)):
         source.doubts.append(
             f"fs={fs:.6g} contradicts the file, which gives {top:.6g} Hz. {fs:.6g} Hz was used; "
             "leave fs out to use the file's rate."
@@ -63,13 +64,13 @@ def _common_rate(
 
 
 def _question_rate(source: Source, fs: float) -> None:
-    remedy = "Give the rate in hertz with --fs (fs=)."
+    remedy = "If it is wrong, give the rate in hertz with --fs (fs= in Python)."
     if fs > MAX_RATE:
         raise EmgmlError(f"A rate of {fs:.6g} Hz is beyond any recording of EMG. {remedy}")
     if not USUAL_RATES[0] <= fs <= USUAL_RATES[1]:
         source.doubts.append(
             f"A rate of {fs:.6g} Hz is too {'low' if fs < USUAL_RATES[0] else 'high'} for raw "
-            f"EMG, which is usually sampled at 200 to 10,000 Hz. Is it right? {remedy}"
+            f"EMG, which is usually sampled at 200 to 10,000 Hz. {remedy}"
         )
 
 
@@ -185,7 +186,7 @@ def assemble(
     for time in times:
         source.doubts += time.doubts
         source.notes += time.notes
-    fs, ratios = _common_rate(source, times, fs)
+    fs, ratios = _common_rate(source, [channel.name for channel in channels], times, fs)
     _question_rate(source, fs)
     # A rate that the user corrects changes the time of everything in the file.
     stated = max(time.fs or 0 for time in times) or fs

@@ -6,20 +6,22 @@ the two disagree, or too little speaks for either answer, the choice is weak and
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from emgml.errors import EmgmlError, listing
-from emgml.io.names import loose, words
-from emgml.io.shapes import FAST_PACE, Behaviour, Shape
-from emgml.io.source import NAMED, Column, Role, Source
+from emgml.io.names import loose, role_by_name, words
+from emgml.io.shapes import FAST_PACE, Behaviour, Shape, behaviour, sample
+from emgml.io.source import NAMED, Column, Role, Source, option
 from emgml.io.units import volts_per_unit
 
 _LIVELY = (Shape.FAST, Shape.SHORT)
 _SLOW = (Shape.SMOOTH, Shape.DRIFTS)
 _PACE_RATIO = 4
 _SURELY_SLOW = 0.05
+_ODD_SIZE, _FOREIGN_SIZE = 30, 300  # Times the size of the named muscles.
+_STEADY = 4.5  # The peak over the mean deviation, which is 3.2 for Gaussian noise.
 
 
 def _without_copies(columns: list[Column]) -> list[Column]:
@@ -38,6 +40,12 @@ def _without_copies(columns: list[Column]) -> list[Column]:
     return kept
 
 
+def _named_by_context(column: Column) -> bool:
+    """Return whether a column has a neutral name, and its role from a heading or description."""
+    told = role_by_name(column.name, column.unit, column.group, column.description)
+    return column.role is told and role_by_name(column.name, column.unit) is not told
+
+
 class Choice:
     """The columns that are `taken` as EMG, and those, taken or not, whose case is `weak`.
 
@@ -52,14 +60,42 @@ class Choice:
         self.remarkable: list[Column] = []
         pool = _without_copies(self._candidates())
         self.taken = self._by_values(pool)
+        self._compare_with_muscles(pool)
+        self._compare_levels()
         self._doubt_the_rest(set(pool))
+        if not all(column.bad for column in self.taken):
+            self._leave([c for c in self.taken if c.bad], "the file marks it as bad", sure=False)
+
+    def _leave(self, columns: list[Column], reason: str, *, sure: bool) -> None:
+        """Take columns out of the choice."""
+        for column in columns:
+            column.reason = reason
+        self.taken = [c for c in self.taken if c not in columns]
+        self.weak = [c for c in self.weak if c not in columns] + ([] if sure else columns)
+        self.remarkable += [c for c in columns if c not in self.remarkable]
+
+    def _size(self, column: Column) -> float:
+        """Return a column's mean deviation, in its unit."""
+        gain = abs(column.scale[1]) if column.scale else 1.0
+        return self.seen[column].size * gain
+
+    def _crest(self, column: Column) -> float:
+        """Return a column's peak, without its extreme 1%, over its mean deviation."""
+        seen = self.seen[column]
+        return float(np.quantile(np.abs(sample(column.values) - seen.centre), 0.99)) / seen.size
+
+    def _times_larger(self, column: Column, channels: list[Column]) -> float:
+        """Return a column's size over that of the stronger `channels`; 1 if there are too few."""
+        same = (c for c in channels if c.unit == column.unit)  # Another unit, another amplifier.
+        sizes = [self._size(c) for c in same if self.seen[c].shape is Shape.FAST]
+        return self._size(column) / float(np.quantile(sizes, 0.75)) if len(sizes) > 1 else 1.0
 
     def _having(self, *roles: Role) -> list[Column]:
         return [column for column in self.families if column.role in roles]
 
     def _resembles(self, column: Column, channels: list[Column]) -> bool:
         """Return whether a column has the unit, rate and pace of a channel, and is no copy."""
-        shape, pace = self.seen[column]
+        shape, pace = self.seen[column][:2]
         alike = (
             column.unit == c.unit
             and (column.fs or 1) > (c.fs or 1) / 2
@@ -67,7 +103,9 @@ class Choice:
             for c in channels
         )
         copies = (np.array_equal(column.values[:1000], c.values[:1000]) for c in channels)
-        return shape in _LIVELY and any(alike) and not any(copies)
+        if not (shape in _LIVELY and any(alike)) or any(copies):
+            return False
+        return self._times_larger(column, channels) < _FOREIGN_SIZE
 
     def _candidates(self) -> list[Column]:
         """Return the columns that their names and units speak for most."""
@@ -76,6 +114,12 @@ class Choice:
             # A file that calls some channels by their muscle alone may have more such channels.
             by_muscle = bool(self._having(Role.MUSCLE))
             return [c for c in pool if c in named or (by_muscle and self._resembles(c, named))]
+        # A heading such as "arm movement" says less than values like those of the other channels.
+        headed = [c for c in self._having(Role.UNLIKELY) if _named_by_context(c)]
+        if alike := [c for c in headed if self._resembles(c, pool)]:
+            for column in alike:
+                column.role = Role.UNKNOWN
+            pool = self._having(*NAMED, Role.UNKNOWN)
         lively = [c for c in pool if self.seen[c].shape in _LIVELY] or pool
         if any(volts_per_unit(c.unit) for c in lively if c.unit):
             pool = [c for c in pool if volts_per_unit(c.unit) or c in named]
@@ -86,11 +130,17 @@ class Choice:
             pool = hinted or self._having(Role.NO_VOLTAGE)
             self.weak += pool
         if not pool:
+            liveliest = max(self.families, key=self._promise)
             raise EmgmlError(
                 f"No column holds raw EMG: {listing(c.name for c in self.families)}. "
-                "To read one anyway, name it with --channels (channels=)."
+                f"To read one anyway, name it, as with {option('channels', liveliest.name)}."
             )
         return pool
+
+    def _promise(self, column: Column) -> float:
+        """Return the pace of any signal, and less than any pace for one without numbers."""
+        has_numbers = column.values.dtype != object and len(column.values)
+        return behaviour(column.values, column.fs).pace if has_numbers else -1.0
 
     def _by_values(self, pool: list[Column]) -> list[Column]:
         """Return the candidates without those that behave unlike the liveliest of them."""
@@ -114,6 +164,8 @@ class Choice:
                 self.remarkable += [] if take else [column]
             taken += [column] if take else []
             self.weak += [] if sure else [column]
+        if all(seen[c].shape in _SLOW and seen[c].pace < _SURELY_SLOW for c in sound):
+            self.weak += [c for c in taken if c.role in NAMED and _named_by_context(c)]
         unnamed = len(taken) > 1 and not any(c.role in NAMED for c in taken)
         mixed = min(families.values()) == 1 < max(families.values())  # Such as ch1, ch2 and ref.
         all_slow = all(seen[c].shape is Shape.SMOOTH for c in sound) and not self.source.bare
@@ -125,7 +177,7 @@ class Choice:
 
         A dead or drifting electrode stays a channel, so that the quality checks can report it.
         """
-        (shape, pace), named = self.seen[column], column.role in NAMED
+        (shape, pace), named = self.seen[column][:2], column.role in NAMED
         sibling, numbered = self.families[column] in families, max(families.values()) > 1
         if shape is Shape.EMPTY:
             return False, not (named or sibling or column.problem)
@@ -133,10 +185,55 @@ class Choice:
             return named or sibling, named or sibling or numbered
         if shape is Shape.STEPS:
             return named and sibling, named == sibling or (sibling and not between)
+        if named and _named_by_context(column):  # A whole device is described, with any input.
+            return shape is Shape.DRIFTS or pace >= _SURELY_SLOW, False
         if named:
-            return True, sibling or shape is Shape.DRIFTS
+            return True, shape is Shape.DRIFTS
         plain = shape is Shape.SMOOTH and pace < _SURELY_SLOW and not sibling
         return self.source.bare or (sibling and between), plain
+
+    def _compare_with_muscles(self, pool: list[Column]) -> None:
+        """Judge the neutral names beside named muscles, with siblings as one, by those muscles."""
+        muscles = [c for c in self.taken if c.role in NAMED and self.seen[c].shape is Shape.FAST]
+        neutral = [c for c in pool if c.role not in NAMED]
+        if not muscles or not neutral:
+            return
+        peaks = [self._crest(c) * self._size(c) for c in muscles]
+        numbered = any("0" in self.families[c] for c in muscles)
+        for family in dict.fromkeys(self.families[c].rstrip("0") for c in neutral):
+            members = [c for c in neutral if self.families[c].rstrip("0") == family]
+            taken = [c for c in members if c in self.taken and self.seen[c].size]
+            if not taken:
+                continue
+            ratio = min(self._times_larger(c, muscles) for c in taken)
+            slow = sum(self.seen[c].shape in _SLOW for c in members) > len(members) / 2
+            idle = len(muscles) > 2 and all(
+                c.unit == muscles[0].unit
+                and (crest := self._crest(c)) < _STEADY
+                and crest * self._size(c) < np.quantile(peaks, 0.25) / 3
+                for c in taken
+            )
+            if ratio > _FOREIGN_SIZE or (slow and ratio > _ODD_SIZE):
+                self._leave(members, "it is far larger than the named muscles", sure=slow)
+            elif idle and len(taken) > 1:
+                self._leave(taken, "it holds only faint noise, like an empty input", sure=False)
+            elif idle or slow or ratio > _ODD_SIZE or (len(members) > 1 and not numbered):
+                self.weak += taken
+
+    def _compare_levels(self) -> None:
+        """Doubt a faint column far from the level that the channels of one converter share."""
+        fast = {c: self.seen[c] for c in self.taken if self.seen[c].shape is Shape.FAST}
+        if len(fast) < 4 or len({(c.unit, c.scale) for c in fast}) > 1:
+            return
+        faintest, *others = sorted(fast, key=lambda c: fast[c].size)
+        centres, size = [fast[c].centre for c in others], fast[others[0]].size
+        shared = max(centres) - min(centres) < fast[others[-1]].size
+        apart = abs(fast[faintest].centre - centres[0]) > 10 * fast[others[-1]].size
+        if shared and apart and fast[faintest].size < size / 3:
+            if faintest.role not in NAMED and faintest in (self.taken[0], self.taken[-1]):
+                self._leave([faintest], "it barely moves, at another level", sure=False)
+            else:
+                self.weak.append(faintest)
 
     def _doubt_the_rest(self, pool: set[Column]) -> None:
         """Doubt the columns that were passed over for their names, but behave like EMG."""
@@ -148,21 +245,31 @@ class Choice:
             if fast and (not named or self._resembles(column, self.taken)):
                 self.weak.append(column)
 
-    def report(self) -> None:
-        """Warn once of a weak choice, or note the columns that only their values ruled out."""
+    def _reasons(self, columns: list[Column]) -> str:
+        """Return the names of some columns, with each reason once."""
+        names: dict[str, list[str]] = {}
+        for column in columns:
+            names.setdefault(column.reason or self.seen[column].shape.value, []).append(column.name)
+        return "; ".join(f"{listing(alike)} ({reason})" for reason, alike in names.items())
+
+    def report(self, confirmation: Callable[[list[Column]], str]) -> None:
+        """Warn once of a weak choice, or note the columns that only their values ruled out.
+
+        `confirmation` gives the text for `channels` that selects some columns.
+        """
         signals, taken = list(self.families), self.taken
         together = self.source.check_together(taken) if self.source.check_together else ""
         if not (self.weak or together):
-            reasons = [f"{c.name} ({self.seen[c].shape.value})" for c in self.remarkable]
-            self.source.notes += [f"Did not take as EMG: {listing(reasons)}."] if reasons else []
+            reasons = self._reasons(self.remarkable)
+            self.source.notes += [f"Did not take as EMG: {reasons}."] if reasons else []
             return
         left = sorted((c for c in signals if c not in taken), key=lambda c: c not in self.weak)
-        names = [c.name if len(taken) <= 16 else str(signals.index(c)) for c in taken]
-        option = (";" if "," in "".join(names) else ",").join(names)
+        unsure = [c for c in signals if c in self.weak and (c.reason or c in taken)]
         self.source.doubts.append(
             f"{together or 'It is not certain which columns hold EMG.'} "
             f"Took {listing(c.name for c in taken)}"
-            + (f", and left out {listing(c.name for c in left)}" if left else "")
-            + f'. To confirm that, give --channels "{option}" (channels= in Python), or else name '
-            "others. `emgml info` gives the reason for each column."
+            + (f", and left out {listing(c.name for c in left)}. " if left else ". ")
+            + (f"Check {self._reasons(unsure)}. " if unsure and unsure != taken else "")
+            + f"To confirm the choice, give {option('channels', confirmation(taken))}, or else "
+            "name others. `emgml info` gives the reason for each column."
         )

@@ -73,7 +73,8 @@ def read_recording(
     channels : str, int or a sequence of them, optional
         The channels to take, in this order; by default, those that hold EMG. Names match in any
         letter case. An index counts from 0 over the file's signals of every kind (force too), but
-        not over its time, counter and text columns. A string of digits that is no name is an index.
+        not over its time, counter and text columns. A string of digits that is no name is an index,
+        and one such as ``"biceps,triceps"`` is a list, as on the command line.
     sheet : str or int, optional
         The sheet of a workbook, by name or 0-based index.
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from numbers import Integral
 
 import numpy as np
@@ -89,6 +90,40 @@ def _find(item: str | int, signals: list[Column]) -> list[Column]:
     raise EmgmlError(f"It has no channel {item!r}. Its channels, with their indices, are: {names}.")
 
 
+def _parts(text: str) -> list[str]:
+    """Split a list of channels as the command line does: at semicolons, or else at commas."""
+    return [part.strip() for part in text.split(";" if ";" in text else ",") if part.strip()]
+
+
+def _find_all(item: str | int, signals: list[Column]) -> list[Column]:
+    """Return the signals that an item names. A text that is no name may be a list of them."""
+    if isinstance(item, int) or not (parts := _parts(item)) or parts == [item]:
+        return _find(item, signals)
+    names = {name.casefold() for c in signals for name in (c.name, c.group, *c.aliases)}
+    if item.casefold() in names:
+        return _find(item, signals)
+    try:
+        return [column for part in parts for column in _find(part, signals)]
+    except EmgmlError:
+        with suppress(EmgmlError):
+            return _find(item, signals)
+        raise
+
+
+def _confirmation(taken: list[Column], signals: list[Column]) -> str:
+    """Return a short text for `channels` that selects `taken`, in a command and in Python."""
+    names = [column.name for column in taken]
+    by_name = (
+        ";".join(names) + ";" * (len(names) == 1) if "," in "".join(names) else ",".join(names)
+    )
+    by_index = ",".join(str(signals.index(column)) for column in taken)
+    for text in (by_name, by_index) if len(taken) <= 16 else (by_index, by_name):
+        with suppress(EmgmlError):
+            if [column for part in _parts(text) for column in _find(part, signals)] == taken:
+                return text
+    return by_name
+
+
 def _role_despite_name(column: Column) -> Role | None:
     """Return the role of a signal that is only named like time or a counter, as an index finger."""
     steps = np.diff(sample(column.values[:2000]))
@@ -109,7 +144,8 @@ def _is_no_clock(column: Column) -> bool:
 
 def _find_clocks(source: Source, request: Request, fs: float | None) -> dict[Column, Behaviour]:
     """Let the values show which columns are time or counters, and return how the others behave."""
-    asked = {loose(item) for item in request or [] if isinstance(item, str)}
+    texts = [item for item in request or [] if isinstance(item, str)]
+    asked = {loose(name) for text in texts for name in (text, *_parts(text))}
     seen, rising = {}, []
     for column in source.columns:
         if column.values.dtype == object:
@@ -153,6 +189,8 @@ def _check_usable(source: Source, taken: list[Column]) -> None:
                 "Choose other channels, or export the file again."
             )
     source.doubts += [f"Channel {c.name}: {c.doubt}" for c in taken if c.doubt][:5]
+    if bad := listing(column.name for column in taken if column.bad):
+        source.doubts.append(f"The file marks {bad} as bad. Choose other channels if you can.")
 
 
 def select(
@@ -168,7 +206,7 @@ def select(
     _name_signals(signals)
     weak = []
     if request:
-        taken = [column for item in request for column in _find(item, signals)]
+        taken = [column for item in request for column in _find_all(item, signals)]
         if len(set(taken)) < len(taken):
             raise EmgmlError(f"channels={request!r} names a channel twice. Give each once.")
         if any(str(item).isdecimal() for item in request):
@@ -177,7 +215,7 @@ def select(
         # A channel whose cells cannot be read must give an error, not drop out as empty.
         _check_usable(source, [c for c in signals if c.role in NAMED and c.problem])
         choice = Choice(source, families, seen)
-        choice.report()
+        choice.report(lambda taken: _confirmation(taken, signals))
         taken, weak = choice.taken, choice.weak
     _check_usable(source, taken)
     texts = [column for column in source.columns if column.role is Role.TEXT]

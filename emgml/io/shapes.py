@@ -32,10 +32,15 @@ class Shape(Enum):
 
 
 class Behaviour(NamedTuple):
-    """A shape, and the pace: the mean step over the mean deviation, 1.4 for white noise."""
+    """A shape, and the pace: the mean step over the mean deviation, 1.4 for white noise.
+
+    `centre` is the mean, and `size` the mean deviation from it, of the values as they are stored.
+    """
 
     shape: Shape
     pace: float = 0.0
+    centre: float = 0.0
+    size: float = 0.0
 
 
 def sample(values: np.ndarray) -> Floats:
@@ -60,14 +65,18 @@ def _places(length: int) -> Indices:
     return (_SCATTERED * (length - 1)).astype(np.intp)
 
 
-def _glance(values: np.ndarray) -> float:
-    """Return the pace at scattered places, which is enough for most EMG; 0 if it seldom falls."""
+def _glance(values: np.ndarray) -> tuple[float, float, float]:
+    """Return the pace, centre and size at scattered places, which is enough for most EMG.
+
+    The pace is 0 if the values seldom fall.
+    """
     places = _places(len(values))
     here = values[places].astype(np.float64, copy=False)
     steps = values[1:][places] - here
-    spread = np.abs(here - here.sum() / len(here)).sum()
-    falls = np.count_nonzero(steps < 0)
-    return float(np.abs(steps).sum() / spread) if spread and falls > len(here) / 4 else 0.0
+    centre = float(here.sum()) / len(here)
+    spread = float(np.abs(here - centre).sum())
+    lively = spread and np.count_nonzero(steps < 0) > len(here) / 4
+    return float(np.abs(steps).sum()) / spread if lively else 0.0, centre, spread / len(here)
 
 
 def _orderly(values: Floats, least: int) -> Shape | None:
@@ -94,22 +103,31 @@ def _orderly(values: Floats, least: int) -> Shape | None:
 def behaviour(values: np.ndarray, fs: float | None, *, named: bool = False) -> Behaviour:
     """Return how values behave. A short column is believed to count only if it is `named`."""
     oversampling = max((fs or 0) / 2000, 1)  # Above 2 kHz, EMG has no more to show.
-    if len(values) >= _ENOUGH and (pace := _glance(values) * oversampling) > 1.2 * FAST_PACE:
-        return Behaviour(Shape.FAST, pace)
+    if len(values) >= _ENOUGH:
+        pace, centre, size = _glance(values)
+        if pace * oversampling > 1.2 * FAST_PACE:
+            return Behaviour(Shape.FAST, pace * oversampling, centre, size)
     values = sample(values)
     if not len(values):
         return Behaviour(Shape.EMPTY)
+    centre = float(values.mean())
+    size = float(np.abs(values - centre).mean())
+    return Behaviour(*_closer_look(values, oversampling, named), centre, size)
+
+
+def _closer_look(values: Floats, oversampling: float, named: bool) -> tuple[Shape, float]:
+    """Return the shape and pace of finite values."""
     if shape := _orderly(values, 2 if named else 7):
-        return Behaviour(shape)
+        return shape, 0.0
     if len(values) < _ENOUGH:
-        return Behaviour(Shape.SHORT)
+        return Shape.SHORT, 0.0
     pace = _pace(values) * oversampling
     if pace < FAST_PACE:  # Perhaps only because of a transient, such as an amplifier's start.
         pace = max(pace, _pace(np.clip(values, *np.quantile(values, [0.02, 0.98]))) * oversampling)
     if pace >= FAST_PACE:
-        return Behaviour(Shape.FAST, pace)
+        return Shape.FAST, pace
     blocks = values[: len(values) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)
     close_up = np.median([_pace(block) for block in blocks[:: 1 + len(blocks) // 50]])
     if pace >= _HUM_PACE and close_up * oversampling < 2 * pace:  # No slow change hides its pace.
-        return Behaviour(Shape.FAST, pace)
-    return Behaviour(Shape.DRIFTS if close_up * oversampling >= FAST_PACE else Shape.SMOOTH, pace)
+        return Shape.FAST, pace
+    return Shape.DRIFTS if close_up * oversampling >= FAST_PACE else Shape.SMOOTH, pace

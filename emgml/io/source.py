@@ -1,5 +1,6 @@
 """What every format's reader hands over: all that the file says, before anything is chosen."""
 
+import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
@@ -41,6 +42,8 @@ class Column:
         Numbers, or `str` objects. Empty if the column was not loaded.
     unit, fs, role
         None where the file does not say.
+    rival_fs : float or None
+        Another rate that the file's header implies, against `fs`.
     group, description : str
         The heading above the name, such as a sensor or a variable; and other words on the column.
     aliases : list of str
@@ -49,6 +52,8 @@ class Column:
         Its time stamps, where their place in a table does not show them.
     scale : (float, float) or None
         The offset to add to the values, and then the gain, that bring them to `unit`.
+    bad : bool
+        The file marks it as a bad channel.
     reason : str
         Why it was taken or left, where `role` does not say it all.
     doubt, problem : str
@@ -59,12 +64,14 @@ class Column:
     values: np.ndarray = field(default_factory=lambda: np.empty(0))
     unit: str | None = None
     fs: float | None = None
+    rival_fs: float | None = None
     role: Role | None = None
     group: str = ""
     description: str = ""
     aliases: list[str] = field(default_factory=list)
     clock: "Column | None" = None
     scale: tuple[float, float] | None = None
+    bad: bool = False
     reason: str = ""
     doubt: str = ""
     problem: str = ""
@@ -117,3 +124,21 @@ class Source:
 
 Wanted = Callable[[list[Column]], list[int]]
 """Given the columns without their values, returns the positions of those to load."""
+
+
+def option(name: str, value: str | float) -> str:
+    """Return an option as it can be pasted, both into a command and into a call.
+
+    Examples
+    --------
+    >>> print(option("channels", "EMG 1,EMG 2"))
+    --channels "EMG 1,EMG 2" (in Python, channels="EMG 1,EMG 2" as in read_recording)
+    >>> print(option("fs", 500.0))
+    --fs 500 (in Python, fs=500)
+    """
+    if not isinstance(value, str):
+        return f"--{name} {value:.6g} (in Python, {name}={value:.6g})"
+    typed = literal = f'"{value}"'
+    if set(value) & set('"\\$`!'):  # A shell acts on these between double quotes.
+        typed, literal = shlex.quote(value), repr(value)
+    return f"--{name} {typed} (in Python, {name}={literal} as in read_recording)"

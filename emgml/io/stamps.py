@@ -138,6 +138,23 @@ def read_stamps(values: np.ndarray) -> Stamps | None:
     )
 
 
+def without_stalls(values: np.ndarray, stamps: Stamps, longest: float) -> Stamps:
+    """Take the brief jumps of a polled converter for unsteady sampling, at the mean rate.
+
+    Lost samples leave a whole number of steps, and lost packets the same time again and again. A
+    computer that is busy elsewhere stalls often, and for any time up to `longest`.
+    """
+    brief = {at: lost for at, lost in stamps.jumps.items() if 0 < lost < longest}
+    steps = np.array(list(brief.values())) / stamps.step
+    if len(brief) < max(4, len(values) / 2000):
+        return stamps
+    if np.mean(np.abs(steps - steps.round())) < 0.1 or np.std(steps) < 0.2 * np.mean(steps):
+        return stamps
+    jumps = {at: lost for at, lost in stamps.jumps.items() if at not in brief}
+    step = float(np.nanmean(np.delete(np.diff(values), [at - 1 for at in jumps])))
+    return Stamps(step, jumps, even=False, slack=step / len(values), steady=False)
+
+
 def burst_step(values: np.ndarray, stamps: Stamps) -> float:
     """Return the interval between samples if the jumps are only waits between bursts of rows."""
     starts = np.array([0, *stamps.jumps])
@@ -145,17 +162,33 @@ def burst_step(values: np.ndarray, stamps: Stamps) -> float:
     return float(np.median(np.nan_to_num(steps)))
 
 
+def _count_both_of_a_pair(counts: Floats) -> Floats:
+    """Return a count of samples for one of packets with two samples each: 1, 1, 2, 2 and so on."""
+    repeats = np.diff(counts) == 0
+    second = np.append(not repeats[0], repeats)
+    result = 2 * counts + second
+    # A turn may start with a packet of one sample, as the 0 of OpenBCI's Ganglion does.
+    lowest = counts == np.nanmin(counts)
+    if not (lowest[1:] & repeats).any():
+        result[lowest] = np.nanmin(result[~lowest]) - 1
+    return result
+
+
 def counter_jumps(values: np.ndarray) -> dict[int, int] | None:
     """Return each sample at which a counter skips, with the number lost; None if it is no guide."""
     counts = np.asarray(values, dtype=np.float64)
     steps = np.diff(counts)
+    paired = len(steps) > 20 and min(np.mean(steps == 0), np.mean(steps == 1)) > 0.45
+    if paired:
+        counts = _count_both_of_a_pair(counts)
+        steps = np.diff(counts)
     step = 2 if np.count_nonzero(steps == 2) > 0.9 * len(steps) else 1
     if not np.any(steps == step):
         return None
     low, high = np.nanmin(counts), np.nanmax(counts)
     wraps = np.count_nonzero(steps == low - high)
     period = high - low + step
-    if wraps > 2 or (wraps and period in (16, 128, 256, 65536)):
+    if wraps > 2 or (wraps and (paired or period in (16, 128, 256, 65536))):
         steps %= period
     odd = np.flatnonzero(np.isfinite(steps) & (steps != step))
     if len(odd) > len(steps) / 10 + 1:

@@ -6,11 +6,12 @@ import numpy as np
 
 from emgml.io.limits import MAX_RATE
 from emgml.io.names import time_unit
-from emgml.io.source import Column, Role, Source
-from emgml.io.stamps import Stamps, burst_step, counter_jumps, read_stamps
+from emgml.io.source import Column, Role, Source, option
+from emgml.io.stamps import Stamps, burst_step, counter_jumps, read_stamps, without_stalls
 
 _UNIT_NAMES = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _LONGEST_WAIT = 1.0  # Seconds for which a sample may wait in a buffer.
+_LONGEST_STALL = 0.02  # Seconds for which a busy computer may put off polling a converter.
 
 
 @dataclass
@@ -31,6 +32,8 @@ class Timing:
         What the user should know if the channel is used.
     guess : str
         How the rate may be wrong; it does not matter once the user gives the rate.
+    rivals : list of float
+        The other rates that the file may mean, where there is a `guess`.
     why_not : str
         Why the time column gave no rate.
     """
@@ -43,6 +46,7 @@ class Timing:
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     guess: str = ""
+    rivals: list[float] = field(default_factory=list)
     why_not: str = ""
 
 
@@ -126,7 +130,7 @@ def _stamps(clock: Column, fs: float | None) -> Stamps | None:
         brief = np.median(list(stamps.jumps.values())) * unit < _LONGEST_WAIT
         on_arrival = brief and (not stamps.even or stamps.step * unit < 4e-5)
     if not (step > 2 * stamps.step and on_arrival):
-        return stamps
+        return without_stalls(clock.values, stamps, _LONGEST_STALL / unit)
     starts = np.flatnonzero(~(np.abs(np.diff(clock.values, prepend=-np.inf)) < step))
     bursts = np.repeat(clock.values[starts], np.diff(starts, append=len(clock.values)))
     return read_stamps(bursts) or stamps
@@ -165,11 +169,21 @@ def _timing(
     return result
 
 
+def _stated_timing(column: Column) -> Timing:
+    if not column.rival_fs:
+        return Timing(column.fs)
+    guess = (
+        f"It states a rate of {column.fs:.6g} Hz, which was taken, but its header also implies "
+        f"{column.rival_fs:.6g} Hz. If that is right, give {option('fs', column.rival_fs)}."
+    )
+    return Timing(column.fs, guess=guess, rivals=[column.rival_fs])
+
+
 def timings(source: Source, columns: list[Column], fs: float | None) -> list[Timing]:
     """Return the timing of each of some columns. `fs` is the rate that the user gave."""
     timed = any(c.clock or c.role in (Role.TIME, Role.COUNTER) for c in source.columns)
     if source.clockless or not timed:
-        return [Timing(column.fs) for column in columns]
+        return [_stated_timing(column) for column in columns]
     clocks = [_candidates(source, column, Role.TIME) for column in columns]
     _blank_zero_padding(columns, clocks)
     known: dict[tuple, Timing] = {}
@@ -204,14 +218,16 @@ def _apply_clock(result: Timing, clock: Column, stamps: Stamps, fs: float | None
     if result.fs is None:
         result.fs = rate
         if not sure:
+            result.rivals = [rate * unit / other for other in _UNIT_NAMES]
             result.guess = (
-                f"The {what} states no unit. Only {_UNIT_NAMES[unit]} give a rate that suits EMG, "
-                f"{rate:.6g} Hz, so that was taken. Give fs if it is wrong."
+                f"The {what} states no unit, and was read as {_UNIT_NAMES[unit]}. To confirm the "
+                f"rate that follows, give {option('fs', rate)}, or else give the right one."
             )
         elif not stamps.even or not clock.name:
             result.notes.append(f"The rate, {rate:.6g} Hz, is the mean rate of the {what}.")
     elif sure and abs(rate / result.fs - 1) > 0.02 + 3 * stamps.slack / stamps.step:
+        result.rivals = [rate]
         result.guess = (
             f"The header says {result.fs:.6g} Hz, but the {what} gives {rate:.6g} Hz. "
-            "The header's rate was taken; give fs if it is wrong."
+            f"The header's rate was taken. If the other is right, give {option('fs', rate)}."
         )

@@ -21,7 +21,8 @@ def check(path, expected, is_emg):
         with pytest.raises(EmgmlError, match="Give fs"):
             read_recording(path)
     with warnings.catch_warnings():
-        if not is_emg:
+        # Six voltages that the Vicon file heads as EMG are slow, and far larger than its EMG.
+        if not is_emg or path.name == "vicon_nexus.csv":
             warnings.simplefilter("ignore", EmgmlWarning)
         recording = read_recording(path, fs=None if expected["fs"] else 1234)
     assert recording.fs == pytest.approx(expected["fs"] or 1234, rel=1e-12)

@@ -79,7 +79,10 @@ def read_npz(path: Path, wanted: Wanted) -> Source:
             with archive.open(info) as stream:
                 arrays[info.filename.removesuffix(".npy")] = _load(stream, info.file_size)
     pickled = ", ".join(name for name, array in arrays.items() if array is None)
-    why = f"Pickled objects ({pickled}) are never loaded, because they can run code."
+    why = (
+        f"Pickled objects ({pickled}) are never loaded, because they can run code. "
+        "Save the EMG as a plain array of numbers."
+    )
     source = from_variables(arrays, why * bool(pickled))
     source.doubts += [why] if pickled else []
     return source

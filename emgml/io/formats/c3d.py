@@ -4,6 +4,7 @@ They are parsed here, since both libraries refuse or misread files that the form
 those with a repeated parameter or over 255 channels, ezc3d long, unsigned and truncated ones.
 """
 
+from itertools import product
 from pathlib import Path
 from typing import IO
 
@@ -45,7 +46,7 @@ class _Head:
         self.section = section
         self.places = {f"{groups.get(group)}:{name}": at for group, name, at in parameters}
 
-    def decode(self, raw: bytes, width: int) -> np.ndarray:
+    def decode(self, raw: bytes | memoryview, width: int) -> np.ndarray:
         """Return bytes as integers of one or two bytes, or as floats of four."""
         if width == 4 and self.processor == _DEC:  # Its halves are swapped, and its bias differs.
             return np.frombuffer(raw, "<u2").reshape(-1, 2)[:, ::-1].copy().view("<f4")[:, 0] / 4
@@ -76,19 +77,61 @@ class _Head:
         """Return the values of a parameter that cannot be negative."""
         return [v & _FULL if isinstance(v, int) else int(v) for v in self.values(name)]
 
+    def count(self, name: str, default: int) -> int:
+        """Return the first of `counts`, or `default` if there is none."""
+        return [*self.counts(name), default][0]
+
+    def frame_field(self, name: str) -> int | None:
+        """Return a frame number of 32 bits, which takes two words."""
+        halves = self.counts(name)
+        return halves[0] + (halves[1] << 16) if len(halves) == 2 else None
+
     def header_float(self, word: int) -> float:
         return float(self.decode(self.block[2 * word : 2 * word + 4], 4)[0])
 
 
-def _frame_count(head: _Head, n_bytes: int, frame_bytes: int) -> int:
-    """Return the largest of the counts that the file states and holds. They often disagree."""
-    held, (first, last) = n_bytes // frame_bytes, head.words[3:5]
+def _stated_frames(head: _Head) -> list[int]:
+    """Return each number of frames that the file states. They often disagree."""
+    first, last = head.words[3:5]
     stated = [n for n in head.counts("POINT:FRAMES") if n != _FULL]
     stated += head.counts("POINT:LONG_FRAMES") + [last - first + 1] * (last != _FULL)
-    span = head.counts("TRIAL:ACTUAL_START_FIELD") + head.counts("TRIAL:ACTUAL_END_FIELD")
-    if len(span) == 4:
-        stated.append(span[2] - span[0] + ((span[3] - span[1]) << 16) + 1)
-    stated = [n for n in stated if n > 0] or [max(held, last - first + 1, 1)]
+    start, end = (head.frame_field(f"TRIAL:ACTUAL_{name}_FIELD") for name in ("START", "END"))
+    if start is not None and end is not None:
+        stated.append(end - start + 1)
+    return [n for n in stated if n > 0]
+
+
+def _frame_shape(head: _Head, count: int, n_bytes: int, width: int) -> tuple[int, int]:
+    """Return the points in a frame, and the samples of each of `count` analog channels.
+
+    The file states both more than once. Where the statements disagree, its size decides.
+    """
+    points = dict.fromkeys([head.words[1], head.count("POINT:USED", head.words[1])])
+    samples = [head.words[2] / count, head.words[9]]
+    if len(points) == 1 and samples[0] == samples[1]:
+        return head.words[1], head.words[9]
+    if frame_rate := head.each("POINT:RATE", 1, 0)[0]:
+        samples.append(round(head.each("ANALOG:RATE", 1, 0)[0] / frame_rate))
+    whole = dict.fromkeys(int(n) for n in samples if n >= 1 and n == int(n))
+    shapes = list(product(points, whole))
+    if len(shapes) == 1:
+        return shapes[0]
+    for shape, n_frames in product(shapes, _stated_frames(head)):
+        if 0 <= n_bytes - n_frames * width * (4 * shape[0] + count * shape[1]) <= 2 * _BLOCK:
+            return shape
+    raise EmgmlError(
+        "Its header and its parameters disagree on the size of a frame, and neither fits the size "
+        "of the file. It may be truncated: export or copy it again."
+    )
+
+
+def _frame_count(head: _Head, data: bytes, frame_bytes: int) -> int:
+    """Return the largest of the counts that the file states and holds."""
+    held, (first, last) = len(data) // frame_bytes, head.words[3:5]
+    # With no count to go by, the zeros that fill up the last block are no frames.
+    padding = len(data[-_BLOCK + 1 :]) - len(data[-_BLOCK + 1 :].rstrip(b"\0"))
+    filled = min(held, -((padding - len(data)) // frame_bytes))
+    stated = _stated_frames(head) or [max(filled, last - first + 1, 1)]
     if min(stated) > held:
         raise EmgmlError(
             f"It is truncated: it holds {max(held, 0):,} of its {min(stated):,} frames. "
@@ -99,7 +142,25 @@ def _frame_count(head: _Head, n_bytes: int, frame_bytes: int) -> int:
     return count + wrapped * ((held - count) >> 16 << 16)
 
 
-def _events(head: _Head, start: float) -> list[Event]:
+def _plate_channels(head: _Head) -> set[int]:
+    """Return the numbers, from 1, of the channels of the force plates that are in use."""
+    numbers, used = head.counts("FORCE_PLATFORM:CHANNEL"), head.count("FORCE_PLATFORM:USED", 0)
+    if not numbers:
+        return set()
+    at = head.places["FORCE_PLATFORM:CHANNEL"]
+    each = head.section[at + 2] if head.section[at + 1] == 2 else 0
+    if each < 6:  # Not a row for each plate.
+        return set(numbers if used else ())
+    kinds = head.each("FORCE_PLATFORM:TYPE", used, 0)
+    rows = (numbers[i * each :][: 6 if kind in (1, 2, 4) else each] for i, kind in enumerate(kinds))
+    return set().union(*rows)
+
+
+def _events(head: _Head, frame_seconds: float) -> list[Event]:
+    first, actual = head.words[3], head.frame_field("TRIAL:ACTUAL_START_FIELD") or 0
+    if actual > _FULL:  # The header has only 16 bits for it.
+        first = actual
+    start = max(first - 1, 0) * frame_seconds
     times = head.values("EVENT:TIMES")
     count = min([len(times) // 2, *head.counts("EVENT:USED")])
     names = zip(*(head.each(f"EVENT:{n}", count, "") for n in ("CONTEXTS", "LABELS")), strict=True)
@@ -114,19 +175,27 @@ def read_c3d(path: Path, wanted: Wanted) -> Source:
     """Read the analog channels of a C3D file. Those of its force plates are no EMG."""
     with parsing("C3D"), path.open("rb") as stream:
         head = _Head(stream)
-        n_points, n_analog, per_frame = head.words[1], head.words[2], head.words[9]
-        count = [*head.counts("ANALOG:USED"), n_analog // max(per_frame, 1)][0]
-        if not count or not n_analog:
+        count = head.count("ANALOG:USED", head.words[2] // max(head.words[9], 1))
+        if not count or not head.words[2]:
             raise EmgmlError("It holds no analog channels. Export it with the EMG included.")
         check_columns(count)
         width = 4 if head.each("POINT:SCALE", 1, head.header_float(6))[0] < 0 else 2
-        start = stream.seek(_BLOCK * ((head.words[8] or head.counts("POINT:DATA_START")[0]) - 1))
-        frame_bytes = width * (4 * n_points + n_analog)
-        n_frames = _frame_count(head, path.stat().st_size - start, frame_bytes)
-        frames = head.decode(stream.read(n_frames * frame_bytes), width).reshape(n_frames, -1)
-        analog = frames[:, 4 * n_points :].reshape(n_frames, -1, count)
-        frame_rate = head.each("POINT:RATE", 1, 0)[0] or head.header_float(10)
-        fs = head.each("ANALOG:RATE", 1, 0)[0] or frame_rate * analog.shape[1]
+        stream.seek(_BLOCK * ((head.words[8] or head.counts("POINT:DATA_START")[0]) - 1))
+        data = stream.read()
+        n_points, per_frame = _frame_shape(head, count, len(data), width)
+        frame_bytes = width * (4 * n_points + count * per_frame)
+        n_frames = _frame_count(head, data, frame_bytes)
+        frames = head.decode(memoryview(data)[: n_frames * frame_bytes], width)
+        analog = frames.reshape(n_frames, -1)[:, 4 * n_points :].reshape(n_frames, -1, count)
+        by_frames = per_frame * (head.each("POINT:RATE", 1, 0)[0] or head.header_float(10))
+        fs = head.each("ANALOG:RATE", 1, 0)[0] or by_frames
+        doubts = []
+        spare = len(data.rstrip(b"\0")) // frame_bytes - n_frames
+        if spare > max(n_frames / 20, _BLOCK / frame_bytes) and not head.count("ROTATION:USED", 0):
+            doubts.append(
+                f"It states {n_frames:,} frames, but has data for {spare:,} more, which were not "
+                "read. If the recording was longer, export it again."
+            )
         offsets = head.each("ANALOG:OFFSET", count, 0)
         # Where the format is not stated, an offset in mid-range shows unsigned samples.
         form = head.each("ANALOG:FORMAT", 1, "")[0].upper()
@@ -141,10 +210,13 @@ def read_c3d(path: Path, wanted: Wanted) -> Source:
             Column(name, analog[..., i].ravel(), unit, fs, description=description)
             for i, (name, unit, description) in enumerate(zip(*texts, strict=True))
         ]
-        plates = head.counts("FORCE_PLATFORM:CHANNEL") * any(head.counts("FORCE_PLATFORM:USED"))
+        plates = _plate_channels(head)
         for i, column in enumerate(columns):
             column.scale = (-offsets[i], gains[i])
             if i + 1 in plates:
                 column.role, column.reason = Role.OTHER, "a channel of a force plate"
-        events = _events(head, max(head.words[3] - 1, 0) * analog.shape[1] / fs)
-    return Source(columns, events=events, clockless=True)
+        events = _events(head, per_frame / fs)
+    if by_frames and abs(fs / by_frames - 1) > 0.01:
+        for column in columns:
+            column.rival_fs = by_frames
+    return Source(columns, events=events, clockless=True, doubts=doubts)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, counted
 from emgml.io.limits import check_columns
 from emgml.io.opening import library, parsing
 from emgml.io.recording import Event
@@ -33,7 +33,9 @@ def read_acq(path: Path, wanted: Wanted) -> Source:
         for marker in file.event_markers or []:
             time = marker.sample_index / file.samples_per_second
             source.events.append(Event(time, 0.0, marker.text or marker.type))
-            if marker.type_code == "apnd":
+            # Before AcqKnowledge 4 a marker has no type, and only its text shows a join.
+            untyped = marker.type_code is None and re.match(r"Segment \d", marker.text or "")
+            if marker.type_code == "apnd" or untyped:
                 source.joins[time / duration] = 0.0
     return source
 
@@ -88,12 +90,25 @@ def _from_mne(raw: Any, columns: list[Column], wanted: Wanted, units: list[float
     source = Source(columns, clockless=True)
     if hasattr(raw, "events"):  # Epochs, which do not follow on from each other.
         source.joins = {k / len(raw.events): 0.0 for k in range(1, len(raw.events))}
+    fs, bad = raw.info["sfreq"], []
     for mark in raw.annotations if hasattr(raw, "first_time") else ():
         start, text = float(mark["onset"] - raw.first_time), str(mark["description"])
         if _JOIN.fullmatch(text):
-            source.joins[start * raw.info["sfreq"] / raw.n_times] = 0.0
-        else:
-            source.events.append(Event(start, float(mark["duration"]), text))
+            source.joins[start * fs / raw.n_times] = 0.0
+            continue
+        source.events.append(event := Event(start, float(mark["duration"]), text))
+        if text.upper() == "BAD_ACQ_SKIP":  # Nothing was acquired, and MNE gives zeros.
+            span = slice(max(round(start * fs), 0), round((start + event.duration) * fs))
+            for column in columns:
+                column.values[span] = np.nan
+        elif text.lower().startswith("bad") and event.duration * fs > 1.5:
+            bad.append(event)
+    if bad:  # They are kept: beside EEG, a span is often marked because a muscle was active.
+        source.doubts.append(
+            f"It marks {counted(len(bad), 'span')} as bad, the first from {bad[0].start:.6g} to "
+            f"{bad[0].start + bad[0].duration:.6g} s ({bad[0].label}). The samples there were "
+            "kept. If the marks concern the EMG, analyse only the other seconds."
+        )
     return source
 
 
@@ -136,6 +151,7 @@ def mne_source(raw: Any, wanted: Wanted) -> Source:
             unit="V" if info["unit"] == _FIF_VOLTS else None,
             fs=raw.info["sfreq"],
             role=Role.EMG if kind == "emg" else None if kind in open_kinds else Role.OTHER,
+            bad=info["ch_name"] in raw.info["bads"],
         )
         for info, kind in zip(raw.info["chs"], kinds, strict=True)
     ]

@@ -8,14 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, listing
 from emgml.io.formats.variables import from_variables
 from emgml.io.limits import MAX_NESTING, check_unpacked
+from emgml.io.names import says_emg
 from emgml.io.opening import library, parsing
 from emgml.io.recording import Event
-from emgml.io.source import Column, Source, Wanted
+from emgml.io.source import NAMED, Column, Source, Wanted
 
 _COMPRESSED = 15
+_OBJECT_MARK = 0xDD000000
+_NO_SAMPLES = ("string", "datetime", "duration", "categorical")
+_EXPORTS = {
+    "table": "writetable({}, 'emg.csv')",
+    "timetable": "writetimetable({}, 'emg.csv')",
+    "dataset": "writetable(dataset2table({}), 'emg.csv')",
+}
 
 
 def _check_v5(path: Path, order: str) -> None:
@@ -35,10 +43,13 @@ def _check_v5(path: Path, order: str) -> None:
             check_unpacked(total)
 
 
-def _check_v73(path: Path) -> None:
-    """Refuse an HDF5 file that is too large, too deep, or draws on other files."""
+def _check_v73(path: Path) -> dict[str, str]:
+    """Refuse an HDF5 file that is too large, too deep, or draws on other files.
+
+    Returns the class of each object in it, by its name.
+    """
     h5py = library("h5py", "MATLAB v7.3 files")
-    total = 0
+    total, objects = 0, {}
     with h5py.File(path, "r") as file:
         groups = [(file, 0)]
         while groups:
@@ -55,6 +66,53 @@ def _check_v73(path: Path) -> None:
                 else:
                     total += item.nbytes
                     check_unpacked(total)
+                    if "MATLAB_object_decode" in item.attrs and "#" not in item.name:
+                        kind = _text(item.attrs.get("MATLAB_class", "object"))
+                        objects[item.name[1:].replace("/", ".")] = kind
+    return objects
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list) and value:
+        value = value[0]
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _without_objects(value: Any, name: str, objects: dict[str, str]) -> Any:
+    """Return variables without their objects, and add the class of each to `objects`.
+
+    All that can be read of an object is a few numbers that point to it, which are no samples.
+    """
+    if isinstance(value, dict):
+        if {"s2", "arr"} <= value.keys() or "_Class" in value:
+            kind = value.get("_Class", value.get("s2"))
+            own = _text(value.get("s0", ""))  # SciPy calls the variable None, before 1.18.
+            objects[own if name == "None" and own else name] = _text(kind)
+            return None
+        return {
+            key: _without_objects(item, f"{name}.{key}".lstrip("."), objects)
+            for key, item in value.items()
+        }
+    if isinstance(value, list):
+        return [_without_objects(item, name, objects) for item in value]
+    points = isinstance(value, np.ndarray) and value.dtype == np.uint32 and value.size > 4
+    if points and value.flat[0] == _OBJECT_MARK:
+        objects.setdefault(name, "object")
+        return None
+    return value
+
+
+def _how_to_export(objects: dict[str, str]) -> str:
+    """Return what to say of objects that may hold samples."""
+    found = {name: kind for name, kind in objects.items() if kind not in _NO_SAMPLES}
+    if not found:
+        return ""
+    name = max(found, key=lambda name: (found[name] in _EXPORTS, says_emg(name)))
+    names = listing(f"the {kind} {name}" for name, kind in found.items())
+    said = f"It holds MATLAB objects, which only MATLAB can open: {names}."
+    if command := _EXPORTS.get(found[name]):
+        return f"{said} Export it there with {command.format(name)}, and read that file."
+    return f"{said} Export a table there with writetable, or save the EMG as a numeric array."
 
 
 def _labchart_comments(variables: dict[str, Any], block_starts: np.ndarray) -> list[Event]:
@@ -115,18 +173,22 @@ def _in_order(value: Any) -> Any:
 def read_mat(path: Path, wanted: Wanted) -> Source:
     """Read the signals among the variables of a MATLAB file."""
     pymatreader = library("pymatreader", "MATLAB files")
+    objects: dict[str, str] = {}
     with parsing("MATLAB"):
         with path.open("rb") as stream:
             header = stream.read(128)
         if is_hdf5 := header[124:] in (b"\0\2IM", b"\2\0MI"):
-            _check_v73(path)
+            objects = _check_v73(path)
         elif header[126:] in (b"IM", b"MI"):
             _check_v5(path, "<" if header[126:] == b"IM" else ">")
         variables = pymatreader.read_mat(str(path))
         variables = _in_order(variables) if is_hdf5 else variables
         if {"data", "datastart", "dataend", "titles"} <= variables.keys():
             return _from_labchart(variables)
-    has_objects = "None" in variables  # SciPy's name for an object that it cannot open.
-    variables.pop("None", None)
-    why = "It holds MATLAB objects, such as a table or dataset, which only MATLAB can open."
-    return from_variables(variables, why * has_objects)
+        variables = _without_objects(variables, "", objects)
+    why = _how_to_export(objects)
+    source = from_variables(variables, why)
+    if why:
+        found = any(c.role in NAMED for c in source.columns) and not any(map(says_emg, objects))
+        (source.notes if found else source.doubts).append(why)
+    return source

@@ -1,6 +1,7 @@
 """JSON and Parquet."""
 
 import json
+import re
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -33,8 +34,10 @@ def _as_number(cell: Any) -> float:
 def _as_arrays(value: Any) -> Any:
     """Turn JSON's lists into arrays, and its lists of records into one array for each field."""
     if isinstance(value, dict):
-        if len(value) > 64 and all(map(str.isdigit, value)):  # A column, as pandas saves it.
-            return _as_arrays(list(value.values()))
+        if all(map(str.isdecimal, value)):  # An object has no order but that of its numbers.
+            value = {key: value[key] for key in sorted(value, key=int)}
+            if len(value) > 64:  # A column, as pandas saves it.
+                return _as_arrays(list(value.values()))
         return {key: _as_arrays(item) for key, item in value.items()}
     if isinstance(value, str):  # A rate may be written as text.
         return bare_rate(value) or bare_rate(f"{value} Hz") or value
@@ -72,6 +75,22 @@ def read_json(path: Path, wanted: Wanted) -> Source:
     return source
 
 
+def _fill(column: Column, values: np.ndarray) -> None:
+    """Give a column the values of a Parquet field, as numbers wherever they are such."""
+    if values.dtype.kind in "mM":
+        values = (values - values[np.isnat(values).argmin()]) / np.timedelta64(1, "s")
+    elif values.dtype.kind not in "iuf":
+        try:
+            values = _as_number(values.astype(object)).astype(np.float64)
+        except (ValueError, TypeError) as error:
+            values = clock_or_text(["" if v is None else str(v) for v in values.tolist()])
+            # EMG whose numbers cannot be read must give an error, not drop out as text.
+            if column.role is Role.EMG and re.match(r"\W?\d", str(values[len(values) // 2])):
+                column.problem = f"it holds text ({str(error)[:80]}). Save it as numbers."
+                values = np.full(len(values), np.nan)
+    column.values = values
+
+
 def read_parquet(path: Path, wanted: Wanted) -> Source:
     """Read a Parquet table with one row for each sample."""
     arrow, parquet = (library(name, "Parquet files") for name in ("pyarrow", "pyarrow.parquet"))
@@ -90,11 +109,8 @@ def read_parquet(path: Path, wanted: Wanted) -> Source:
             else Column("" if field.name.startswith("__index_level_") else field.name)
             for field in fields
         ]
+        names = [field.name for field in fields]
         for index in wanted(columns):
-            values = file.read([fields[index].name], use_threads=False)[0].to_numpy()
-            if values.dtype.kind in "mM":
-                values = (values - values[0]) / np.timedelta64(1, "s")
-            elif values.dtype.kind not in "biuf":
-                values = clock_or_text(["" if v is None else str(v) for v in values.tolist()])
-            columns[index].values = values if values.dtype.kind != "b" else values.astype(float)
+            namesakes = file.read([names[index]], use_threads=False)
+            _fill(columns[index], namesakes[names[:index].count(names[index])].to_numpy())
     return Source(columns)

@@ -10,7 +10,8 @@ import numpy as np
 from emgml.errors import EmgmlError, listing
 from emgml.io.limits import MAX_NESTING, MAX_VARIABLES, check_columns
 from emgml.io.names import label, loose, role_by_name, words
-from emgml.io.source import NAMED, Column, Role, Source
+from emgml.io.shapes import Shape, behaviour
+from emgml.io.source import NAMED, Column, Role, Source, option
 from emgml.io.units import seconds_per_unit
 
 Place = tuple[str, ...]
@@ -130,6 +131,16 @@ def _rows(array: np.ndarray) -> np.ndarray:
     return array.T if array.shape[0] > array.shape[1] else array
 
 
+def _rows_of_time(place: Place, variables: _Variables) -> bool:
+    """Return whether every row of a matrix rises like time, beside a matrix of the same shape."""
+    array = variables.arrays[place]
+    shapes = (variables.arrays[other].shape for other in variables.children[place[:-1]])
+    if array.ndim != 2 or sum(shape == array.shape for shape in shapes) < 2:
+        return False
+    rows = (np.trim_zeros(row, "b") for row in _rows(array))
+    return all(behaviour(row, None).shape is Shape.RISES for row in rows)
+
+
 def _columns(
     variables: _Variables, place: Place, clocks: dict[Place, list[Column]]
 ) -> list[Column]:
@@ -166,20 +177,29 @@ def _check_together(channels: list[Column]) -> str:
     """Keep separate trials from being taken for simultaneous channels without a word."""
     sizes = Counter(channel.group for channel in channels)
     named = any(c.role in NAMED or _CHANNEL.fullmatch(words(c.name)) for c in channels)
+    first = channels[0]
+    # Channels of one recording have a few rates at most, but each trial has a length of its own.
+    clocks = {c.clock for c in channels if c.clock and c.group == first.group}
+    if len({len(np.trim_zeros(clock.values, "b")) for clock in clocks}) > 3:
+        raise EmgmlError(
+            f"The {sizes[first.group]} rows of {first.group} have times of their own, of different "
+            "lengths, so they are separate trials and not channels. Name one row, as with "
+            f"{option('channels', first.name)}."
+        )
     if len(sizes) == 1:
-        stubby = not named and 16 < len(channels) >= len(channels[0].values) / 100
-        return f"The {len(channels)} rows of {channels[0].group} may be separate trials." * stubby
+        stubby = 16 < len(channels) >= len(first.values) / (20 if named else 100)
+        return f"The {len(channels)} rows of {first.group} may be separate trials." * stubby
     spans = [len(channel.values) / (channel.fs or 1) for channel in channels]
     if max(spans) > 1.01 * min(spans):
         raise EmgmlError(
             f"Its variables {listing(sizes)} differ in length, so they are not channels of one "
-            "recording. Name the one to read with --channels (channels=)."
+            f"recording. Name the one to read, as with {option('channels', first.group)}."
         )
     if not named and sum(size > 1 for size in sizes.values()) > 2:
         raise EmgmlError(
             f"Its matrices {listing(sizes)} seem to hold separate trials, not {len(channels)} "
-            "channels of one recording. Name a matrix, or the rows of one trial, with --channels "
-            f"(channels=): the first row of {channels[0].group} is {channels[0].name}."
+            "channels of one recording. Name a matrix, or the rows of one trial, as with "
+            f"{option('channels', first.name)} for the first row of {first.group}."
         )
     # Variables are channels if each is one vector, and is told from the rest by a name for EMG.
     paths = [set(c.group.split(".")) for c in channels if not c.aliases] or [set()]
@@ -194,7 +214,7 @@ def _check_together(channels: list[Column]) -> str:
 def from_variables(tree: dict[str, Any], unread: str = "") -> Source:
     """Return the signals among nested variables, with the rate, names and units beside them.
 
-    `unread` says what else the file holds, in case there is no signal.
+    `unread` says what else the file holds and what to do, in case there is no signal.
     """
     variables = _Variables(tree)
     clocks: dict[Place, list[Column]] = {}
@@ -204,16 +224,14 @@ def from_variables(tree: dict[str, Any], unread: str = "") -> Source:
             continue
         if array.ndim > 2:
             cubes.append(f"{'.'.join(place)} {array.shape}")
-        elif role_by_name(_field(place)) is Role.TIME:
+        elif role_by_name(_field(place)) is Role.TIME or _rows_of_time(place, variables):
             clocks[place] = [Column(_field(place), row) for row in _rows(array)[:MAX_VARIABLES]]
         else:
             places.append(place)
     if not places or any("emg" in cube.lower() for cube in cubes):
         found = f" It has {listing(cubes)}, with more than two dimensions." if cubes else ""
-        raise EmgmlError(
-            f"It holds no array of samples.{found} {unread}".strip()
-            + " Save the EMG as a plain numeric array of shape (n_times, n_channels)."
-        )
+        remedy = "Save the EMG as a plain numeric array of shape (n_times, n_channels)."
+        raise EmgmlError(f"It holds no array of samples.{found} {unread or remedy}")
     check_columns(len(places))
     columns = [column for place in places for column in _columns(variables, place, clocks)]
     label(columns)

@@ -23,11 +23,15 @@ def _segment(path: Path, rate: float | None) -> list[Column]:
     stem = str(path.absolute().with_suffix(""))
     record = library("wfdb", "WFDB records").rdrecord(stem, smooth_frames=False)
     columns = []
-    for spec, values, factor in zip(specs, record.e_p_signal, record.samps_per_frame, strict=True):
-        gain, _, unit = "".join(spec[2:3]).partition("/")
-        calibrated = float(gain.partition("(")[0] or 0) != 0
-        unit_if_known = (unit or "mV") if calibrated else None
-        columns.append(Column("".join(spec[8:]), values, unit_if_known, rate and rate * factor))
+    for at, (spec, values) in enumerate(zip(specs, record.e_p_signal, strict=True)):
+        scale, _, unit = "".join(spec[2:3]).partition("/")
+        digits, _, zero = scale.rstrip(")").partition("(")
+        gain, baseline = float(digits or 0), int(zero or "".join(spec[4:5]) or 0)
+        used = record.adc_gain[at], record.baseline[at]
+        if gain and (gain, baseline) != used:  # wfdb stops reading at the E of 1.0E3.
+            values = (np.round(values * used[0] + used[1]) - baseline) / gain
+        fs = rate and rate * record.samps_per_frame[at]
+        columns.append(Column("".join(spec[8:]), values, (unit or "mV") if gain else None, fs))
     return columns
 
 

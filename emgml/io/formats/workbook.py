@@ -13,7 +13,7 @@ from emgml.io.limits import MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS, check_unpack
 from emgml.io.names import says_emg
 from emgml.io.opening import library, parsing
 from emgml.io.shapes import Shape, behaviour
-from emgml.io.source import Role, Source, Wanted
+from emgml.io.source import Role, Source, Wanted, option
 from emgml.io.text.reader import read_stream
 
 
@@ -98,6 +98,6 @@ def read_workbook(path: Path, wanted: Wanted, sheet: str | int | None = None) ->
         said = source.doubts if any(rank(t)[1:] >= rank(best)[1:] for t in others) else source.notes
         said.append(
             f"Read the sheet {best!r}, and not {listing(map(repr, others), 40)}. "
-            "Choose one with --sheet (sheet=)."
+            f"Choose another as with {option('sheet', others[0])}, or confirm this one by its name."
         )
     return source

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice, repeat
@@ -68,6 +69,23 @@ def _read_header(lines: list[str]) -> tuple[Vendor, Header]:
     header = _describe(vendor, lines[: layout.start], layout, first_row)
     _check_not_long(header, [line for line in lines[layout.start :][:200] if line])
     return vendor, header
+
+
+def _check_header_size(lines: list[str], n_rows: int, source: Source) -> None:
+    """Make sure that the lines above a table are no samples in a form that cannot be read."""
+    numeric = [x for x in lines if re.search(r"\d", x) and not x.lstrip().startswith(COMMENT)]
+    forms = [re.sub(r"[+-]?\d[\d.]*", "0", line[:200]) for line in numeric]
+    counts = Counter(forms)
+    alike = [line for line, form in zip(numeric, forms, strict=True) if counts[form] >= 10]
+    said = (
+        f"{len(alike):,} lines such as {''.join(alike[:1])[:60]!r} look like samples, but do not "
+        f"fit the table of {counted(n_rows, 'row')} under them"
+    )
+    remedy = "Save plain numbers, with one row for each sample and one column for each channel."
+    if len(alike) > n_rows:
+        raise EmgmlError(f"{said}. {remedy}")
+    if len(alike) > max(100, n_rows / 20):
+        source.doubts.append(f"{said}, and were left out. {remedy}")
 
 
 def _until(end: str, blocks: Iterator[bytes]) -> Iterator[bytes]:
@@ -257,6 +275,8 @@ def read_stream(stream: IO[bytes], wanted: Wanted) -> Source:
     _read_body(body, blocks, source)
     if not body.n_rows:
         raise EmgmlError("It holds no samples under its header. Export it again.")
+    if not vendor.sign:
+        _check_header_size(header.lines, body.n_rows, source)
     if not header.names_line and not vendor.sign:
         check_orientation(body.n_rows, layout.width)
     _note_interruptions(vendor, header, body, source)

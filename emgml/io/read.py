@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from emgml.errors import EmgmlError, warn
-from emgml.files import PathLike
+from emgml.files import PathLike, channel_files
 from emgml.io.assemble import assemble
 from emgml.io.formats.catalogue import READERS, reader_for
 from emgml.io.formats.memory import is_in_memory, read_memory
 from emgml.io.formats.workbook import read_workbook
+from emgml.io.joined import read_joined
 from emgml.io.names import label
 from emgml.io.opening import reading, unzipped
 from emgml.io.recording import Recording
@@ -48,6 +49,12 @@ def _positions(columns: list[Column], only: int | None = None) -> list[int]:
 def _read_column(path: Path, position: int) -> Column:
     with reading(path) as start, np.errstate(all="ignore"):
         return _source(path, start, partial(_positions, only=position), None).columns[position]
+
+
+def _read_part(
+    fs: float | None, sheet: str | int | None, path: Path, request: Request
+) -> Recording:
+    return read_recording(path, fs, request, sheet=sheet)
 
 
 def read_recording(
@@ -116,6 +123,8 @@ def read_recording(
     if not isinstance(path, str) and not hasattr(path, "__fspath__"):
         raise EmgmlError(f"path must be the name of a file, not a {type(path).__name__}.")
     path = Path(path)
+    if files := channel_files(path):
+        return read_joined(path, files, request, partial(_read_part, fs, sheet))
     skipped: set[int] = set()
 
     def wanted(columns: list[Column]) -> list[int]:

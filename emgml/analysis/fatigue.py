@@ -7,6 +7,7 @@ import pandas as pd
 
 from emgml.analysis.measuring import MIN_SAMPLES, choose_mains, measure, one_channel
 from emgml.analysis.quality import warn_of_faults
+from emgml.display import progress_of
 from emgml.dsp.trends import MIN_POINTS, fit_line
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
@@ -95,7 +96,7 @@ def fatigue_trend(
     mains: str | float | None = "auto",
     active_only: bool = True,
     bursts: bool = False,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> FatigueTrend:
     """Follow mean and median frequency, RMS and Dimitrov's index over the active parts.
 
@@ -128,8 +129,8 @@ def fatigue_trend(
     bursts : bool
         For a moving exercise: measure each burst of `describe_bursts` in place of windows, over
         the middle 90% of its energy. Bursts under half the median duration are left out.
-    progress : callable, optional
-        Called with (stage, done, total) as the work goes on.
+    progress : bool or callable, optional
+        True shows a bar. A function is called with (stage, done, total) as the work goes on.
 
     Returns
     -------
@@ -147,6 +148,7 @@ def fatigue_trend(
     >>> fatigue_trend(signal, fs=fs).verdicts
     {'ch0': 'fatigue'}
     """
+    progress = progress_of(progress)
     recording = as_recording(recording, fs)
     first, last = span_samples(recording, span)
     length = round(length_of_time("window", window) * recording.fs)

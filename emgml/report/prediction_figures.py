@@ -7,10 +7,9 @@ import pandas as pd
 
 from emgml.dsp.types import Flags, Floats
 from emgml.errors import EmgmlError
-from emgml.io.recording import Recording
 from emgml.report.drawing import class_colours, distinctly_shortened, one_axes, shortened
 from emgml.report.recording_figures import draw_signals
-from emgml.segments.spans import as_recording
+from emgml.segments.spans import Samples, as_recording
 from emgml.tasks.classification import REST, UNCERTAIN
 
 if TYPE_CHECKING:
@@ -22,7 +21,7 @@ _MOST_STEPS = 1000
 
 
 def plot_predictions(
-    recording: Recording,
+    recording: Samples,
     predictions: pd.DataFrame,
     ax: "Axes | None" = None,
     *,
@@ -36,7 +35,7 @@ def plot_predictions(
 
     Parameters
     ----------
-    recording : Recording
+    recording : path, Recording, DataFrame or MNE object
         The recording that was predicted.
     predictions : DataFrame
         From `Model.predict`.

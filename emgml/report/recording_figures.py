@@ -10,7 +10,7 @@ from emgml.dsp.spectral import power_spectrum
 from emgml.dsp.types import Floats
 from emgml.io.recording import Recording
 from emgml.report.drawing import MAX_LEGEND, add_legend, one_axes, shortened, some_axes, unit_text
-from emgml.segments.spans import as_recording, live_runs
+from emgml.segments.spans import Samples, as_recording, live_runs
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +23,7 @@ _FILL = 0.9
 _SCALE_HEIGHT = 0.45
 
 
-def plot_recording(recording: Recording, axes: Any = None) -> np.ndarray:
+def plot_recording(recording: Samples, axes: Any = None) -> np.ndarray:
     """Plot the signal of every channel, one above another, and their spectra.
 
     Each trace fills its own lane, with its own scale; where the lanes are too narrow for that, its
@@ -32,7 +32,7 @@ def plot_recording(recording: Recording, axes: Any = None) -> np.ndarray:
 
     Parameters
     ----------
-    recording : Recording
+    recording : path, Recording, DataFrame or MNE object
         Raw or filtered EMG.
     axes : two matplotlib Axes, optional
         For the signal and the spectrum. By default a new figure.
@@ -61,12 +61,12 @@ def plot_recording(recording: Recording, axes: Any = None) -> np.ndarray:
     return axes
 
 
-def plot_bursts(recording: Recording, bursts: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
+def plot_bursts(recording: Samples, bursts: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     """Plot the signal of every channel, with its own bursts shaded.
 
     Parameters
     ----------
-    recording : Recording
+    recording : path, Recording, DataFrame or MNE object
         The recording in which the bursts were found.
     bursts : DataFrame
         From `describe_bursts`.

@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from emgml.display import progress_of
 from emgml.errors import EmgmlError, recorded_warnings
 from emgml.files import PathLike, files_of
 from emgml.io.recording import Recording
 from emgml.segments.montage import Montage
 from emgml.segments.windows import Windowing
 from emgml.simulation.noise import Noise
+from emgml.simulation.studies import is_simulated
 from emgml.study.manifest import (
     ManifestRow,
     check_overlap,
@@ -59,6 +61,7 @@ def load_study(
     calibrate: bool = True,
     fs: float | None = None,
     channels: Sequence[str] | None = None,
+    progress: Progress | bool | None = None,
 ) -> Study:
     """Read a study, filter each whole recording, and cut the labelled segments into windows.
 
@@ -88,6 +91,8 @@ def load_study(
         Read the reference rows. If False they are passed over, and sessions may lack one.
     fs, channels : optional
         Used for the rows that do not give their own.
+    progress : bool or callable, optional
+        True shows a bar. A function is called with (stage, done, total).
 
     Returns
     -------
@@ -111,7 +116,7 @@ def load_study(
     files = StudyFiles(
         path, windowing, rest=rest, target=target, calibrate=calibrate, fs=fs, channels=channels
     )
-    return files.load()
+    return files.load(progress_of(progress))
 
 
 class StudyFiles:
@@ -157,6 +162,7 @@ class StudyFiles:
             montage=Montage.of(first),
             windowing=windowing,
             files=manifest.files,
+            simulated=any(map(is_simulated, {row.path for row in segments})),
             recordings=sorted((who, file) for who, path in labelled for file in files_of(path)),
             rest=sorted({row.label for row in segments if row.role == "rest"}),
             target=None
@@ -170,9 +176,9 @@ class StudyFiles:
         montage = self.origin.montage
         return len(montage.channels), self.origin.windowing.samples(montage.fs)[0]
 
-    def load(self) -> Study:
+    def load(self, progress: Progress | None = None) -> Study:
         """Return the study with all its windows."""
-        return self.read([np.asarray])[0]
+        return self.read([np.asarray], progress=progress)[0]
 
     def add_noise(self, noises: Sequence[Noise], seed: int, workers: Workers) -> None:
         """Set the noise of later reads. References set its level, also if nothing is calibrated."""

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from emgml.display import number_text
 from emgml.dsp import fault_spectra, faults
+from emgml.dsp.beats import pulse_rates
 from emgml.dsp.fault_spectra import ENOUGH_CONTRAST, Contrast, Spectrum, is_envelope
-from emgml.dsp.filters import emg_band
+from emgml.dsp.filters import MAINS, emg_band
 from emgml.dsp.runs import without_runs
 from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import counted, warn
@@ -30,8 +31,8 @@ class Finding:
     channel : str
         The channel's name.
     kind : str
-        "gaps", "flat", "wrapped", "clipped", "rectified", "envelope", "hum", "motion" or
-        "low_signal".
+        "gaps", "flat", "wrapped", "clipped", "rectified", "envelope", "heartbeat",
+        "stimulation", "hum", "motion" or "low_signal".
     serious : bool
         Whether a result would be doubtful even after a band-pass and a notch.
     message : str
@@ -65,7 +66,8 @@ def check_quality(
     """Check each channel of a raw recording for the usual faults of surface EMG.
 
     No check depends on the units. Hum, motion, envelopes and low signal need at least 0.5 s, and
-    are not judged where wrapping or rectifying has changed the spectrum.
+    are not judged where wrapping or rectifying has changed the spectrum. A heartbeat needs three
+    beats, and stimulation eight pulses over 0.5 s.
 
     Parameters
     ----------
@@ -86,6 +88,7 @@ def check_quality(
     --------
     plot_recording : The signal and its spectrum, to check by eye.
     find_activity : When the muscle is active.
+    remove_heartbeat : The remedy for a heartbeat.
 
     Examples
     --------
@@ -137,6 +140,11 @@ def _add_spectral_faults(
     x = fault_spectra.standardised(raw, lengths)
     spectrum = fault_spectra.describe_spectrum(x, fs)
     envelopes = [list(_envelope(row, lengths, spectrum, k, fs)) for k, row in enumerate(raw)]
+    pulses = _pulses(x, fs)
+    for k in pulses:
+        # Large pulses can be one-sided and smooth too, but the floor of an envelope is near zero.
+        if envelopes[k] and not -0.02 * raw[k].max() <= raw[k].min() < 0.5 * np.median(raw[k]):
+            envelopes[k] = []
     del raw
     if used.all():
         contrast = fault_spectra.describe_contrast(x, fs)
@@ -148,7 +156,7 @@ def _add_spectral_faults(
             # Its floor is not clipping, nor a second fault.
             found[i] = [f for f in found[i] if f.kind in ("gaps", "flat")] + envelopes[k]
         elif not any(fault.kind == "rectified" for fault in found[i]):
-            interference = [*_hum(spectrum, k), *_motion(spectrum, k, fs)]
+            interference = _interference(spectrum, k, fs, pulses.get(k))
             found[i] += interference
             if not any(fault.serious for fault in interference):
                 found[i] += _low_signal(contrast, k)
@@ -285,6 +293,40 @@ def _envelope(
             "would remove it. Export the raw signal."
         )
         yield Fault("envelope", True, message)
+
+
+def _pulses(x: np.ndarray, fs: float) -> dict[int, Fault]:
+    """Report a heartbeat, or else a train of stimulation pulses, for the rows that have one."""
+    found = {}
+    for k, (rate, seconds) in faults.spike_trains(x, fs).items():
+        # Spikes that follow the mains from start to end are hum, which a notch removes.
+        is_mains = any(abs(rate / (n * base) - 1) < 0.005 for base in MAINS for n in (1, 2))
+        if not (is_mains and seconds > 0.9 * x.shape[1] / fs):
+            message = (
+                f"Stimulation pulses, or spikes from another device, come at {rate:.3g} Hz for "
+                f"{seconds:.3g} s. No filter removes them, and they count as muscle activity. "
+                "Analyse only the parts without them."
+            )
+            found[k] = Fault("stimulation", True, message)
+    for k, per_minute in pulse_rates(x, fs).items():
+        message = (
+            f"Heartbeat (ECG) at about {per_minute:.0f} beats a minute. It raises amplitudes, "
+            "lowers frequencies and can pass for bursts. Remove it with --heartbeat "
+            "(heartbeat=True, or remove_heartbeat)."
+        )
+        found[k] = Fault("heartbeat", True, message)
+    return found
+
+
+def _interference(spectrum: Spectrum, k: int, fs: float, pulses: Fault | None) -> list[Fault]:
+    """Report `pulses`, and the hum and motion in row `k` of `spectrum` that they do not explain."""
+    if pulses is None:
+        return [*_hum(spectrum, k), *_motion(spectrum, k, fs)]
+    if pulses.kind == "stimulation":
+        return [pulses]
+    # The slow waves of a heart are much the same in every second, unlike those of a movement.
+    moves = spectrum.worst_slow[k] >= 4 * spectrum.slow[k]
+    return [pulses, *_hum(spectrum, k), *(_motion(spectrum, k, fs) if moves else ())]
 
 
 def _hum(spectrum: Spectrum, k: int) -> Iterator[Fault]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emgml.dsp.runs import equal_runs
+from emgml.dsp.runs import equal_runs, frames
 from emgml.dsp.types import Floats
 
 
@@ -94,3 +94,35 @@ def is_one_sided(x: Floats, ordered: Floats) -> bool:
     crowded = low - floor <= 0.45 * (middle - low) and high - middle > 2 * (middle - floor)
     # A drifting baseline can have any distribution. It is slow, and does not stop at zero.
     return bool(crowded and (abs(floor) <= 0.02 * high or np.diff(x).var() > 0.02 * x.var()))
+
+
+def spike_trains(x: np.ndarray, fs: float) -> dict[int, tuple[float, float]]:
+    """Return the rate and the seconds of the train in each row of `x` that has one.
+
+    A train is made of sharp pulses at intervals that are equal to within a sample, as a stimulator
+    gives them. The intervals of a motor unit vary by a tenth or more.
+    """
+    length = max(32, round(0.05 * fs))
+    squares = np.square(np.diff(x, 2))
+    parts = frames(squares, length, length)
+    # The kurtosis of the second differences within short parts, which stays near 3 as EMG starts and stops.
+    fourth = length * np.einsum("ijk,ijk->i", parts, parts)
+    spiky = fourth > 4.5 * np.square(parts @ np.ones(length, x.dtype)).sum(axis=-1)
+    trains = {row: _train(squares[row], fs) for row in np.flatnonzero(spiky).tolist()}
+    return {row: train for row, train in trains.items() if train}
+
+
+def _train(squares: np.ndarray, fs: float) -> tuple[float, float] | None:
+    high = np.flatnonzero(squares > 0.12 * np.partition(squares, -12)[-12])
+    pauses = high[1:] - high[:-1]
+    # A pulse follows a pause, which must be longer than those in the muscle's response.
+    for pause in (0.003, 0.009, 0.027):
+        at = high[1:][pauses > max(2, pause * fs)]
+        if len(at) < 7:
+            break
+        intervals = np.sort(at[1:] - at[:-1])
+        usual = intervals[len(intervals) // 2]
+        equal = intervals[np.abs(intervals - usual) <= max(1, 0.0005 * fs)]
+        if usual >= 8 and len(equal) >= 0.7 * len(intervals) and equal.sum() >= 0.5 * fs:
+            return fs / equal.mean(), equal.sum() / fs
+    return None

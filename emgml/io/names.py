@@ -79,6 +79,11 @@ def says_emg(name: str) -> bool:
     return bool(_EMG.search(words(name)))
 
 
+def says_ecg(name: str) -> bool:
+    """Return whether a name is that of an ECG lead."""
+    return bool(re.search(r"\be[ck]g|electrocardio", words(name))) and not says_emg(name)
+
+
 def may_hold_words(name: str) -> bool:
     """Return whether a name is that of a label, whose cells may be words even after numbers."""
     return bool(_LABEL.search(words(name)))

@@ -2,24 +2,22 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from emgml.analysis.measuring import choose_mains, measure, one_channel
 from emgml.analysis.quality import warn_of_faults
 from emgml.dsp import amplitude, onsets
 from emgml.dsp.amplitude import THRESHOLD
 from emgml.errors import EmgmlError, warn
-from emgml.io.recording import Recording
 from emgml.options import positive_number
 from emgml.segments.contractions import active_samples, active_spans, burst_times, own_bursts
-from emgml.segments.spans import Span, as_recording, live_runs, span_samples
+from emgml.segments.spans import Samples, Span, as_recording, live_runs, span_samples
 
 # Other faults, such as clipping, leave the times of a burst as they are.
 _NOT_RAW = ("rectified", "envelope")
 
 
 def find_activity(
-    recording: Recording | ArrayLike,
+    recording: Samples,
     *,
     fs: float | None = None,
     threshold: float = amplitude.THRESHOLD,
@@ -39,7 +37,7 @@ def find_activity(
 
     Parameters
     ----------
-    recording : Recording or array of shape (n_channels, n_times) or (n_times,)
+    recording : path, Recording, DataFrame, MNE object or array of shape (n_channels, n_times)
         Raw or filtered EMG.
     fs : float, optional
         Sampling rate in hertz, needed for an array.
@@ -76,7 +74,7 @@ def find_activity(
 
 
 def kilby_region(
-    recording: Recording | ArrayLike,
+    recording: Samples,
     *,
     fs: float | None = None,
     skip: float = 2.0,
@@ -90,7 +88,7 @@ def kilby_region(
 
     Parameters
     ----------
-    recording : Recording or array of shape (n_channels, n_times) or (n_times,)
+    recording : path, Recording, DataFrame, MNE object or array of shape (n_channels, n_times)
         Raw or filtered EMG.
     fs : float, optional
         Sampling rate in hertz, needed for an array.
@@ -135,7 +133,7 @@ def kilby_region(
 
 
 def describe_bursts(
-    recording: Recording | ArrayLike,
+    recording: Samples,
     *,
     fs: float | None = None,
     span: Span | None = None,
@@ -154,7 +152,7 @@ def describe_bursts(
 
     Parameters
     ----------
-    recording : Recording or array of shape (n_channels, n_times) or (n_times,)
+    recording : path, Recording, DataFrame, MNE object or array of shape (n_channels, n_times)
         Raw EMG.
     fs : float, optional
         Sampling rate in hertz, needed for an array.

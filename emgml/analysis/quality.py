@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from emgml.display import number_text
 from emgml.dsp import fault_spectra, faults
@@ -16,7 +15,7 @@ from emgml.dsp.runs import without_runs
 from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import counted, warn
 from emgml.io.recording import Recording
-from emgml.segments.spans import Span, as_recording, in_spans
+from emgml.segments.spans import Samples, Span, as_recording, in_spans
 
 # Samples that are analysed at once, which bounds the memory for long recordings.
 _BLOCK_SAMPLES = 2**20
@@ -58,7 +57,7 @@ class Fault(NamedTuple):
 
 
 def check_quality(
-    recording: Recording | ArrayLike,
+    recording: Samples,
     *,
     fs: float | None = None,
     spans: Sequence[Span] | None = None,
@@ -71,7 +70,7 @@ def check_quality(
 
     Parameters
     ----------
-    recording : Recording or array of shape (n_channels, n_times) or (n_times,)
+    recording : path, Recording, DataFrame, MNE object or array of shape (n_channels, n_times)
         The signal as it was recorded. Filtering hides most faults without curing them.
     fs : float, optional
         Sampling rate in hertz, needed for an array.

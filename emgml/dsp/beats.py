@@ -110,8 +110,8 @@ def find_beats(channel: Octaves, is_ecg: bool = False) -> Beats | None:
         return None
     # Some prominent moments are each tried as the shape. Each one's best match is itself.
     seeds = seeds[:: -(-len(seeds) // _N_SEEDS)]
-    scores = [search.score(shape) for shape in around(search.z, seeds, _LAGS).swapaxes(0, 1)]
-    at = _highest(max(scores, key=lambda s: (s[_highest(s, 3)[1:]] ** 2).sum()), 0.33)
+    trials = [search.score(shape) for shape in around(search.z, seeds, _LAGS).swapaxes(0, 1)]
+    at = _highest(max(trials, key=lambda s: (s[_highest(s, 3)[1:]] ** 2).sum()), 0.33)
     for _ in range(3):
         if len(at) >= 3:
             at, seconds = search.follow(at)

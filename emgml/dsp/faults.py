@@ -105,7 +105,7 @@ def spike_trains(x: np.ndarray, fs: float) -> dict[int, tuple[float, float]]:
     length = max(32, round(0.05 * fs))
     squares = np.square(np.diff(x, 2))
     parts = frames(squares, length, length)
-    # The kurtosis of the second differences within short parts, which stays near 3 as EMG starts and stops.
+    # The kurtosis within short parts, which stays near 3 as EMG starts and stops.
     fourth = length * np.einsum("ijk,ijk->i", parts, parts)
     spiky = fourth > 4.5 * np.square(parts @ np.ones(length, x.dtype)).sum(axis=-1)
     trains = {row: _train(squares[row], fs) for row in np.flatnonzero(spiky).tolist()}

@@ -57,7 +57,7 @@ class _Cycles:
         Beats count by the inverse of that power, so those at rest count most.
         """
         rows, mean = self.rows(z), np.zeros(len(self.lags), complex)
-        between = 1.0 * self.present
+        between = self.present.astype(np.float64)
         between -= self.laid(self.own & (np.abs(self.lags) < _QRS * self.rate))
         width = max(0.8, 4 / self.centre) * self.rate
         share = smoothed(between, width) + 1e-3

@@ -4,7 +4,6 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from emgml.dsp.heartbeat import heartbeats_in
 from emgml.dsp.runs import equal_runs
@@ -12,13 +11,13 @@ from emgml.dsp.types import Floats, Indices
 from emgml.errors import EmgmlError
 from emgml.io.names import says_ecg
 from emgml.io.recording import Recording
-from emgml.segments.spans import as_recording
+from emgml.segments.spans import Samples, as_recording
 
 # Seconds: a block, which has its own mean beat; what it borrows from each neighbour; their blend.
 _BLOCK, _MARGIN, _BLEND = 40.0, 2.0, 1.0
 
 
-def remove_heartbeat(recording: Recording | ArrayLike, fs: float | None = None) -> Recording:
+def remove_heartbeat(recording: Samples, fs: float | None = None) -> Recording:
     """Remove the heartbeat (ECG) from raw EMG, and keep the EMG under it.
 
     Beats are found as a shape that comes again, in blocks of about 40 s. In each octave band the
@@ -28,7 +27,7 @@ def remove_heartbeat(recording: Recording | ArrayLike, fs: float | None = None) 
 
     Parameters
     ----------
-    recording : Recording or array of shape (n_channels, n_times) or (n_times,)
+    recording : path, Recording, DataFrame, MNE object or array of shape (n_channels, n_times)
         The signal before any filter: a high-pass makes beats harder to find. It needs at least
         three beats, and about ten for a good result.
     fs : float, optional

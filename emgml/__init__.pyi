@@ -58,6 +58,7 @@ from .report.prediction_figures import plot_predictions as plot_predictions
 from .report.recording_figures import plot_bursts as plot_bursts
 from .report.recording_figures import plot_recording as plot_recording
 from .report.result_figures import plot_confusion as plot_confusion
+from .report.result_figures import plot_noise as plot_noise
 from .report.result_figures import plot_search as plot_search
 from .report.result_figures import plot_subjects as plot_subjects
 from .report.trend_figures import plot_envelope as plot_envelope

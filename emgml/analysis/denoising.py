@@ -19,7 +19,7 @@ from emgml.dsp.types import Flags, Floats
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
 from emgml.options import choose
-from emgml.preprocessing.denoise import WaveletDenoiser, check_arguments, learnt_from
+from emgml.preprocessing.denoise import WaveletDenoiser, at_rate, check_arguments, learnt_from
 from emgml.preprocessing.filters import NotchFilter
 from emgml.segments.contractions import active_samples
 from emgml.segments.spans import Samples, Span, as_recording, span_samples
@@ -120,7 +120,7 @@ def denoise_recording(
     ([50.0], [2.0, 0.5])
     """
     raw = as_recording(recording, fs)
-    denoiser = _checked_denoiser(denoiser, len(raw.data), has_rest=rest is not None)
+    denoiser = _checked_denoiser(denoiser, raw, has_rest=rest is not None)
     flags = None if rest is None else rest_in_span(raw, rest)
     edges, bases = _edges(band, raw.fs), _mains(mains, raw)
     warn_of_faults(raw)
@@ -155,15 +155,15 @@ def filter_steps(
     return steps
 
 
-def _checked_denoiser(given: Any, n_channels: int, *, has_rest: bool) -> WaveletDenoiser:
-    denoiser = own_denoiser(given)
+def _checked_denoiser(given: Any, raw: Recording, *, has_rest: bool) -> WaveletDenoiser:
+    denoiser = own_denoiser(given, raw.fs)
     if has_rest and learnt_from(denoiser) != "rest":
         if not (isinstance(denoiser.noise, str) and denoiser.noise == "auto"):
             raise EmgmlError(
                 f"rest and noise={denoiser.noise!r} both say what the noise is. Give one."
             )
         denoiser.set_params(noise="rest")
-    check_arguments(denoiser, n_channels)
+    check_arguments(denoiser, len(raw.data))
     return denoiser
 
 
@@ -201,11 +201,11 @@ def longest_run(channel: Recording) -> slice:
     return slice(*max(channel.runs(), key=lambda run: run[1] - run[0], default=(0, 0)))
 
 
-def own_denoiser(given: object) -> WaveletDenoiser:
+def own_denoiser(given: object, fs: float) -> WaveletDenoiser:
     """Return an unfitted copy of a user's denoiser, or the default for None."""
     if not isinstance(given, WaveletDenoiser | None):
         raise EmgmlError(f"denoiser must be a WaveletDenoiser or None, not {given!r}.")
-    return WaveletDenoiser() if given is None else clone(given)
+    return WaveletDenoiser() if given is None else at_rate(clone(given), fs)
 
 
 def active_and_rest(recording: Recording) -> tuple[Flags, Flags]:

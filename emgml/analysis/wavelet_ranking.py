@@ -142,7 +142,8 @@ def rank_wavelets(
         raise EmgmlError("There is no wavelet to rank. Give at least one, such as 'db4'.")
     if not (isinstance(added_snr, Real) and abs(float(added_snr)) <= 100):
         raise EmgmlError(f"added_snr must be from -100 to 100 decibels, not {added_snr!r}.")
-    template, recording = own_denoiser(denoiser), as_recording(recording, fs)
+    recording = as_recording(recording, fs)
+    template = own_denoiser(denoiser, recording.fs)
     check_arguments(template, len(recording.data))
     raw = _live_channels(recording, template)
     warn_of_faults(raw)

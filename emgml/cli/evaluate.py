@@ -7,7 +7,7 @@ import typer
 
 import emgml
 from emgml.cli.common import Json
-from emgml.cli.study_options import StudyFlags, StudyPath, run_on_study, show_evaluation
+from emgml.cli.study_options import Noise, StudyFlags, StudyPath, run_on_study, show_evaluation
 from emgml.files import check_folder
 from emgml.options import with_options
 
@@ -23,11 +23,14 @@ def evaluate(
             help="Adapt to each session from its first N segments of each class.",
         ),
     ] = 0,
+    noise: Noise = None,
     out: Annotated[Path | None, typer.Option(help="Folder for the report.")] = None,
     json: Json = False,
     **flags: Any,
 ) -> None:
     """Score a recipe on people that it has not seen, or on each session by itself."""
     check_folder(out)
-    result = run_on_study(emgml.evaluate, study, adapt=adapt, importance=out is not None, **flags)
+    result = run_on_study(
+        emgml.evaluate, study, adapt=adapt, noise=noise, importance=out is not None, **flags
+    )
     show_evaluation(result, out, json)

@@ -9,6 +9,7 @@ import emgml
 from emgml.cli import common
 from emgml.cli.common import Json, say, split_list
 from emgml.cli.study_options import (
+    Noise,
     StudyFlags,
     StudyPath,
     print_evaluation,
@@ -32,6 +33,11 @@ def search(
         str | None, typer.Option(help="Names, families or ranges, such as db2,sym,db6-db10.")
     ] = None,
     levels: Annotated[str | None, typer.Option(help="Such as 3,4,5.")] = None,
+    rules: Annotated[
+        str | None, typer.Option(help="The denoiser's rules, such as wiener,universal,bayes.")
+    ] = None,
+    modes: Annotated[str | None, typer.Option(help="Any of soft, hard and garrote.")] = None,
+    noise: Noise = None,
     grid: Annotated[
         Path | None, typer.Option(help="TOML file that lists values for any recipe setting.")
     ] = None,
@@ -57,6 +63,9 @@ def search(
         grid=grid,
         wavelets=split_list(wavelets),
         levels=depths,
+        rules=split_list(rules),
+        modes=split_list(modes),
+        noise=noise,
         checkpoint=out / "checkpoint",
         importance=True,
         **flags,
@@ -75,11 +84,15 @@ def search(
 
 def _print_ranking(result: "SearchResult") -> None:
     ranking = result.ranking
+    titles = {"score": "score"}
+    if "clean" in ranking:
+        titles = {"score": "mean, clean and noisy", "clean": "clean"}
+    titles["p"] = "p against the best"
     rows = [
-        (row.candidate, f"{row.score:.3f}", f"{row.p:.3f}", "yes" if row.tied else "no")
-        for row in ranking.head(_SHOWN).itertuples()
+        (row["candidate"], *(f"{row[key]:.3f}" for key in titles), "yes" if row["tied"] else "no")
+        for row in ranking.head(_SHOWN).to_dict("records")
     ]
-    common.print_table(["candidate", "score", "p against the best", "tied"], rows)
+    common.print_table(["candidate", *titles.values(), "tied"], rows)
     if len(ranking) > _SHOWN:
         typer.echo(f"... and {len(ranking) - _SHOWN} more in ranking.csv.")
     for name, reason in result.failures.items():

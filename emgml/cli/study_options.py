@@ -35,6 +35,14 @@ Task = Annotated[
     str | None,
     typer.Option(metavar="level|fatigue|force", help="Picks the default recipe and window."),
 ]
+Noise = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="KIND:DB,DB",
+        help="Also score with noise in the held-out recordings, such as white:30,20,10: white, "
+        "hum, motion, heartbeat or a FILE, at these dB below the reference. May be repeated.",
+    ),
+]
 Jobs = Annotated[int, typer.Option(help="Processes to use; -1 for every core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 
@@ -132,6 +140,10 @@ def print_scores(score: dict[str, Any], prefix: str = "") -> None:
             typer.echo(
                 "So a change of force can pass for fatigue. --recipe fatigue-spectral avoids that."
             )
+    if noise := score.get("noise"):
+        typer.echo(
+            f"Noise was added to held-out recordings only. Levels are dB below {noise[0]['below']}."
+        )
     calibration = "calibrated to references" if score["calibrated"] else "not calibrated"
     typer.echo(
         f"{score['n_windows']} windows of {counted(len(score['subjects']), 'subject')}; "

@@ -1,5 +1,6 @@
 """Cross-validating one method on a study, and training a model on all of it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from sklearn.base import BaseEstimator
@@ -7,7 +8,7 @@ from sklearn.base import BaseEstimator
 from emgml.errors import EmgmlError, listing, warn
 from emgml.evaluation.across import add_across
 from emgml.evaluation.cautions import warn_of_study
-from emgml.evaluation.fitting import Fit, Protocol, fit_folds, joined
+from emgml.evaluation.fitting import Fit, Protocol, fit_folds, joined, joined_noisy
 from emgml.evaluation.importance import feature_importance
 from emgml.evaluation.options import StudyOptions
 from emgml.evaluation.prepare import PreparedStudy, prepare
@@ -32,6 +33,7 @@ def evaluate(
     recipe: Any = None,
     *,
     adapt: int = 0,
+    noise: str | PathLike | Sequence[str | PathLike] | None = None,
     importance: bool = False,
     **options: Any,
 ) -> Evaluation:
@@ -47,6 +49,10 @@ def evaluate(
     adapt : int
         Give the first `adapt` segments of each class in each held-out session, with their labels,
         to adapt to that session. They are not scored. The result also has the `unadapted` score.
+    noise : str, path or a list of them, optional
+        Also score with noise added to the held-out recordings and their references, as in
+        "white:30,20,10": a kind ("white", "hum", "motion", "heartbeat", or a file of recorded
+        noise), and levels in dB below the session's reference. See the result's `noise`.
     importance : bool
         Also find which features matter.
     {options}
@@ -71,7 +77,7 @@ def evaluate(
     """
     settings = StudyOptions(**options)
     adapt = whole_number("adapt", adapt, minimum=0)
-    prepared = prepare(study, recipe, settings)
+    prepared = prepare(study, recipe, settings, noise=noise)
     result, protocol, fits = _cross_validate(prepared, settings, adapt)
     add_across(result, study, prepared, protocol, settings)
     if importance:
@@ -85,7 +91,8 @@ def _cross_validate(
     notes = warn_of_study(prepared)
     protocol = Protocol.of(prepared, options.cv, adapt=adapt)
     fits = fit_folds(prepared.own, protocol, options)
-    result = score(prepared, protocol, joined(fits, protocol, adapted=True), notes, options)
+    predicted, noisy = joined(fits, protocol, adapted=True), joined_noisy(fits, protocol)
+    result = score(prepared, protocol, predicted, notes, options, noisy)
     result.amplitude_control = amplitude_control([(prepared, fits)], protocol)
     if adapt:
         add_unadapted(result, prepared.study, protocol, fits, adapt)

@@ -13,7 +13,7 @@ from emgml.evaluation.options import StudyOptions
 from emgml.evaluation.prepare import PreparedStudy, RemainingSteps
 from emgml.evaluation.splits import Folds, Split, make_folds
 from emgml.models.offsets import codes
-from emgml.models.steps import Groups, predict, transform
+from emgml.models.steps import Groups, Stage, predict, transform
 from emgml.study.study import Study
 from emgml.tasks.task import Task
 
@@ -54,12 +54,14 @@ class Fit(NamedTuple):
     """The steps as fitted on one split, and their encoded predictions for its scored windows.
 
     These are `adapted` to each session's given windows; with none, they equal `predicted`.
+    `noisy` holds the adapted ones in each condition of added noise.
     """
 
     split: Split
     steps: Sequence[Any]
     predicted: np.ndarray
     adapted: np.ndarray
+    noisy: Sequence[np.ndarray] = ()
 
 
 def fit_split(shared: tuple[RemainingSteps, Protocol], held_out: list[int]) -> Fit:
@@ -69,6 +71,15 @@ def fit_split(shared: tuple[RemainingSteps, Protocol], held_out: list[int]) -> F
     fitted = stage.rows(split.train).fit(
         steps, y[split.train], groups.rows(split.train), adaptable=bool(len(split.given))
     )
+    noisy = [_predict(fitted, Stage(values), split, protocol)[1] for values in stage.noisy]
+    return Fit(split, fitted, *_predict(fitted, stage, split, protocol), noisy)
+
+
+def _predict(
+    fitted: Sequence[Any], stage: Stage, split: Split, protocol: Protocol
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the predictions for the scored windows: as they are, and adapted to each session."""
+    y, groups = protocol.y, protocol.groups
     predicted = protocol.task.encode(predict(fitted, stage.rows(split.scored).values))
     adapted = predicted.copy()
     # A class that no one in training has can say nothing of an offset.
@@ -82,7 +93,7 @@ def fit_split(shared: tuple[RemainingSteps, Protocol], held_out: list[int]) -> F
         last = fitted[-1].adapt(features, y[given], segments=groups.segments[given])
         values = stage.rows(split.scored[own]).values
         adapted[own] = protocol.task.encode(predict([*fitted[:-1], last], values))
-    return Fit(split, fitted, predicted, adapted)
+    return predicted, adapted
 
 
 def fit_folds(
@@ -108,11 +119,20 @@ def joined(fits: Sequence[Fit], protocol: Protocol, *, adapted: bool = False) ->
     return predicted
 
 
+def joined_noisy(fits: Sequence[Fit], protocol: Protocol) -> np.ndarray:
+    """Return the same for each condition of added noise: (n_conditions, n_windows)."""
+    predicted = np.zeros((len(fits[0].noisy), len(protocol.truth)), protocol.truth.dtype)
+    for fit in fits:
+        for row, own in zip(predicted, fit.noisy, strict=True):
+            row[fit.split.scored] = own
+    return predicted
+
+
 def inner_scores(method: RemainingSteps, protocol: Protocol) -> Floats:
     """Cross-validate within the training part of each outer fold; return one score for each.
 
     Training without folds a and b serves both a's inner split b and b's inner split a, which
-    halves the number of fits.
+    halves the number of fits. Under noise, a score is the mean over all conditions and none.
     """
     folds = protocol.folds
     done: dict[frozenset[int], Fit] = {}
@@ -121,7 +141,8 @@ def inner_scores(method: RemainingSteps, protocol: Protocol) -> Floats:
         keys = folds.inner(outer)
         for key in set(keys) - set(done):
             done[key] = fit_split((method, protocol), sorted(key))._replace(steps=())
-        predicted = joined([done[key] for key in keys], protocol)
+        fits = [done[key] for key in keys]
+        predictions = joined(fits, protocol), *joined_noisy(fits, protocol)
         rows = np.isin(folds.of_window, list(frozenset().union(*keys) - {outer}))
-        scores[outer] = protocol.scores(predicted, rows).mean()
+        scores[outer] = np.mean([protocol.scores(one, rows) for one in predictions])
     return scores

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,18 +16,23 @@ from emgml.evaluation.options import StudyOptions
 from emgml.evaluation.splits import WITHIN
 from emgml.files import PathLike
 from emgml.models.calibration import uses_reference
+from emgml.models.introspection import parts_of
 from emgml.models.recipe import Recipe, calibrates, load_recipe, windowing_of, with_windowing
 from emgml.models.steps import Method, Stage, fit_front, transform
 from emgml.options import choose
 from emgml.prediction.fitted import efforts_of
+from emgml.preprocessing.filters import NotchFilter
 from emgml.segments.rest import prevailing_level
 from emgml.segments.windows import Windowing
+from emgml.simulation.noise import Noise, make_noise, parse_noise
 from emgml.study.loading import StudyFiles
+from emgml.study.noisy import AddedNoise, with_noise
 from emgml.study.referenced import with_values
 from emgml.study.study import Extractor, Study, with_features, with_filters, without_references
 from emgml.tasks.classification import Classification, fresh_class
 from emgml.tasks.regression import Regression
 from emgml.tasks.task import Task, for_task, task_of
+from emgml.workers import Workers
 
 _NO_REFERENCE = (
     "The study has no reference rows, so features are not calibrated, and differences of amplitude "
@@ -41,13 +47,24 @@ class StudyInMemory:
     """A `Study`, read in the way that `StudyFiles` is."""
 
     def __init__(self, study: Study, *, calibrate: bool) -> None:
+        self._given, self._calibrate = study, calibrate
+        self.noise: AddedNoise | None = None
+        self.noisy: Sequence[Study] = ()
         study = study if calibrate else without_references(study)
         self.study, self.origin, self.has_reference = study, study.origin, study.has_reference
         self.window_shape, self.labels = study.X.shape[1:], study.classes
 
-    def read(self, extractors: Sequence[Extractor], *_: Any) -> list[Study]:
-        """Return a study for each extractor, whose `X` holds what that makes of the windows."""
-        return [with_features(self.study, extractor) for extractor in extractors]
+    def add_noise(self, noises: Sequence[Noise], seed: int, _: Workers) -> None:
+        """Set the noise of later reads."""
+        self.noise, self.noisy = with_noise(self._given, noises, seed)
+
+    def read(
+        self, extractors: Sequence[Extractor], *_: Any, noisy: Sequence[Extractor] = ()
+    ) -> list[Study]:
+        """Return a study for each extractor, and then for each condition and each of `noisy`."""
+        copies = self.noisy if self._calibrate else map(without_references, self.noisy)
+        pairs = [*product([self.study], extractors), *product(copies, noisy)]
+        return [with_features(study, extractor) for study, extractor in pairs]
 
 
 Windows = StudyFiles | StudyInMemory
@@ -67,6 +84,7 @@ class PreparedStudy:
 
     For fatigue, `resized` is `own.stage` for the same windows at half and at twice their size.
     `source` is what it was read from, and `warnings` what to say of that and of the method.
+    `noisy` is `study` in each condition of added noise.
     """
 
     study: Study
@@ -79,15 +97,23 @@ class PreparedStudy:
     source: Windows
     task_name: str
     warnings: Sequence[str] = ()
+    noisy: Sequence[Study] = ()
 
 
 def prepare(
-    study: Study | PathLike, given: Any, options: StudyOptions, *, features: bool = True
+    study: Study | PathLike,
+    given: Any,
+    options: StudyOptions,
+    *,
+    features: bool = True,
+    noise: Any = None,
 ) -> PreparedStudy:
     """Settle the task, the windows and the method as it will be run; then read the study.
 
-    `given` is a recipe or an estimator, and `features` is as in `extract_features`.
+    `given` is a recipe or an estimator, `features` is as in `extract_features`, and `noise` as
+    in `evaluate`.
     """
+    levels = parse_noise(noise)
     given = given if given is None or isinstance(given, BaseEstimator) else load_recipe(given)
     task = _task_name(study, given, options)
     default = load_recipe(task)
@@ -110,8 +136,19 @@ def prepare(
     method = Method.of(
         given, source.origin.montage.fs, options.seed, source.origin.montage.channels
     )
+    if levels:
+        fs, mains = source.origin.montage.fs, _mains_of(method, source.origin.windowing)
+        noises = [make_noise(kind, each, fs, mains) for kind, each in levels.items()]
+        source.add_noise(noises, options.seed, options.workers(own_code=True))
     prepared = extract_features(source, task, method, options, features=features)
     return replace(prepared, warnings=warnings)
+
+
+def _mains_of(method: Method, windowing: Windowing) -> float:
+    """Return the frequency of added hum: 60 Hz for a method that notches only that, else 50."""
+    notches = [part.mains for part in parts_of(method.estimator) if isinstance(part, NotchFilter)]
+    named = {base for mains in (windowing.mains, *notches) for base in np.ravel(mains).tolist()}
+    return 60.0 if named - {None} == {60} else 50.0
 
 
 def _task_name(study: Study | PathLike, given: Any, options: StudyOptions) -> str:
@@ -218,11 +255,18 @@ def extract_features(
     gains = GAINS if features and kind is Classification and fresh_class(labels, task) else {}
     resizers = [partial(_extract, front.done, gain=gain) for gain in gains.values()]
     own, baseline, levels, *others = source.read(
-        [*extractors, _levels, *resizers], options.workers(own_code=is_recipe), options.progress
+        [*extractors, _levels, *resizers],
+        options.workers(own_code=is_recipe),
+        options.progress,
+        noisy=extractors,
     )
+    others, copies = others[: len(gains)], others[len(gains) :]
 
     def values(study: Study) -> Any:
         return study.referenced if method.uses_reference else study.X
+
+    def stage(done: Stage, study: Study, noisy: Sequence[Study]) -> Stage:
+        return replace(done, values=values(study), noisy=[values(copy) for copy in noisy])
 
     def resized(study: Study) -> Stage:
         # The reference keeps its size: it is the effort that changes, and not the gain.
@@ -234,16 +278,17 @@ def extract_features(
         study=own,
         method=method,
         own=RemainingSteps(
-            replace(front, values=values(own)), method.steps[len(front.done) :], is_recipe
+            stage(front, own, copies[::2]), method.steps[len(front.done) :], is_recipe
         ),
         baseline=RemainingSteps(
-            replace(baseline_front, values=values(baseline)), steps[len(baseline_front.done) :]
+            stage(baseline_front, baseline, copies[1::2]), steps[len(baseline_front.done) :]
         ),
         efforts=efforts_of(values(levels)),
         task=task_of(own, task),
         resized={name: resized(study) for name, study in zip(gains, others, strict=True)},
         source=source,
         task_name=task,
+        noisy=copies[::2],
     )
 
 

@@ -62,6 +62,11 @@ class Evaluation:
     across, across_subjects, across_recipe
         With `cv="within"` and several subjects: the headline of the task's default recipe on the
         same windows, trained on the other people, in all and for each subject; and that recipe.
+    noise : DataFrame or None
+        If asked for, a row for each kind and level of noise: `kind`, `db`, the headline under its
+        own name (`balanced_accuracy` or `mae`), and `baseline`.
+    under_noise : list of dict
+        The same rows with the other scores too, as `to_dict` gives them under "noise".
     n_given : int
         How many windows were given for adapting, and not scored.
     chosen_here : bool
@@ -127,6 +132,7 @@ class Evaluation:
     across: float | None = None
     across_subjects: dict[str, float] | None = None
     across_recipe: Recipe | None = None
+    under_noise: list[dict[str, Any]] = field(default_factory=list)
     n_given: int = 0
     chosen_here: bool = False
 
@@ -134,6 +140,12 @@ class Evaluation:
     def n_windows(self) -> int:
         """How many windows were scored."""
         return len(self.predictions)
+
+    @property
+    def noise(self) -> pd.DataFrame | None:
+        """The scores under added noise."""
+        columns = ["kind", "db", Headline.of(self).key, "baseline"]
+        return pd.DataFrame(self.under_noise)[columns] if self.under_noise else None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the scores and settings in the types that JSON holds."""
@@ -147,6 +159,7 @@ class Evaluation:
         }
         montage, windowing = self.origin.montage, self.origin.windowing
         summary |= {"confusion": self.confusion.to_numpy()} if self.classes else {}
+        summary |= {"noise": self.under_noise} if self.under_noise else {}
         summary |= {
             "fs": montage.fs,
             "channels": montage.channels,
@@ -205,6 +218,11 @@ def held_out(cv: str) -> str:
     return "repetitions within each session" if cv == WITHIN else f"whole {cv}s"
 
 
+def condition_name(kind: str, db: float) -> str:
+    """Name one kind of noise at one level."""
+    return f"{kind} at {db:g} dB"
+
+
 def error_text(typical: float) -> Callable[[float], str]:
     """Return a format that gives a typical error three digits, and the others its decimals."""
     decimals = int(np.clip(2 - np.floor(np.log10(typical or 1)), 0, 12))
@@ -222,4 +240,9 @@ def headlines(score: Mapping[str, Any]) -> dict[str, str]:
         "RMS-only baseline": score["baseline"],
     }
     lines = {title: main.text(value) for title, value in others.items() if value is not None}
+    for row in score.get("noise", ()):
+        own, by_rms = main.text(row[main.key]), main.text(row["baseline"])
+        lines[f"With noise: {condition_name(row['kind'], row['db'])}"] = (
+            f"{own} (RMS only {by_rms})"
+        )
     return {main.title.capitalize(): main.with_unit(main.value) + span, **lines}

@@ -8,7 +8,8 @@ import pandas as pd
 
 from emgml.errors import counted, listing, warn
 from emgml.evaluation.cautions import was_chosen_here
-from emgml.evaluation.fitting import Fit, Protocol, fit_folds, joined
+from emgml.evaluation.fitting import Fit, Protocol, fit_folds, joined, joined_noisy
+from emgml.evaluation.noise import about_noise, noise_scores
 from emgml.evaluation.options import StudyOptions
 from emgml.evaluation.prepare import PreparedStudy
 from emgml.evaluation.result import Evaluation, Headline
@@ -30,17 +31,22 @@ def score(
     predicted: np.ndarray,
     notes: list[str],
     options: StudyOptions,
+    noisy: np.ndarray,
 ) -> Evaluation:
-    """Score a prediction of every window, beside the best constant answer and the baseline."""
+    """Score a prediction of every window, beside the best constant answer and the baseline.
+
+    `noisy` holds the predictions in each condition of added noise.
+    """
     study, method, task, folds = prepared.study, prepared.method, protocol.task, protocol.folds
     rows = folds.scored
     truth, subjects, table = protocol.truth[rows], protocol.subjects[rows], study.metadata[rows]
     scores, names = protocol.scores(predicted), protocol.names(study)
     least_error = task.sampling_error(truth, subjects, predicted[rows])
     constant = task.constant_scores(truth, subjects, folds.pools[rows])
-    by_rms = joined(fit_folds(prepared.baseline, protocol), protocol, adapted=True)
-    baseline = rival_of(protocol, predicted, by_rms)
-    notes = [*notes, *_about_folds(prepared, protocol)]
+    by_rms, added = fit_folds(prepared.baseline, protocol), prepared.source.noise
+    baseline = rival_of(protocol, predicted, joined(by_rms, protocol, adapted=True))
+    notes = [*notes, *_about_folds(prepared, protocol), *about_noise(added)]
+    noise_files = [noise.path for noise in added.noises if noise.path] if added else []
     recipe_file = [method.recipe.path] if method.recipe and method.recipe.path else []
     held = HeldOut(subjects, table["stretch"].to_numpy(), folds.pools[rows], folds.of_window[rows])
     own, about_details = task.details(truth, predicted[rows], held, is_within=folds.is_within)
@@ -65,7 +71,8 @@ def score(
         seed=options.seed,
         n_given=int(folds.given.sum()),
         chosen_here=was_chosen_here(prepared),
-        origin=replace(study.origin, files=[*study.origin.files, *recipe_file]),
+        origin=replace(study.origin, files=[*study.origin.files, *recipe_file, *noise_files]),
+        under_noise=noise_scores(prepared, protocol, held, noisy, joined_noisy(by_rms, protocol)),
     )
 
 

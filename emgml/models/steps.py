@@ -91,14 +91,16 @@ class Stage:
     """A study's windows on their way through a method.
 
     `values` is what the fitted steps `done` have made of them, and `columns` describes that.
+    `noisy` holds the same for each condition of added noise. No step is ever fitted to those.
     """
 
     values: Any
     done: Sequence[Any] = ()
     columns: list[FeatureColumn] | None = None
+    noisy: Sequence[Any] = ()
 
     def rows(self, rows: Any) -> "Stage":
-        """Return the same for some of the windows."""
+        """Return the same for some of the windows, without their noisy copies."""
         return Stage(take_rows(self.values, rows), self.done, self.columns)
 
     def after(self, step: Any, y: Any = None, groups: Any = None) -> "Stage":
@@ -111,7 +113,8 @@ class Stage:
             values = with_values(values, own, step.transform(values.references))
         else:
             values = fit_and_transform(step, values, y)
-        return Stage(values, [*self.done, step], columns_of(step))
+        noisy = [transform([step], copy) for copy in self.noisy]
+        return Stage(values, [*self.done, step], columns_of(step), noisy)
 
     def fit(
         self, steps: Sequence[Any], y: Any, groups: Groups, *, adaptable: bool = False

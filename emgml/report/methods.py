@@ -3,12 +3,13 @@
 import platform
 from collections.abc import Iterator
 from importlib.metadata import version
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 from sklearn.frozen import FrozenEstimator
 
-from emgml.dsp.filters import MAINS
+from emgml.dsp.filters import MAINS, emg_band
 from emgml.errors import counted
 from emgml.evaluation.result import Evaluation, Headline
 from emgml.evaluation.search.nested import SearchResult
@@ -51,6 +52,7 @@ def methods_paragraph(result: Evaluation, search: SearchResult | None = None) ->
         [_folds(result, estimator, nested=bool(search))],
         [*_adaptation(result)],
         [*_scores(result)],
+        [*_noise(result, searched=bool(search))],
         [_software(result.seed)],
     ]
     return "\n\n".join(" ".join(sentences) for sentences in paragraphs if sentences)
@@ -256,6 +258,34 @@ def _scores(result: Evaluation) -> Iterator[str]:
         )
     if result.chosen_here:
         yield "The pipeline was chosen on these same data, so the score is optimistic."
+
+
+def _noise(result: Evaluation, *, searched: bool) -> Iterator[str]:
+    if not result.under_noise:
+        return
+    score, rows = Headline.of(result), result.under_noise
+    where = (
+        "recordings, including any reference, before filtering"
+        if result.origin.recordings
+        else "windows, including any reference, after the filters that the recipe names, if any"
+    )
+    low, high = emg_band(result.origin.montage.fs)
+    yield (
+        f"The models, trained without added noise, were also scored on the same windows with noise "
+        f"added to the held-out {where}. Its level is given in dB below the root mean square of "
+        f"{rows[0]['below']}, in each channel and from {low:.4g} to {high:.4g} Hz."
+    )
+    if searched:
+        yield "The search compared pipelines by their mean score without noise and at each level."
+    for description, group in groupby(rows, lambda row: row["description"]):
+        alike = list(group)
+        own, by_rms = (
+            listed([score.text(row[key]) for row in alike]) for key in (score.key, "baseline")
+        )
+        yield (
+            f"With {description} at {listed([row['db'] for row in alike])} dB, the {score.title} "
+            f"was {own} (root mean square alone: {by_rms})."
+        )
 
 
 def _software(seed: int) -> str:

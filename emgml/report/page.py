@@ -34,8 +34,9 @@ def write_report(result: Evaluation | SearchResult, folder: PathLike) -> Path:
 
     The page, `report.html`, needs no other file. It has the scores, the figures, and a methods
     paragraph with references. Beside it are `results.json`, `subjects.csv`, `predictions.csv` and
-    `quality.csv`; `confusion.csv` for classes; and `importance.csv` if that was computed. A search
-    adds `ranking.csv`, `heatmap.png`, and the winning recipe as `best.toml`.
+    `quality.csv`; `confusion.csv` for classes; and `importance.csv` and `noise.csv` if those
+    were computed. A search adds `ranking.csv`, `heatmap.png`, and the winning recipe as
+    `best.toml`.
 
     Parameters
     ----------
@@ -51,7 +52,7 @@ def write_report(result: Evaluation | SearchResult, folder: PathLike) -> Path:
 
     See Also
     --------
-    plot_subjects, plot_confusion, plot_force, plot_search : The page's figures.
+    plot_subjects, plot_confusion, plot_force, plot_noise, plot_search : The page's figures.
 
     Examples
     --------
@@ -104,6 +105,8 @@ def _tables(scores: Evaluation, search: SearchResult | None) -> dict[str, pd.Dat
     }
     if scores.classes:
         tables["confusion.csv"] = scores.confusion.reset_index(allow_duplicates=True)
+    if scores.noise is not None:
+        tables["noise.csv"] = scores.noise
     if scores.importance is not None:
         tables["importance.csv"] = scores.importance
     if search:
@@ -120,6 +123,8 @@ def _pictures(scores: Evaluation, search: SearchResult | None) -> dict[str, byte
         found["confusion"] = _png(figures.plot_confusion, scores, figures.confusion_size(scores))
     else:
         found["force"] = _png(plot_force, scores, FORCE_SIZE, **FORCE_LAYOUT)
+    if scores.under_noise:
+        found["noise"] = _png(figures.plot_noise, scores, figures.NOISE_SIZE)
     if search:
         found["search"] = _png(figures.plot_search, search, figures.search_size(search))
     return found

@@ -9,7 +9,7 @@ from sklearn.base import is_regressor
 from emgml.errors import EmgmlError
 from emgml.evaluation.result import Evaluation, Headline, error_text
 from emgml.evaluation.search.nested import SearchResult
-from emgml.report.drawing import distinctly_shortened, one_axes, with_unit
+from emgml.report.drawing import distinctly_shortened, one_axes, with_unit, wrapped
 from emgml.report.scores import mark_simulated, scores_of
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ MOST_NAMED = 30
 _MOST_COUNTED = 12
 
 Size = tuple[float, float]
+NOISE_SIZE = 6.8, 3.6
 
 
 def _write_cells(ax: "Axes", shades: np.ndarray, texts: list[list[str]]) -> None:
@@ -164,24 +165,93 @@ def plot_subjects(result: Evaluation | SearchResult, ax: "Axes | None" = None) -
     return ax
 
 
+def plot_noise(result: Evaluation | SearchResult, ax: "Axes | None" = None) -> "Axes":
+    """Plot the score against the level of added noise, beside the baseline's and chance.
+
+    Each kind of noise has a colour. A band shows the 95% interval over subjects.
+
+    Parameters
+    ----------
+    result : Evaluation or SearchResult
+        From `evaluate` or `search`, with `noise`.
+    ax : matplotlib Axes, optional
+        By default a new figure.
+
+    Returns
+    -------
+    Axes
+
+    See Also
+    --------
+    evaluate : Score a method under noise.
+
+    Examples
+    --------
+    >>> from emgml import Study, evaluate
+    >>> from matplotlib.figure import Figure
+    >>> X = np.random.default_rng(0).normal(size=(24, 1, 500)) * np.tile([1, 3], 12)[:, None, None]
+    >>> study = Study.from_arrays(X, ["low", "high"] * 12, np.repeat(["A", "B", "C"], 8), fs=1000)
+    >>> result = evaluate(study, calibrate=False, noise="white:20,0")
+    >>> [label.get_text() for label in plot_noise(result, Figure().subplots()).get_xticklabels()]
+    ['no noise', '20', '0']
+    """
+    result = scores_of(result)
+    if not result.under_noise:
+        raise EmgmlError('This result has no scores under noise. Give noise="white:30,20,10".')
+    ax, score = one_axes(ax, figsize=NOISE_SIZE), Headline.of(result)
+    table = pd.DataFrame(result.under_noise)
+    levels = sorted(set(table["db"]), reverse=True)
+    start = levels[0] + (np.ptp(levels) / min(len(levels) - 1, 5) if len(levels) > 1 else 10)
+    kinds, handles = table.groupby("kind", sort=False), []
+    for i, (_, rows) in enumerate(kinds):
+        at, colour = [start, *rows["db"]], f"C{i}"
+        handles += ax.plot(at, [score.value, *rows[score.key]], "o-", color=colour, clip_on=False)
+        ax.plot(at, [result.baseline, *rows["baseline"]], "x--", color=colour, linewidth=1)
+        if result.interval:
+            low, high = np.transpose([result.interval, *rows["interval"]])
+            ax.fill_between(at, low, high, color=colour, alpha=0.12 / len(kinds), linewidth=0)
+    handles += ax.plot([], [], "x--", color="0.3", linewidth=1)
+    handles.append(ax.axhline(score.constant, color="0.3", linestyle=":"))
+    names = [*distinctly_shortened(kinds.size().index), "RMS alone", score.constant_title]
+    legend = ax.legend(
+        handles, ["name"] * len(names), loc="center left", bbox_to_anchor=(1, 0.5), frameon=False
+    )
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name, parse_math=False)
+    ax.set_xticks([start, *levels], ["no noise", *(f"{db:g}" for db in levels)])
+    ax.invert_xaxis()
+    ax.set(ylim=(0, None if score.is_error else 1))
+    ax.set_xlabel(wrapped(f"Noise, in dB below {table['below'][0]}", 60))
+    ax.set_ylabel(with_unit(score.title.capitalize(), score.unit), parse_math=False)
+    mark_simulated(ax, result)
+    return ax
+
+
+def _across(result: SearchResult) -> str:
+    """Return what the heat map's columns are: the rule if that was varied, else the level."""
+    return "rule" if result.ranking["rule"].nunique() > 1 else "level"
+
+
 def search_cells(result: SearchResult) -> pd.DataFrame:
-    """Return the best candidate of each wavelet and level; no denoising is a row of its own."""
+    """Return the best candidate of each wavelet and `column`; no denoising is a row of its own."""
     ranking = result.ranking.assign(wavelet=result.ranking["wavelet"].fillna(_NO_DENOISING))
-    return ranking.assign(level=ranking["level"].map(str)).drop_duplicates(["wavelet", "level"])
+    column = ranking[_across(result)].map(str).str.replace(", ", "\n")
+    return ranking.assign(column=column).drop_duplicates(["wavelet", "column"])
 
 
 def search_size(result: SearchResult) -> Size:
     """Return the inches that a search's heat map needs."""
     cells = search_cells(result)
-    width = max(6, 2.6 + 0.75 * cells["level"].nunique())
+    width = max(6, 2.6 + 0.75 * cells["column"].nunique())
     return width, max(2.8, 1.2 + 0.3 * cells["wavelet"].nunique())
 
 
 def plot_search(result: SearchResult, ax: "Axes | None" = None) -> "Axes":
     """Plot the best score of each wavelet and level, as a heat map in which darker is better.
 
-    A star marks a cell that is significantly worse than the winner. These scores chose the winner,
-    so the best of them are optimistic: report `result.nested`.
+    If the denoiser's rule was varied, it takes the place of the level. A star marks a cell that is
+    significantly worse than the winner. These scores chose the winner, so the best of them are
+    optimistic: report `result.nested`.
 
     Parameters
     ----------
@@ -215,16 +285,16 @@ def plot_search(result: SearchResult, ax: "Axes | None" = None) -> "Axes":
     cells = search_cells(result)
     bare = cells[cells["wavelet"] == _NO_DENOISING]
     cells = cells.drop(bare.index)
-    levels = sorted(set(cells["level"]), key=lambda level: (len(level), level)) or [""]
-    cells = pd.concat([cells, *(bare.assign(level=level) for level in levels)])
+    columns = sorted(set(cells["column"]), key=lambda name: name.zfill(3)) or [""]
+    cells = pd.concat([cells, *(bare.assign(column=column) for column in columns)])
 
     def natural(name: str) -> tuple[bool, str, int, str]:
         return name != _NO_DENOISING, name.rstrip("0123456789."), len(name), name
 
     wavelets = sorted(set(cells["wavelet"]), key=natural)
     scores, tied = (
-        cells.pivot(index="wavelet", columns="level", values=name)
-        .reindex(index=wavelets, columns=levels)
+        cells.pivot(index="wavelet", columns="column", values=name)
+        .reindex(index=wavelets, columns=columns)
         .to_numpy(dtype=float)
         for name in ("score", "tied")
     )
@@ -241,10 +311,12 @@ def plot_search(result: SearchResult, ax: "Axes | None" = None) -> "Axes":
         for rows in zip(scores, tied, strict=True)
     ]
     _write_cells(ax, (high - scores if is_error else scores - low) / (high - low), texts)
-    ax.set_xticks(range(len(levels)), levels)
+    ax.set_xticks(range(len(columns)), columns)
     ax.set_yticks(range(len(wavelets)), distinctly_shortened(wavelets), parse_math=False)
-    ax.set_xlabel("Level" + ("   (* worse than the best, p < 0.05)" if (tied == 0).any() else ""))
+    star = "   (* worse than the best, p < 0.05)" * bool((tied == 0).any())
+    ax.set_xlabel(_across(result).capitalize() + star)
     title = "Mean absolute error" if is_error else "Balanced accuracy"
-    ax.figure.colorbar(image, ax=ax, label=f"{title}, not nested")
+    mean = "\n(mean of clean and noisy)" * ("clean" in cells)
+    ax.figure.colorbar(image, ax=ax, label=f"{title}, not nested{mean}")
     mark_simulated(ax, result.nested)
     return ax

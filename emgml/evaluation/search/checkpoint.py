@@ -25,8 +25,9 @@ class Checkpoint:
     def __init__(self, folder: PathLike, job: SearchJob, estimators: Sequence[Any]) -> None:
         self.folder = Path(folder)
         check_folder(self.folder)
-        values, protocol = job.stage.values, job.protocol
-        arrays = [*vars(values).values()] if hasattr(values, "references") else [values]
+        protocol, arrays = job.protocol, []
+        for values in (job.stage.values, *job.stage.noisy):
+            arrays += [*vars(values).values()] if hasattr(values, "references") else [values]
         arrays += [protocol.y, protocol.subjects, protocol.folds.of_window]
         arrays += [protocol.folds.pools] * protocol.folds.is_within
         versions = [import_module(name).__version__ for name in KNOWN_PACKAGES]
@@ -43,14 +44,14 @@ class Checkpoint:
         for index, path in self.paths.items():
             try:
                 with path.open("rb") as file, np.load(file) as stored:
-                    inner = stored["inner"]
-                    found[index] = Outcome(stored["predicted"], inner if inner.size else None)
+                    predicted, inner = np.atleast_2d(stored["predicted"]), stored["inner"]
+                    found[index] = Outcome(predicted, inner if inner.size else None)
             except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
                 continue
         earlier = [path.name for path in self.folder.glob("*-*.npz")]
         if earlier and self.paths and not found:
             same_data = any(name.startswith(self.data_key) for name in earlier)
-            what = "recipe or the candidates have" if same_data else "data or the folds have"
+            what = "recipe or the candidates have" if same_data else "data, noise or folds have"
             warn(f"The {what} changed since the search in {self.folder}, so it starts afresh.")
         return found
 

@@ -19,11 +19,17 @@ from emgml.models.introspection import unfrozen
 from emgml.models.recipe import read_toml
 from emgml.models.steps import Method
 from emgml.options import whole_number
-from emgml.preprocessing.denoise import WaveletDenoiser
+from emgml.preprocessing.denoise import WaveletDenoiser, check_arguments
 
 Grid = Mapping[str, Any]
 _DEFAULT_WAVELETS = ("db2", "db4", "db6", "db8", "sym4", "sym5")
 _DEFAULT_LEVELS = (3, 4, 5)
+# Under noise the rule matters more than the wavelet or the level.
+_UNDER_NOISE = {
+    "wavelet": ("db2", "db4", "sym5"),
+    "rule": ("wiener", "universal", "bayes"),
+    "mode": ("soft", "hard"),
+}
 _MOST_CANDIDATES = 100_000
 
 
@@ -50,27 +56,35 @@ class Candidate:
         wavelet = source.get("wavelet")
         return getattr(wavelet, "name", wavelet), wavelet and (source.get("level") or "auto")
 
+    @property
+    def rule(self) -> str | None:
+        """Its denoiser's rule and mode."""
+        found = _denoisers(self.estimator) if self.estimator is not None else {}
+        return next((f"{one.rule}, {one.mode}" for one in map(unfrozen, found.values())), None)
 
-def make_grids(base: Method, grid: Any, wavelets: Any, levels: Any) -> list[dict[str, list[Any]]]:
-    """Return the grids with dotted names, with `wavelets` and `levels` merged into each."""
-    if grid is None and wavelets is None:
-        wavelets, levels = _DEFAULT_WAVELETS, _DEFAULT_LEVELS if levels is None else levels
+
+def make_grids(
+    base: Method, grid: Any, denoising: Mapping[str, Any], *, noisy: bool = False
+) -> list[dict[str, list[Any]]]:
+    """Return the grids with dotted names, each with the values for the denoiser in `denoising`."""
+    denoising = {name: values for name, values in denoising.items() if values is not None}
+    if grid is None and denoising.keys() <= {"level"}:
+        usual = {"wavelet": _DEFAULT_WAVELETS, "level": _DEFAULT_LEVELS}
+        denoising = {**(_UNDER_NOISE if noisy else usual), **denoising}
     elif isinstance(grid, str | Path):
         grid = read_toml(Path(grid))
         grid = grid["grid"] if list(grid) == ["grid"] else grid
     given = [grid or {}] if grid is None or isinstance(grid, Mapping) else list(grid)
     grids = [dict(_dotted(one, nested=base.recipe is not None)) for one in given]
     prefixes = ["denoise."] if base.recipe else [f"{n}__" for n in _denoisers(base.estimator)]
-    if (wavelets is not None or levels is not None) and not prefixes:
+    if denoising and not prefixes:
         raise EmgmlError(
             "The Pipeline has no WaveletDenoiser whose wavelet and level could be searched. Add "
             "one, or give a grid over its own parameters."
         )
     for one in grids:
-        if wavelets is not None:
-            one[f"{prefixes[0]}wavelet"] = _values(wavelets)
-        if levels is not None:
-            one[f"{prefixes[0]}level"] = [whole_number("level", v) for v in _values(levels)]
+        for name, values in denoising.items():
+            one[prefixes[0] + name] = [_checked(name, value) for value in _values(values)]
         for key, values in one.items():
             if not values:
                 raise EmgmlError(f"The grid has no values for {key}. List at least one.")
@@ -85,6 +99,13 @@ def make_grids(base: Method, grid: Any, wavelets: Any, levels: Any) -> list[dict
     if size > _MOST_CANDIDATES:
         raise EmgmlError(f"The grid has {size:,.0f} cells. Keep it under {_MOST_CANDIDATES:,}.")
     return grids
+
+
+def _checked(name: str, value: Any) -> Any:
+    """Refuse a wrong level, rule or mode at once. A wrong wavelet fails as a candidate."""
+    if name in ("rule", "mode"):
+        check_arguments(WaveletDenoiser().set_params(**{name: value}), 1)
+    return whole_number(name, value) if name == "level" else value
 
 
 def _values(given: Any) -> list[Any]:

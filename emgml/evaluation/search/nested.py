@@ -22,9 +22,10 @@ from emgml.evaluation.prepare import (
     extract_features,
     prepare,
 )
-from emgml.evaluation.result import Evaluation
+from emgml.evaluation.result import Evaluation, condition_name
 from emgml.evaluation.scoring import amplitude_control, score
 from emgml.evaluation.search.checkpoint import Checkpoint
+from emgml.evaluation.search.effect import about_idle_denoisers
 from emgml.evaluation.search.grid import Candidate, make_candidates, make_grids
 from emgml.evaluation.search.runner import Outcome, SearchJob, run_candidates
 from emgml.files import PathLike, plain
@@ -47,8 +48,9 @@ class SearchResult:
         A row for each candidate that ran, best first: `candidate`; `score`, which is optimistic
         in the top rows; `p` against the best, by a paired t-test over subjects, corrected for
         every pair of candidates because the best was picked from them all;
-        `p_uncorrected`; `tied` where `p` is 0.05 or more; how many folds chose it; its `wavelet`
-        and `level`; and its `settings`.
+        `p_uncorrected`; `tied` where `p` is 0.05 or more; how many folds chose it; its `wavelet`,
+        `level` and `rule`; and its `settings`. Under noise, `score` is the mean of `clean` and of
+        a column for each condition, such as "white at 20 dB".
     subject_scores : DataFrame
         Each candidate's score for each subject, in the same order.
     failures : dict of str to str
@@ -103,10 +105,10 @@ def _first_best(scores: np.ndarray) -> np.ndarray:
 def choose_in_folds(outcomes: list[Outcome], protocol: Protocol) -> tuple[Indices, Indices]:
     """Return the candidate that each fold's training part chooses, and the predictions made so."""
     chosen = _first_best(protocol.task.sign * np.array([outcome.inner for outcome in outcomes]))
-    predicted = np.zeros_like(protocol.truth)
+    predicted = np.zeros_like(np.asarray(outcomes[0].predicted))
     for fold, index in enumerate(chosen):
         rows = protocol.folds.of_window == fold
-        predicted[rows] = np.asarray(outcomes[index].predicted)[rows]
+        predicted[:, rows] = np.asarray(outcomes[index].predicted)[:, rows]
     return chosen, predicted
 
 
@@ -127,6 +129,7 @@ def rank(
             "folds_chosen": 0 if chosen is None else np.bincount(chosen, minlength=len(means)),
             "wavelet": wavelets,
             "level": pd.Series(levels, dtype=object),
+            "rule": [candidate.rule for candidate in candidates],
             "settings": [candidate.settings for candidate in candidates],
         }
     )
@@ -141,6 +144,9 @@ def search(
     *,
     wavelets: Sequence[Any] | None = None,
     levels: Sequence[int] | None = None,
+    rules: Sequence[str] | None = None,
+    modes: Sequence[str] | None = None,
+    noise: str | PathLike | Sequence[str | PathLike] | None = None,
     nested: bool = True,
     checkpoint: PathLike | None = None,
     importance: bool = False,
@@ -159,8 +165,12 @@ def search(
     grid : dict, list of dict, or path of a TOML file
         Lists of values: by dotted name for a recipe ("denoise.rule", "classifier.name"), and as
         in `GridSearchCV` for a Pipeline. A wavelet may be a family ("sym") or range ("db1-db14").
-    wavelets, levels : sequence, optional
-        For the denoiser. With no grid and no wavelets: six common ones, at levels 3 to 5.
+    wavelets, levels, rules, modes : sequence, optional
+        For the denoiser. With no grid, wavelets, rules or modes: six common wavelets at levels 3
+        to 5, or under noise three wavelets with three rules, soft and hard.
+    noise : optional
+        As in `evaluate`. Candidates are then ranked, and chosen in each fold, by their mean score
+        over the clean windows and every condition of noise.
     nested : bool
         False gives the ranking alone, sooner, and no score fit to report.
     checkpoint : path, optional
@@ -190,8 +200,11 @@ def search(
     """
     settings = StudyOptions(**options)
     # Workers need not see the files: they are sent the windows.
-    prepared = prepare(study, recipe, replace(settings, scheduler=None), features=False)
-    grids = make_grids(prepared.method, grid, wavelets, levels)
+    prepared = prepare(
+        study, recipe, replace(settings, scheduler=None), features=False, noise=noise
+    )
+    denoising = {"wavelet": wavelets, "level": levels, "rule": rules, "mode": modes}
+    grids = make_grids(prepared.method, grid, denoising, noisy=bool(prepared.noisy))
     loaded, notes = prepared.study, warn_of_study(prepared)
     protocol = Protocol.of(prepared, settings.cv, at_least=3 if nested else 2)
 
@@ -204,20 +217,31 @@ def search(
     candidates = [c for c, outcome in zip(candidates, outcomes, strict=True) if not outcome.error]
     outcomes = [outcome for outcome in outcomes if not outcome.error]
 
-    scores = np.array([protocol.scores(np.asarray(outcome.predicted)) for outcome in outcomes])
+    with recorded_warnings():  # The search has given these warnings.
+        methods = [candidate.method.steps for candidate in candidates if candidate.method]
+        idle = about_idle_denoisers(methods, [loaded, *prepared.noisy])
+    notes += idle
+
+    each = np.array([[*map(protocol.scores, np.asarray(o.predicted))] for o in outcomes])
+    scores = each.mean(axis=1)
     chosen, predicted = choose_in_folds(outcomes, protocol) if nested else (None, None)
     ranking = rank(candidates, scores, chosen, protocol.task.sign)
+    if added := prepared.source.noise:
+        names = ["clean", *(condition_name(noise.kind, db) for noise, db in added.conditions)]
+        ranking[names] = each.mean(axis=2)[ranking.index]
     winner = candidates[ranking.index[0]]
     assert winner.method is not None
     evaluation = None
+    if idle and not nested:  # There is no evaluation to hold the note.
+        warn(idle[0])
     if chosen is not None and predicted is not None:
-        again = partial(_prepare_again, loaded, prepared.task_name, settings)
+        again = partial(_prepare_again, prepared, settings)
         with recorded_warnings():  # The search has given these warnings.
             # The baseline follows the winner, in case the grid varies calibration or pooling.
-            as_won = again(winner, features=importance)
+            as_won = again(winner, features=importance, noisy=True)
             fits = fit_folds(as_won.own, protocol) if importance else []
             control = _control(again, candidates, chosen, protocol)
-        evaluation = score(as_won, protocol, predicted, notes, settings)
+        evaluation = score(as_won, protocol, predicted[0], notes, settings, predicted[1:])
         evaluation.recipe, evaluation.amplitude_control = prepared.method.recipe, control
         add_across(evaluation, study, prepared, protocol, replace(settings, scheduler=None))
         if fits:
@@ -266,11 +290,20 @@ def _run(
 
 
 def _prepare_again(
-    study: Study, task: str, options: StudyOptions, candidate: Candidate, *, features: bool = True
+    prepared: PreparedStudy,
+    options: StudyOptions,
+    candidate: Candidate,
+    *,
+    features: bool = True,
+    noisy: bool = False,
 ) -> PreparedStudy:
     assert candidate.method is not None
-    source = StudyInMemory(study, calibrate=candidate.method.uses_reference)
-    return extract_features(source, task, candidate.method, options, features=features)
+    source = StudyInMemory(prepared.study, calibrate=candidate.method.uses_reference)
+    if noisy:
+        source.noise, source.noisy = prepared.source.noise, prepared.noisy
+    return extract_features(
+        source, prepared.task_name, candidate.method, options, features=features
+    )
 
 
 def _control(

@@ -9,7 +9,7 @@ import numpy as np
 
 from emgml.dsp.types import Floats
 from emgml.errors import OUT_OF_MEMORY, EmgmlError
-from emgml.evaluation.fitting import Protocol, fit_folds, inner_scores, joined
+from emgml.evaluation.fitting import Protocol, fit_folds, inner_scores, joined, joined_noisy
 from emgml.evaluation.prepare import RemainingSteps
 from emgml.evaluation.search.keys import key_of
 from emgml.models.steps import Stage, is_fixed
@@ -20,7 +20,10 @@ Pending = dict[int, list[tuple[str, Any]]]
 
 
 class Outcome(NamedTuple):
-    """A candidate's held-out predictions and its inner score in each fold; or why it failed."""
+    """A candidate's held-out predictions and its inner score in each fold; or why it failed.
+
+    `predicted` has a row for the windows as they are, and one for each condition of added noise.
+    """
 
     predicted: np.ndarray | None = None
     inner: Floats | None = None
@@ -93,5 +96,6 @@ def _score(job: SearchJob, pending: Pending) -> Iterator[tuple[int, Outcome]]:
 
 def _cross_validate(job: SearchJob, steps: list[Any]) -> Outcome:
     method, protocol = RemainingSteps(job.stage, steps), job.protocol
-    predicted = joined(fit_folds(method, protocol), protocol)
+    fits = fit_folds(method, protocol)
+    predicted = np.vstack([joined(fits, protocol), joined_noisy(fits, protocol)])
     return Outcome(predicted, inner_scores(method, protocol) if job.nested else None)

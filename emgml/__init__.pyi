@@ -63,6 +63,7 @@ from .report.result_figures import plot_search as plot_search
 from .report.result_figures import plot_subjects as plot_subjects
 from .report.trend_figures import plot_envelope as plot_envelope
 from .report.trend_figures import plot_fatigue as plot_fatigue
+from .segments.heartbeat import remove_heartbeat as remove_heartbeat
 from .segments.windows import cut_windows as cut_windows
 from .simulation.signals import simulate_emg as simulate_emg
 from .simulation.studies import simulate_study as simulate_study

@@ -40,9 +40,7 @@ def read_joined(path: Path, files: dict[str, Path], request: Request, read: Read
         warn(f"{path}: {doubt}")
     for warning in (warning for column in taken for warning in said[columns[column]]):
         warn(warning)
-    others = {
-        name: partial(p.signals.__getitem__, name) for p in chosen[::-1] for name in p.signals
-    }
+    others = {name: partial(_shared_signal, chosen, name) for p in chosen for name in p.signals}
     unused = [name for name in files if name not in map(columns.get, taken)]
     notes = [*source.doubts, *source.notes, *(note for part in chosen for note in part.notes)]
     return Recording(
@@ -74,6 +72,20 @@ def _signal(file: Path, read: ReadFile) -> Signal:
     with recorded_warnings():  # They would say that it is no EMG.
         part = _read_one(file, read)
     return Signal(part.data[0], part.fs, part.units[0])
+
+
+def _shared_signal(parts: list[Recording], name: str) -> Signal:
+    """Return a signal that the files hold beside their EMG, which must be the same in each."""
+    first, *others = (part for part in parts if name in part.signals)
+    values = first.signals[name].values
+    for other in others:
+        theirs = other.signals[name].values
+        if not np.array_equal(values, theirs, equal_nan=object not in (values.dtype, theirs.dtype)):
+            raise EmgmlError(
+                f"{first.name} and {other.name} differ in {name}, so they were not recorded "
+                "together. Put {session} in place of {channel}."
+            )
+    return first.signals[name]
 
 
 def _check_agree(first: Recording, other: Recording) -> None:

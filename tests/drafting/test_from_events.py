@@ -22,6 +22,9 @@ from emgml.segments.marked import event_segments
         ([(1, 0, "A start"), (2, 0, "cough"), (3, 0, "a_end")], [(1, 3, "A")]),
         ([(1, 0, "start of a"), (3, 0, "stop"), (5, 0, "b")], [(1, 3, "a"), (5, 10, "b")]),
         ([(1, 0, "on"), (3, 0, "off"), (5, 0, "on")], [(1, 3, "on"), (5, 10, "on")]),
+        ([(1, 0, "a"), (3, 0, "n/a"), (5, 0, "b"), (7, 0, "")], [(1, 3, "a"), (5, 7, "b")]),
+        ([(1, 0, "a"), (3, 0, "n/a"), (5, 0, "b")], [(1, 3, "a"), (5, 10, "b")]),
+        ([(1, 0, "a"), *((t, 0, "n/a") for t in range(10))], [(1, 10, "a")]),
         ([(1, 6, "a"), (2, 1, "BAD_move"), (6, 3, "bad")], [(1, 2, "a"), (3, 6, "a")]),
     ],
 )
@@ -89,3 +92,20 @@ def test_without_events_the_task_is_the_label_and_bad_channels_go(tmp_path):
         draft = draft_manifest(tmp_path, reference="mvc")
     assert draft.classes.index.tolist() == ["low", "high", "reference"]
     assert set(draft.table["channels"]) == {"FCR"}
+
+
+@pytest.mark.parametrize(
+    "names", [["left_tibialis_anterior", "x"], ["tibialis_anterior_L", "tibialis_anterior_R"]]
+)
+def test_devices_are_sessions_and_names_may_be_longer_than_in_edf(tmp_path, rng, names):
+    place = tmp_path / "sub-01/emg"
+    place.mkdir(parents=True)
+    for stem in (f"sub-01_task-{t}_recording-{d}" for t in ("low", "high") for d in ("arm", "leg")):
+        rows = rng.normal(size=(2, 1000)) * [[1], [10]]
+        signals = [edfio.EdfSignal(x, 500, label=n[:16]) for x, n in zip(rows, names, strict=True)]
+        edfio.Edf(signals).write(place / f"{stem}_emg.edf")
+        listed = "".join(f"{name}\tEMG\n" for name in names)
+        (place / f"{stem}_channels.tsv").write_text(f"name\ttype\n{listed}")
+    table = draft_manifest(tmp_path).table
+    assert table["session"].tolist() == table["recording"].tolist()
+    assert load_study(tmp_path, band=None).X.std(axis=(0, 2)) == pytest.approx([1, 10], rel=0.1)

@@ -4,6 +4,7 @@ import base64
 import io
 import json
 import re
+import unicodedata
 from itertools import product
 
 import numpy as np
@@ -156,3 +157,47 @@ def test_the_page_draws_every_recording_on_its_sessions_scale(folder):
     )
     assert len(ink) == 16
     assert ink["S2/S2_MVC_A.csv"] / ink["S2/S2_Hard_A.csv"] == pytest.approx(2, rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("form", "pattern"),
+    [
+        ("{}_S1.csv", "{label:low|high}_{subject}.csv"),
+        ("emg_{}_S1.csv", "{label:low|high}_{subject}.csv"),
+        ("S1_{}.csv", "{subject}_{label:low|high}.csv"),
+    ],
+)
+def test_a_listed_value_is_not_the_end_of_a_longer_one(write, tmp_path, form, pattern):
+    for label in ("very_low", "low", "high"):
+        write(form.format(label))
+    with pytest.warns(EmgmlWarning, match="does not match.*very_low"):
+        assert len(draft_manifest(tmp_path, pattern).table) == 2
+    draft = draft_manifest(tmp_path, pattern.replace("low", "low|very_low"), overwrite=True)
+    assert draft.classes.index.tolist() == ["very_low", "low", "high"]
+    assert set(draft.table["subject"]) == {"S1"}
+
+
+@pytest.mark.parametrize("form", ["{}/S1_{}.csv", "data/S1/{}/emg/S1_{}.csv"])
+def test_folders_with_the_same_names_are_sessions(write, tmp_path, form):
+    for parts in product(["day1", "day2"], ["low", "high", "MVC"]):
+        write(form.format(*parts))
+    with pytest.warns(EmgmlWarning, match=r"\(day1, day2\).*taken for sessions"):
+        draft = draft_manifest(tmp_path, "{subject}_{label}.csv", reference="MVC")
+    assert draft.table["session"].tolist() == ["day1"] * 3 + ["day2"] * 3
+
+
+@pytest.mark.parametrize(
+    ("form", "pattern", "labels"),
+    [
+        ("Sen\u0303al/S1_{}.csv", "Se\u00f1al/{subject}_{label}.csv", ["de\u0301bil", "fuerte"]),
+        ("S1_{}.csv", "{subject}_{label}.csv", ["-10deg", "+10deg"]),
+        ("S1_{}", "{subject}_{label}", ["2.5kg", "high"]),
+        ("manifest_S1_{}.csv", "manifest_{subject}_{label}.csv", ["low", "high"]),
+    ],
+)
+def test_whatever_is_drafted_loads(write, tmp_path, form, pattern, labels):
+    for label in labels:
+        write(form.format(label))
+    (tmp_path / "LICENSE").write_text("Free to use.")
+    draft_manifest(tmp_path, pattern)
+    assert set(load_study(tmp_path).classes) == {unicodedata.normalize("NFC", x) for x in labels}

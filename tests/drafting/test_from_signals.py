@@ -6,7 +6,8 @@ import warnings
 import numpy as np
 import pytest
 
-from emgml import EmgmlWarning, draft_manifest, evaluate, load_study
+from emgml import EmgmlWarning, Recording, draft_manifest, evaluate, load_study
+from emgml.segments.contractions import find_contractions, find_sets
 
 
 def rows(draft):
@@ -114,3 +115,33 @@ def test_the_raw_folders(shared, tmp_path):
         flat = draft("flat", pattern, reference="MVC", keep=keep, fs=1000)
         assert flat.classes["segments"].tolist() == [6, 6, 6, 6]
         assert len(evaluate(flat.path).subjects) == 3
+
+
+def test_holds_the_other_way_are_left_out_and_rest_is_no_hold(write, tmp_path):
+    force = np.repeat([0, 100, 0, 45, 0, -45, 0, 25, 0], 2)
+    write("S1.csv", 0.02 + abs(force) / 100, force=force + 20)
+    with pytest.warns(EmgmlWarning, match="both ways"):
+        draft = draft_manifest(tmp_path, "{subject}", labels="force:force", levels="a=25,b=45")
+    assert draft.table["force_percent"].tolist() == [100, 45, 25]
+    assert draft.table["start"].round().tolist() == [2, 6, 14]
+
+
+@pytest.mark.parametrize("levels", ["max,low,high", "c,a,b"])
+def test_levels_in_order_are_held_against_the_force(write, tmp_path, levels):
+    for name, (second, third) in {"S1": (20, 70), "S2": (70, 20), "S3": (25, 60)}.items():
+        force = np.repeat([0, 100, 0, second, 0, third, 0], 2)
+        write(f"{name}.csv", 0.02 + force / 100, force=force)
+    with pytest.warns(EmgmlWarning, match=r"^S2.csv: Its \w+ hold \(70%.* has more force"):
+        draft_manifest(tmp_path, "{subject}", labels="force:force", levels=levels)
+
+
+@pytest.mark.parametrize("rest", [1, 0.03])
+@pytest.mark.parametrize("spikes", [[10], [6, 8, 10, 12, 14]])
+@pytest.mark.parametrize("height", [100, 2000])
+def test_spikes_do_not_hide_a_hold(rng, rest, spikes, height):
+    signal = rng.normal(size=24000) * np.repeat([rest, *[1] * 10, rest], 2000)
+    for second in spikes:
+        signal[1000 * second :][:20] += height * np.hanning(20)
+    for find in (find_sets, find_contractions):
+        (span,) = find(Recording(signal, fs=1000))
+        assert span == pytest.approx((0, 24) if rest == 1 else (2, 22), abs=0.1)

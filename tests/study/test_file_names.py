@@ -1,8 +1,10 @@
 import shlex
-from itertools import product
+from itertools import product, starmap
 
+import numpy as np
 import pytest
 
+from emgml.drafting.settings import Pattern
 from emgml.study.file_names import suggest_command
 
 
@@ -32,9 +34,14 @@ def test_fields_are_named_by_their_values(tmp_path, form, pattern):
 
 
 def test_a_field_with_its_own_references_is_the_session(tmp_path):
-    names = map("S{}_{}_C{}.csv".format, *zip(*product("12", ["Hard", "MVC"], "23"), strict=True))
+    names = starmap("S{}_{}_C{}.csv".format, product("12", ["Light", "Hard", "MVC"], "23"))
     options, _ = suggested(tmp_path, names)
     assert options == ["--pattern", "{subject}_{label}_{session}.csv", "--reference", "MVC"]
+
+
+def test_the_maximal_class_stays_a_class_where_there_is_only_one_other(tmp_path):
+    options, _ = suggested(tmp_path, starmap("S{}_{}.csv".format, product("12", ["Hard", "MVC"])))
+    assert options[2:] == ["--reference", "strongest:2:MVC"]
 
 
 def test_a_force_column_is_offered_for_labels(tmp_path):
@@ -45,3 +52,49 @@ def test_a_force_column_is_offered_for_labels(tmp_path):
 
 def test_a_folder_without_recordings_gets_an_example(tmp_path):
     assert "only an example" in suggested(tmp_path / "missing", [])[1]
+
+
+@pytest.mark.parametrize(
+    ("form", "values", "pattern"),
+    [
+        ("U{0}Ex{1}Rep{2}.csv", "12", "U{subject}Ex{label}Rep{rep}.csv"),
+        ("S{0}_{1}_t{2}.csv", ["3mph", "4.5mph"], "{subject}_{label}_{rep}.csv"),
+        ("P{0}/{1} lb/trial {2}.csv", ["4.4", "10"], "{subject}/{label} lb/trial {rep}.csv"),
+        ("S{0}_{1}_R{2}.csv", ["-10deg", "+10deg"], "{subject}_{label}_{rep}.csv"),
+        ("S{0}_{1}{2}.csv", ["low", "high"], "{subject}_{label}{field1}.csv"),
+        ("S{0}_{1}_R{2}.csv", ["low", "very_low"], "{subject}_{label:low|very_low}_{rep}.csv"),
+        ("S{0}_{1}_R{2}", ["low", "high"], "{subject}_{label}_{rep}"),
+        (
+            "S{0}/{2}kg/EMG {1}.csv",
+            ["RT BICEPS BR.", "LT LAT. TRICEPS"],
+            "{subject}/{label}/EMG {channel}.csv",
+        ),
+        (
+            "S{0}_{1}_{2}kg.csv",
+            ["L biceps", "R biceps", "L triceps", "R triceps"],
+            "{subject}_{channel}_{label}.csv",
+        ),
+    ],
+)
+def test_names_are_divided_as_a_person_would(tmp_path, rng, form, values, pattern):
+    names = [form.format(*parts) for parts in product(["1", "10"], values, "12")]
+    options, _ = suggested(tmp_path, names, "\n".join(map(str, rng.normal(size=200))))
+    assert options == ["--pattern", pattern]
+    assert all(Pattern(pattern).match(name) for name in names)
+
+
+@pytest.mark.parametrize("other", ["S{}_{}_angle.csv", "kin/S{}_{}.csv", "S{}-{}-sheet.csv"])
+def test_only_files_that_read_as_emg_count(tmp_path, rng, other):
+    ours = "emg/S{}_{}.csv" if "/" in other else "S{}_{}_raw.csv"
+    slow = "\n".join(map(str, np.sin(np.arange(500) / 50)))
+    suggested(tmp_path, [other.format(*parts) for parts in product("123", ["low", "high"])], slow)
+    names = [ours.format(*parts) for parts in product("12", ["low", "high"])]
+    options, _ = suggested(tmp_path, names, "\n".join(map(str, rng.normal(size=200))))
+    every = [file.relative_to(tmp_path).as_posix() for file in tmp_path.rglob("*.csv")]
+    assert set(filter(Pattern(options[1]).match, every)) == set(names)
+
+
+def test_a_maximal_file_of_another_form_gets_a_pattern_too(tmp_path):
+    names = [f"S{n}_{end}.csv" for n in "12" for end in ("low_R1", "low_R2", "high_R1", "MVC")]
+    options, _ = suggested(tmp_path, names)
+    assert options[1::2] == ["{subject}_{label}_{rep}.csv", "{subject}_{label}.csv", "MVC"]

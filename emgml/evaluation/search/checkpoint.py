@@ -51,7 +51,7 @@ class Checkpoint:
         earlier = [path.name for path in self.folder.glob("*-*.npz")]
         if earlier and self.paths and not found:
             same_data = any(name.startswith(self.data_key) for name in earlier)
-            what = "recipe or the candidates have" if same_data else "data, noise or folds have"
+            what = "recipe or the candidates have" if same_data else "data or the folds have"
             warn(f"The {what} changed since the search in {self.folder}, so it starts afresh.")
         return found
 

@@ -39,10 +39,9 @@ table = features.set_output(transform="pandas").fit_transform(X)  # biceps_mav .
 | Columns | Channel by channel; within a channel by scale or band; then in the order of `features`. |
 | Your own function | It is called for each window of each channel, with what the section says, and returns one finite number. Its name becomes the column's. |
 | Unit | U is the signal's unit. A feature without U is the same in volts, microvolts and counts, unless you give a threshold. Integers become floats and are never rescaled. |
-| Calibration | How the feature is compared with its reference. A strictly positive one goes by ratio; counts, signed values and logarithms go by difference. |
-| Flat | The value for 256 zeros, then for 256 ones if that differs. An undefined value, such as 0 / 0 or the logarithm of 0, is 0. |
+| Calibration | A strictly positive feature is compared with its reference by ratio. Counts, signed values and logarithms go by difference, and are marked Δ. |
+| Flat windows | An undefined value, such as 0 / 0 or the logarithm of 0, is 0. So a flat window gives 0, except where a section says otherwise. |
 | Limits | At most 1,000 features, scales, frequencies or bands, and the same for `order`, `mavs_segments` and `entropy_length`. A scale is at most 10,000,000 samples, and a level at most 32, or 12 for packets. |
-| Adding a feature | Add one `Feature` to the table in the family's module, and run `python tools/feature_reference.py`. |
 """
 
 TIME = """\
@@ -120,17 +119,37 @@ SECTIONS: list[tuple[FeatureTransformer, Family[Any], str]] = [
 ]
 
 
-def _row(transformer: FeatureTransformer, feature: Feature[Any]) -> str:
-    single = type(transformer)(**{**transformer.get_params(), "features": feature.name})
-    values = single.fit_transform(np.outer([0, 1], np.ones(256)))[:, 0]
-    flat = ", ".join(dict.fromkeys(f"{round(value, 9) + 0:.3g}" for value in values))
-    calibration = "ratio" if feature.positive else "difference"
-    cells = [f"`{feature.name}`", feature.meaning, f"`{feature.formula}`", feature.unit]
-    return f"| {' | '.join([*cells, calibration, flat])} |"
+def _row(feature: Feature[Any]) -> str:
+    name = f"`{feature.name}`{'' if feature.positive else ' Δ'}"
+    return f"| {name} | {feature.meaning} | `{feature.formula}` | {feature.unit} |"
+
+
+def _flat(transformer: FeatureTransformer, features: list[Feature[Any]]) -> str:
+    """Name the features that are not 0 on a flat window, with their values."""
+    found: dict[str, dict[str, list[Feature[Any]]]] = {"zeros": {}, "ones": {}}
+    for feature in features:
+        single = type(transformer)(**{**transformer.get_params(), "features": feature.name})
+        values = single.fit_transform(np.outer([0, 1], np.ones(256)))[:, 0].round(9)
+        for by_value, value in zip(found.values(), values, strict=True):
+            if value:
+                by_value.setdefault(f"{value:.3g}", []).append(feature)
+    return "".join(
+        f" On 256 {window}: {'; '.join(f'{v} for {_names(own)}' for v, own in by_value.items())}."
+        for window, by_value in found.items()
+        if by_value
+    ).strip()
 
 
 def _names(features: list[Feature[Any]]) -> str:
     return ", ".join(f"`{feature.name}`" for feature in features)
+
+
+def _sets(transformer: FeatureTransformer, family: Family[Any]) -> str:
+    sets = {f"`{name}`": family.select(name) for name in family.sets}
+    default = family.select(transformer.get_params()["features"])
+    named = next((name for name, own in sets.items() if own == default), _names(default))
+    listed = "; ".join(f"{name} ({_names(own)})" for name, own in sets.items())
+    return f"Sets: {listed}. The default is {named}."
 
 
 def page() -> str:
@@ -142,12 +161,14 @@ def page() -> str:
         lines += [
             f"## {type(transformer).__name__}\n",
             notes,
-            "| Name | Meaning | Formula | Unit | Calibration | Flat |\n|---|---|---|---|---|---|",
-            *(_row(transformer, feature) for feature in new),
-            "\n| Set | Features |\n|---|---|",
-            f"| Default | {_names(family.select(transformer.get_params()['features']))} |",
-            *(f"| `{name}` | {_names(family.select(name))} |" for name in family.sets),
+            "| Name | Meaning | Formula | Unit |\n|---|---|---|---|",
+            *map(_row, new),
             "",
+            *(
+                f"{text}\n"
+                for text in (_sets(transformer, family), _flat(transformer, new))
+                if text
+            ),
         ]
     return "\n".join(lines)
 

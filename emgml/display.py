@@ -9,7 +9,7 @@ from typing import Any
 from emgml.errors import EmgmlError, counted
 
 SIMULATED = "These recordings are simulated, so they say nothing about accuracy on real EMG."
-_MOST_ROWS = 12
+_MOST_ROWS = 20
 _MOST_NOTES = 20
 _LEFT = 'style="text-align: left; overflow-wrap: anywhere"'
 # Notebooks typeset whatever stands between dollar signs, unless it has one of these classes.

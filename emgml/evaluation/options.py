@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from emgml.display import progress_of
 from emgml.evaluation.splits import PROTOCOLS
 from emgml.options import choose, job_count, whole_number
 from emgml.tasks.task import TASK_NAMES
@@ -34,8 +35,8 @@ class StudyOptions:
         The address of a Dask scheduler. Its workers must have emgml, and see the same files.
     seed : int
         Seed of everything random.
-    progress : callable, optional
-        Called with (stage, done, total).
+    progress : bool or callable, optional
+        True shows a bar. A function is called with (stage, done, total).
     """
 
     task: str | None = None
@@ -52,7 +53,7 @@ class StudyOptions:
     jobs: int = 1
     scheduler: str | None = None
     seed: int = 0
-    progress: Progress | None = None
+    progress: Progress | bool | None = None
 
     def __post_init__(self) -> None:
         self.task = self.task and choose("task", self.task, TASK_NAMES)
@@ -66,5 +67,5 @@ class StudyOptions:
 
     def report(self, stage: str, done: int, total: int) -> None:
         """Pass on the progress, if it was asked for."""
-        if self.progress:
-            self.progress(stage, done, total)
+        if progress := progress_of(self.progress):
+            progress(stage, done, total)

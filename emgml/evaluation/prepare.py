@@ -257,7 +257,7 @@ def extract_features(
     own, baseline, levels, *others = source.read(
         [*extractors, _levels, *resizers],
         options.workers(own_code=is_recipe),
-        options.progress,
+        options.report,
         noisy=extractors,
     )
     others, copies = others[: len(gains)], others[len(gains) :]

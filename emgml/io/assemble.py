@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from emgml.display import number_text
 from emgml.dsp.types import Floats, Indices
 from emgml.errors import EmgmlError, counted, listing
 from emgml.io.limits import MAX_RATE, MAX_RATE_RATIO, USUAL_RATES, check_columns, check_unpacked
@@ -132,15 +133,15 @@ def _report_gaps(source: Source, recording: Recording) -> None:
         for row in recording.data:
             row[np.isinf(row)] = np.nan
         source.notes.append(
-            f"{missing:,} of {n_times:,} samples ({missing / recording.fs:.3g} s) are missing "
-            "in at least one channel."
+            f"{missing:,} of {n_times:,} samples ({number_text(missing / recording.fs, 3)} s) are "
+            "missing in at least one channel."
         )
     if breaks := recording.breaks:
         lost = sum(breaks.values())
         source.notes.append(
             f"It has {counted(len(breaks), 'break')} (joins between blocks or jumps in time), the "
             f"first at {min(breaks) / recording.fs:.6g} s"
-            + (f"; {lost:.4g} s are known to be lost." if lost else ".")
+            + (f"; {number_text(lost)} s are known to be lost." if lost else ".")
         )
 
 

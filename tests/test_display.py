@@ -5,10 +5,13 @@ from html import unescape
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
 
 import emgml
 from emgml.display import SIMULATED, html_view, number_text
 from emgml.report.drawing import class_colours
+from emgml.report.methods import methods_paragraph
 from emgml.simulation.studies import is_simulated
 
 MARKUP = "<img src=x onerror=alert(1)>$_$"
@@ -54,6 +57,27 @@ def test_a_study_and_its_model_show_their_counts_and_scores(arrays):
     assert SIMULATED not in text_of(arrays) + text_of(model)
 
 
+def test_an_evaluation_and_a_search_show_the_score_to_report(arrays):
+    found = emgml.search(arrays, wavelets=["db2"], levels=[3], calibrate=False)
+    found.nested.notes.append(MARKUP)
+    for shown in (text_of(found), text_of(found.nested)):
+        assert f"|Balanced accuracy|{found.nested.balanced_accuracy:.3f}" in shown
+        assert found.nested.verdict in shown
+        assert MARKUP in shown
+    assert "|no denoising|" in text_of(found)
+    found.nested = None
+    assert "No nested score" in text_of(found)
+
+
+def test_a_simulated_study_is_marked_in_all_that_comes_of_it(loaded):
+    result = emgml.evaluate(loaded)
+    for shown in (text_of(loaded), text_of(result), repr(result), text_of(emgml.train(loaded))):
+        assert SIMULATED in shown
+    assert methods_paragraph(result).startswith("Simulated")
+    ax = emgml.plot_subjects(result, Figure().subplots())
+    assert [text.get_text() for text in ax.texts] == ["Simulated data"]
+
+
 def test_a_draft_shows_its_classes(level_study, tmp_path):
     shutil.copy(level_study / "S01/maximal.csv", tmp_path / "A_a&b.csv")
     with pytest.warns(emgml.EmgmlWarning, match="one class"):
@@ -79,9 +103,6 @@ def test_a_file_is_simulated_until_it_is_replaced(level_study, tmp_path):
 
 
 def test_a_class_keeps_its_colour_in_any_order(rng):
-    from matplotlib.colors import to_hex
-    from matplotlib.figure import Figure
-
     table = pd.DataFrame({"start": [0, 1], "stop": [1, 2], "label": ["high", "low"]})
     recording = emgml.Recording(rng.normal(size=2000), 1000)
     legend = emgml.plot_predictions(recording, table, Figure().subplots()).get_legend()

@@ -16,6 +16,7 @@ from emgml.analysis.denoising import (
     variances,
 )
 from emgml.analysis.quality import warn_of_faults
+from emgml.display import progress_of
 from emgml.dsp.safe import ratio
 from emgml.dsp.types import Floats
 from emgml.dsp.wavelets import expand_wavelets
@@ -82,7 +83,7 @@ def rank_wavelets(
     rank_by: str = "snr_gain",
     added_snr: float = 5.0,
     seed: int = 0,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> pd.DataFrame:
     """Denoise a recording with each wavelet, and rank them.
 
@@ -109,8 +110,8 @@ def rank_wavelets(
         Decibels of each channel's variance over that of the white noise added for "snr_gain".
     seed : int
         Seed of that noise, which is the same for every wavelet.
-    progress : callable, optional
-        Called with (stage, done, total).
+    progress : bool or callable, optional
+        True shows a bar. A function is called with (stage, done, total).
 
     Returns
     -------
@@ -137,6 +138,7 @@ def rank_wavelets(
     >>> rank_wavelets(x, fs=1000, wavelets=["haar", "db8"])["wavelet"].tolist()
     ['db8', 'haar']
     """
+    progress = progress_of(progress)
     names, rank_by = expand_wavelets(wavelets), choose("measure", rank_by, MEASURES)
     if not names:
         raise EmgmlError("There is no wavelet to rank. Give at least one, such as 'db4'.")

@@ -46,5 +46,4 @@ def demo(
     )
     if result.mae is not None and result.mae > result.baseline:
         result.notes.append(_WHY_RMS_WINS)
-    result.notes.insert(0, "These recordings are simulated: the score says nothing of real EMG.")
     show_evaluation(result, out, json)

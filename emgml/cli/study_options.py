@@ -22,7 +22,6 @@ from emgml.cli.common import (
     say_once,
     split_list,
 )
-from emgml.errors import counted
 
 if TYPE_CHECKING:
     from emgml.evaluation.result import Evaluation
@@ -114,7 +113,7 @@ def say_notes(notes: list[str]) -> None:
 
 def print_scores(score: dict[str, Any], prefix: str = "") -> None:
     """Print the figures of `Evaluation.to_dict`, and what they come to in words."""
-    from emgml.evaluation.result import Headline, headlines, held_out
+    from emgml.evaluation.result import Headline, headlines, remarks
 
     (title, headline), *others = headlines(score).items()
     lines = {f"{prefix}{title}".capitalize(): headline, **dict(others)}
@@ -130,25 +129,7 @@ def print_scores(score: dict[str, Any], prefix: str = "") -> None:
     width = max(map(len, lines))
     for name, text in lines.items():
         typer.echo(f"{name:<{width}}  {text}")
-    typer.echo(f"\n{score['verdict']}")
-    if control := score.get("amplitude_control"):
-        typer.echo(
-            "Fresh windows called fatigued: {same:.0%}; at half their size {half:.0%}; at twice "
-            "their size {twice:.0%}.".format(**control)
-        )
-        if max(control.values()) > control["same"] + 0.1:
-            typer.echo(
-                "So a change of force can pass for fatigue. --recipe fatigue-spectral avoids that."
-            )
-    if noise := score.get("noise"):
-        typer.echo(
-            f"Noise was added to held-out recordings only. Levels are dB below {noise[0]['below']}."
-        )
-    calibration = "calibrated to references" if score["calibrated"] else "not calibrated"
-    typer.echo(
-        f"{score['n_windows']} windows of {counted(len(score['subjects']), 'subject')}; "
-        f"{held_out(score['cv'])} held out; {calibration}."
-    )
+    typer.echo("\n".join(["", *remarks(score)]))
 
 
 def print_evaluation(result: "Evaluation", prefix: str = "") -> None:

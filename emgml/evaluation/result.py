@@ -1,12 +1,13 @@
 """The outcome of a cross-validation."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from emgml.display import SIMULATED, html_view
 from emgml.errors import counted
 from emgml.evaluation.splits import WITHIN
 from emgml.files import plain
@@ -166,6 +167,7 @@ class Evaluation:
             "window": windowing.window,
             "step": windowing.step or windowing.window,
             "causal": windowing.causal,
+            "simulated": self.origin.simulated,
             "recipe": self.recipe and self.recipe.to_dict(),
         }
         return plain(summary)
@@ -175,7 +177,13 @@ class Evaluation:
         return (
             f"{scores}. {self.n_windows} windows of {counted(len(self.subjects), 'subject')}, "
             f"holding out {held_out(self.cv)}. {self.verdict}"
-        )
+        ) + f" {SIMULATED}" * self.origin.simulated
+
+    def _repr_html_(self) -> str:
+        method = f"the recipe {self.recipe.name}" if self.recipe else "a Pipeline"
+        score = self.to_dict()
+        table = [("Held out", "Score"), *headlines(score).items()]
+        return html_view(f"Evaluation of {method}", table, *remarks(score), notes=self.notes)
 
 
 @dataclass(frozen=True)
@@ -246,3 +254,27 @@ def headlines(score: Mapping[str, Any]) -> dict[str, str]:
             f"{own} (RMS only {by_rms})"
         )
     return {main.title.capitalize(): main.with_unit(main.value) + span, **lines}
+
+
+def remarks(score: Mapping[str, Any]) -> Iterator[str]:
+    """Say what the figures of `Evaluation.to_dict` come to, and how they were obtained."""
+    yield score["verdict"]
+    if control := score.get("amplitude_control"):
+        yield (
+            "Fresh windows called fatigued: {same:.0%}; at half their size {half:.0%}; at twice "
+            "their size {twice:.0%}.".format(**control)
+        )
+        if max(control.values()) > control["same"] + 0.1:
+            yield (
+                "So a change of force can pass for fatigue. --recipe fatigue-spectral avoids that."
+            )
+    if noise := score.get("noise"):
+        below = noise[0]["below"]
+        yield f"Noise was added to held-out recordings only. Levels are dB below {below}."
+    calibration = "calibrated to references" if score["calibrated"] else "not calibrated"
+    yield (
+        f"{score['n_windows']} windows of {counted(len(score['subjects']), 'subject')}; "
+        f"{held_out(score['cv'])} held out; {calibration}."
+    )
+    if score.get("simulated"):
+        yield SIMULATED

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from emgml.display import html_view, number_text
 from emgml.dsp.types import Indices
-from emgml.errors import EmgmlError, recorded_warnings, warn, warnings_once
+from emgml.errors import EmgmlError, counted, recorded_warnings, warn, warnings_once
 from emgml.evaluation.across import add_across
 from emgml.evaluation.cautions import study_marks, warn_of_study
 from emgml.evaluation.fitting import Protocol, fit_folds, fit_split
@@ -22,7 +23,7 @@ from emgml.evaluation.prepare import (
     extract_features,
     prepare,
 )
-from emgml.evaluation.result import Evaluation, condition_name
+from emgml.evaluation.result import Evaluation, condition_name, headlines, remarks
 from emgml.evaluation.scoring import amplitude_control, score
 from emgml.evaluation.search.checkpoint import Checkpoint
 from emgml.evaluation.search.effect import about_idle_denoisers
@@ -33,6 +34,9 @@ from emgml.models.recipe import Recipe
 from emgml.options import with_options
 from emgml.study.study import Study
 from emgml.tasks.statistics import ALPHA, pvalues_against_best
+
+# A notebook shows this many candidates.
+_SHOWN = 5
 
 
 @dataclass(eq=False, repr=False)
@@ -95,6 +99,27 @@ class SearchResult:
         best, tied = self.ranking["candidate"].iloc[0], int(self.ranking["tied"].sum()) - 1
         nested = f"Nested: {self.nested!r}" if self.nested else "No nested score was computed."
         return f"Best of {len(self.ranking)}: {best}; {tied} not significantly different. {nested}"
+
+    def _repr_html_(self) -> str:
+        top, score = self.ranking.head(_SHOWN), self.nested and self.nested.to_dict()
+        tied = top["tied"].map({True: "yes", False: "no"})
+        rows = zip(
+            top["candidate"], top["score"].map(lambda s: number_text(s, 3)), tied, strict=True
+        )
+        return html_view(
+            f"Search of {counted(len(self.ranking), 'candidate')}",
+            [("Nested, to be reported", "Score"), *headlines(score).items()] if score else None,
+            *(
+                remarks(score)
+                if score
+                else ["No nested score was computed, so none can be reported."]
+            ),
+            "These candidates were picked for their high rank, so their scores are optimistic.",
+            [("Candidate", "Score", "Tied with the best"), *rows],
+            notes=self.nested.notes
+            if self.nested
+            else [f"{k}: {v}" for k, v in self.failures.items()],
+        )
 
 
 def _first_best(scores: np.ndarray) -> np.ndarray:

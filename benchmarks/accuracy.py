@@ -12,6 +12,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,11 +21,14 @@ import numpy as np
 import pandas as pd
 from accuracy_tables import FATIGUE, FORCE, RESULTS, STUDIES, Scores, write_pages
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.metrics import balanced_accuracy_score
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import emgml
+from emgml.evaluation.options import StudyOptions
+from emgml.evaluation.prepare import prepare
 from emgml.files import atomic_path
 
 # All of LibEMG's sets but TSTD, whose sample entropy is too slow for whole studies.
@@ -40,7 +44,12 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "force adapt": {"adapt": 1},
     "force causal": {"causal": True},
 }
-PARTS = (*VARIANTS, "force intervals", "wavelet search", "libemg")
+NOISY = ("noise", "noise default denoiser", "noise textbook", "noise robust", "noise libemg")
+NOISE = "white:30,20,10"
+TEXTBOOK = {"wavelet": "db2", "rule": "universal", "mode": "hard"}
+# The usual set, and each one that was LibEMG's best on some study.
+NOISY_SETS = ("HTD", "LS9", "DFTR", "MSWT")
+PARTS = (*VARIANTS, "force intervals", "wavelet search", "libemg", *NOISY)
 WAVELETS = ["db1-db14", "db45", "sym4", "sym5", "dmey"]
 KEPT = "balanced_accuracy chance vote_accuracy classes amplitude_control mae rmse r2 constant"
 KEPT += " coverage interval baseline unadapted verdict n_windows"
@@ -56,27 +65,76 @@ def scores(result: emgml.Evaluation) -> Scores:
     }
 
 
-def libemg(path: Path, task: str) -> Scores:
-    """Score each of LibEMG's sets with shrinkage LDA, on the default recipe's filtered windows."""
-    study = emgml.load_recipe(task).load_study(path)
+def _libemg_features(study: emgml.Study, sets: Sequence[str]) -> dict[str, np.ndarray]:
+    """Return each of LibEMG's sets, with and without dividing by the reference's RMS."""
     rms = emgml.TimeFeatures(features="rms")
     relative = np.exp(emgml.ReferenceCalibrator(rms).fit_transform(study.referenced))
     reference_rms = rms.fit_transform(study.X) / relative
     inputs = {"as recorded": study.X, "over reference RMS": study.X / reference_rms[..., None]}
+    found = _libemg_sets(np.concatenate(list(inputs.values())), study.fs, sets)
+    return {
+        f"{name}, {scaling}": np.nan_to_num(X, posinf=0, neginf=0)
+        for name, values in found.items()
+        for scaling, X in zip(inputs, np.split(values, 2), strict=True)
+    }
+
+
+def _lda(study: emgml.Study) -> Pipeline:
     priors = np.full(len(study.classes), 1 / len(study.classes))
     lda = LinearDiscriminantAnalysis("lsqr", shrinkage="auto", priors=priors)
+    return make_pipeline(StandardScaler(), lda)
+
+
+def libemg(path: Path, task: str) -> Scores:
+    """Score each of LibEMG's sets with shrinkage LDA, on the default recipe's filtered windows."""
+    study = emgml.load_recipe(task).load_study(path)
     folds = {"groups": study.groups, "cv": LeaveOneGroupOut(), "scoring": "balanced_accuracy"}
-    tried = {}
-    for name, values in _libemg_sets(np.concatenate(list(inputs.values())), study.fs).items():
-        for scaling, X in zip(
-            inputs, np.split(np.nan_to_num(values, posinf=0, neginf=0), 2), strict=True
-        ):
-            model = make_pipeline(StandardScaler(), lda)
-            tried[f"{name}, {scaling}"] = cross_val_score(model, X, study.y, **folds)
+    tried = {
+        name: cross_val_score(_lda(study), X, study.y, **folds)
+        for name, X in _libemg_features(study, SETS).items()
+    }
     means = {name: float(each.mean()) for name, each in tried.items()}
     best = max(means, key=means.__getitem__)
     summary = {"best": best, "balanced_accuracy": means[best], "subjects": tried[best].tolist()}
     return summary | {"tried": means}
+
+
+def libemg_under_noise(path: Path, task: str) -> Scores:
+    """Score LibEMG on the very windows that `--noise` makes, and keep its best set on average."""
+    prepared = prepare(path, None, StudyOptions(task=task), features=False, noise=NOISE)
+    study = prepared.study
+    conditions = [_libemg_features(one, NOISY_SETS) for one in (study, *prepared.noisy)]
+    tried = {}
+    for name, X in conditions[0].items():
+        scores = []
+        for train, test in LeaveOneGroupOut().split(X, groups=study.groups):
+            model = _lda(study).fit(X[train], study.y[train])
+            predictions = (model.predict(features[name][test]) for features in conditions)
+            scores.append([balanced_accuracy_score(study.y[test], one) for one in predictions])
+        tried[name] = np.transpose(scores)
+    best = max(tried, key=lambda name: tried[name].mean())
+    return {
+        "best": best,
+        "curve": tried[best].mean(1).tolist(),
+        "subjects": tried[best][-1].tolist(),
+    }
+
+
+def under_noise(path: Path, task: str, part: str) -> Scores:
+    """Return the `curve` from no noise to the most, and the subjects' scores at its end."""
+    if part == "noise libemg":
+        return libemg_under_noise(path, task)
+    robust = emgml.load_recipe("level-robust").to_dict()["denoise"]
+    denoiser = dict(zip(NOISY, (None, {}, TEXTBOOK, robust), strict=False))[part]
+    recipe = emgml.load_recipe(task).updated({"denoise": denoiser})
+    result = emgml.evaluate(path, recipe, task=task, noise=NOISE).to_dict()
+    conditions = [result, *result["noise"]]
+    return {
+        "curve": [one["balanced_accuracy"] for one in conditions],
+        "baseline": [one["baseline"] for one in conditions],
+        "clean_subjects": list(result["subjects"].values()),
+        "subjects": list(conditions[-1]["subjects"].values()),
+    }
 
 
 @cache
@@ -86,15 +144,17 @@ def _libemg_python() -> Path:
     return libemg_python()
 
 
-def _libemg_sets(windows: np.ndarray, fs: float) -> dict[str, np.ndarray]:
+def _libemg_sets(
+    windows: np.ndarray, fs: float, sets: Sequence[str] = SETS
+) -> dict[str, np.ndarray]:
     with tempfile.TemporaryDirectory() as folder:
         source, out = Path(folder, "windows.npy"), Path(folder, "out.npz")
         np.save(source, windows)
         script = Path(__file__).with_name("libemg_sets.py")
-        command = [_libemg_python(), script, source, out, str(fs), *SETS]
+        command = [_libemg_python(), script, source, out, str(fs), *sets]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-        with np.load(out) as sets:
-            return dict(sets)
+        with np.load(out) as found:
+            return dict(found)
 
 
 def force_intervals(path: Path, target: str) -> Scores:
@@ -147,6 +207,8 @@ def measure(path: Path, part: str) -> Scores | None:
         return None
     if part == "libemg":
         return libemg(path, task)
+    if part in NOISY:
+        return under_noise(path, task, part)
     if part == "force intervals":
         return force_intervals(path, target)
     if part == "wavelet search":

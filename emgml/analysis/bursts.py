@@ -10,10 +10,11 @@ from emgml.dsp.amplitude import THRESHOLD
 from emgml.errors import EmgmlError, warn
 from emgml.options import positive_number
 from emgml.segments.contractions import active_samples, active_spans, burst_times, own_bursts
+from emgml.segments.heartbeat import without_heartbeat
 from emgml.segments.spans import Samples, Span, as_recording, live_runs, span_samples
 
 # Other faults, such as clipping, leave the times of a burst as they are.
-_NOT_RAW = ("rectified", "envelope")
+_MISLEADING = ("rectified", "envelope", "heartbeat", "stimulation")
 
 
 def find_activity(
@@ -69,7 +70,7 @@ def find_activity(
     bursts = active_spans(
         recording, threshold=threshold, min_duration=min_duration, min_pause=min_pause
     )
-    warn_of_faults(recording, only=_NOT_RAW)
+    warn_of_faults(recording, only=_MISLEADING)
     return bursts
 
 
@@ -114,7 +115,7 @@ def kilby_region(
     skip = positive_number("skip", skip, allow_zero=True)
     length = positive_number("length", length)
     recording = as_recording(recording, fs)
-    warn_of_faults(recording, only=_NOT_RAW)
+    warn_of_faults(recording, only=_MISLEADING)
     fs, live = recording.fs, live_runs(recording)[0]
     durations = []
     for start, stop in active_samples(recording):
@@ -142,11 +143,13 @@ def describe_bursts(
     min_pause: float = 0.2,
     split: bool = True,
     mains: str | float | None = "auto",
+    heartbeat: bool = False,
 ) -> pd.DataFrame:
     """Find each channel's own bursts, as in gait, cycling or curls, and measure each burst.
 
-    Bursts are found as by `find_activity`, but channel by channel. In a set of repetitions a muscle
-    seldom returns to rest, so a burst is also split where its amplitude dips between two peaks.
+    Bursts are found as by `find_activity`, but channel by channel. One under 3% of the strongest
+    counts too, if it keeps up 2.4 times the threshold. In a set of repetitions a muscle seldom
+    returns to rest, so a burst is also split where its amplitude dips between two peaks.
     A channel with neither rest nor such dips has no bursts, and gives a warning. Serious faults of
     the signal, and gaps, give warnings too.
 
@@ -169,14 +172,18 @@ def describe_bursts(
     mains : "auto", float or None
         The frequency to notch out, with its harmonics. "auto" takes whichever of 50 and 60 Hz
         stands out more.
+    heartbeat : bool
+        Remove the heartbeat first, as `remove_heartbeat` does.
 
     Returns
     -------
     DataFrame
         A row for each burst of each channel: `channel`; `burst`, counted from 1; `onset`, `offset`
         and `duration` in seconds; `rms` with its `unit`; the median and mean frequency, `mdf` and
-        `mnf`, in hertz; and `complete`, which is false if a gap or an end of the recording cuts the
-        burst. The measures are those of the band-passed, notched signal from onset to offset.
+        `mnf`, in hertz; `complete`, which is false if a gap or an end of the recording cuts the
+        burst; `peak`, the highest RMS over 0.1 s; `time_to_peak`, the seconds from the onset to the
+        middle of that; and `area`, the integral of the rectified signal (iEMG), in `unit` times
+        seconds. The measures are those of the band-passed, notched signal from onset to offset.
 
     See Also
     --------
@@ -197,15 +204,16 @@ def describe_bursts(
     recording = as_recording(recording, fs)
     first, last = span_samples(recording, span)
     mains = choose_mains(mains, recording)
-    warn_of_faults(recording, also="gaps", spans=[span or (None, None)])
+    warn_of_faults(recording, also="gaps", spans=[span or (None, None)], heartbeat=heartbeat)
+    recording = without_heartbeat(recording) if heartbeat else recording
     options = {"threshold": threshold, "min_duration": min_duration, "min_pause": min_pause}
     tables = []
     for i, (name, unit) in enumerate(zip(recording.channels, recording.units, strict=True)):
         channel = one_channel(recording, i)
-        bursts = own_bursts(channel, split=split, **options)
+        bursts = own_bursts(channel, split=split, weak=True, **options)
         bursts = [(start, stop) for start, stop in bursts if first <= start and stop <= last]
         onsets, offsets = np.reshape(burst_times(channel, bursts), (-1, 2)).T
-        values = measure(channel, bursts, mains)
+        values = measure(channel, bursts, mains, shapes=True)
         cuts = np.isin(np.reshape(bursts, (-1, 2)), channel.runs())
         columns = {
             "channel": name,
@@ -218,6 +226,7 @@ def describe_bursts(
             "mdf": values["mdf"],
             "mnf": values["mnf"],
             "complete": ~cuts.any(axis=1),
+            **{key: values[key] for key in ("peak", "time_to_peak", "area")},
         }
         tables.append(pd.DataFrame(columns))
     if idle := [name for name, t in zip(recording.channels, tables, strict=True) if t.empty]:

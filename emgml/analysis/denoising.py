@@ -22,6 +22,7 @@ from emgml.options import choose
 from emgml.preprocessing.denoise import WaveletDenoiser, at_rate, check_arguments, learnt_from
 from emgml.preprocessing.filters import NotchFilter
 from emgml.segments.contractions import active_samples
+from emgml.segments.heartbeat import without_heartbeat
 from emgml.segments.spans import Samples, Span, as_recording, span_samples
 from emgml.workers import Progress
 
@@ -44,7 +45,8 @@ class Denoised:
     removed : DataFrame
         A row for each channel. `offset` is the mean that was removed, in the signal's unit.
         `band_pass`, `notch` and `wavelets` are the shares of the raw variance that each step
-        removed, and `power_kept` is the rest. Shares are NaN for a flat or empty channel.
+        removed, with `heartbeat` if that was asked for, and `power_kept` is the rest. Shares are
+        NaN for a flat or empty channel.
     band : (low, high) or None
         The band-pass that was applied, in hertz.
     mains : list of float
@@ -71,6 +73,7 @@ def denoise_recording(
     denoiser: WaveletDenoiser | None = None,
     band: str | Sequence[float | None] | None = None,
     mains: str | float | Sequence[float] | None = None,
+    heartbeat: bool = False,
     rest: Span | None = None,
     copy: bool = True,
     progress: Progress | None = None,
@@ -93,6 +96,8 @@ def denoise_recording(
         A zero-phase band-pass in hertz. "auto" is 20 to 450 Hz, or what the rate allows.
     mains : "auto", float or sequence of float, optional
         Notch this frequency and its harmonics. "auto" detects 50 or 60 Hz.
+    heartbeat : bool
+        Remove the heartbeat first, as `remove_heartbeat` does.
     rest : (start, stop), optional
         Seconds of rest to learn the noise from.
     copy : bool
@@ -123,12 +128,16 @@ def denoise_recording(
     denoiser = _checked_denoiser(denoiser, raw, has_rest=rest is not None)
     flags = None if rest is None else rest_in_span(raw, rest)
     edges, bases = _edges(band, raw.fs), _mains(mains, raw)
-    warn_of_faults(raw)
+    warn_of_faults(raw, heartbeat=heartbeat)
     result = replace(raw, data=raw.data.copy()) if copy or not raw.data.flags.writeable else raw
     steps, report = filter_steps(raw.fs, edges, bases), progress or (lambda *_: None)
     channels = list(each_channel(result))
     sizes = [{"raw": removal.measure(channel)} for channel in channels]
+    if heartbeat:
+        without_heartbeat(result, overwrite=True)
     for done, (channel, size) in enumerate(zip(channels, sizes, strict=True), 1):
+        if heartbeat:
+            size["heartbeat"] = removal.measure(channel)
         for name, step in steps.items():
             overwrite_runs(channel, step)
             size[name] = removal.measure(channel)

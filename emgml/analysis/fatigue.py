@@ -13,6 +13,7 @@ from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
 from emgml.options import length_of_time
 from emgml.segments.contractions import active_samples, own_bursts
+from emgml.segments.heartbeat import without_heartbeat
 from emgml.segments.spans import Samples, Span, as_recording, live_runs, span_samples
 from emgml.segments.windows import Windowing
 from emgml.workers import Progress
@@ -96,6 +97,7 @@ def fatigue_trend(
     mains: str | float | None = "auto",
     active_only: bool = True,
     bursts: bool = False,
+    heartbeat: bool = False,
     progress: Progress | bool | None = None,
 ) -> FatigueTrend:
     """Follow mean and median frequency, RMS and Dimitrov's index over the active parts.
@@ -129,6 +131,8 @@ def fatigue_trend(
     bursts : bool
         For a moving exercise: measure each burst of `describe_bursts` in place of windows, over
         the middle 90% of its energy. Bursts under half the median duration are left out.
+    heartbeat : bool
+        Remove the heartbeat first, as `remove_heartbeat` does.
     progress : bool or callable, optional
         True shows a bar. A function is called with (stage, done, total) as the work goes on.
 
@@ -159,14 +163,15 @@ def fatigue_trend(
             f"A window of {window:g} s has under {MIN_SAMPLES} samples at {recording.fs:g} Hz, too "
             "few for a spectrum. Give a longer one."
         )
-    mains = choose_mains(mains, recording)
+    mains, n_steps = choose_mains(mains, recording), len(recording.data) + 2
 
     def report(done: int) -> None:
         if progress:
-            progress("Fatigue", done, len(recording.data) + 2)
+            progress("Fatigue", done, n_steps)
 
     report(0)
-    warn_of_faults(recording, also="gaps", spans=[span or (None, None)])
+    warn_of_faults(recording, also="gaps", spans=[span or (None, None)], heartbeat=heartbeat)
+    recording = without_heartbeat(recording) if heartbeat else recording
     report(1)
     live, _ = live_runs(recording)
     shared = [] if bursts else _windows(recording, length, span, active_only)
@@ -188,7 +193,7 @@ def fatigue_trend(
         else:
             verdicts[name], reasons[name] = _judge(table, lines)
             tables.append(table.assign(channel=name)[["channel", *table]])
-    report(len(recording.data) + 2)
+    report(n_steps)
     if not tables:
         remedy = "for a steady hold, leave out --bursts" if bursts else "or give a shorter window"
         raise EmgmlError(

@@ -18,6 +18,8 @@ from emgml.segments.spans import live_runs
 # Fewer samples give no useful spectrum.
 MIN_SAMPLES = 16
 _BATCH_SAMPLES = 2**19
+# Seconds over which a burst's peak is taken, as in the default envelope.
+_PEAK = 0.1
 
 
 def one_channel(recording: Recording, index: int) -> Recording:
@@ -64,15 +66,21 @@ def cleaned_runs(
 
 
 def measure(
-    channel: Recording, parts: Sequence[tuple[int, int]], mains: float | None, *, trim: float = 0
+    channel: Recording,
+    parts: Sequence[tuple[int, int]],
+    mains: float | None,
+    *,
+    trim: float = 0,
+    shapes: bool = False,
 ) -> dict[str, Floats]:
     """Return `mnf`, `mdf`, `rms` and `dimitrov` of each (start, stop) of a raw channel.
 
     The parts are in order, and cross no gap. Each first loses the share `trim` of its energy at
-    either end.
+    either end. `shapes` adds `peak`, `time_to_peak` and `area`, as in `describe_bursts`.
     """
     starts, stops = np.array(parts, dtype=np.intp).reshape(-1, 2).T
-    values = np.empty((4, len(starts)))
+    names = ["mnf", "mdf", "rms", "dimitrov", *["peak", "time_to_peak", "area"] * shapes]
+    values = np.empty((len(names), len(starts)))
     for x, first, inside in cleaned_runs(channel, starts, mains):
         bounds = np.array([starts[inside], stops[inside]]) - first
         if trim:
@@ -83,8 +91,9 @@ def measure(
             size = max(1, _BATCH_SAMPLES // length)
             for batch in np.split(alike, range(size, len(alike), size)):
                 windows = frames(x, length)[bounds[0, batch]]
-                values[:, inside.start + batch] = _describe(windows, channel.fs)
-    return dict(zip(("mnf", "mdf", "rms", "dimitrov"), values, strict=True))
+                more = _shapes(windows, channel.fs) if shapes else []
+                values[:, inside.start + batch] = _describe(windows, channel.fs) + more
+    return dict(zip(names, values, strict=True))
 
 
 def _core(x: Floats, trim: float) -> Indices:
@@ -100,4 +109,15 @@ def _describe(windows: Floats, fs: float) -> list[Floats]:
         spectral.median_frequency(spectrum),
         np.sqrt(np.mean(windows**2, axis=-1)),
         spectral.dimitrov_index(spectrum),
+    ]
+
+
+def _shapes(windows: Floats, fs: float) -> list[Floats]:
+    length = min(max(1, round(_PEAK * fs)), windows.shape[1])
+    energy = np.pad(np.cumsum(windows**2, axis=-1), ((0, 0), (1, 0)))
+    moving = energy[:, length:] - energy[:, :-length]
+    return [
+        np.sqrt(moving.max(axis=-1) / length),
+        (moving.argmax(axis=-1) + length / 2) / fs,
+        np.abs(windows).sum(axis=-1) / fs,
     ]

@@ -172,16 +172,19 @@ def warn_of_faults(
     spans: Sequence[Span] | None = None,
     only: Sequence[str] | None = None,
     name: str | None = None,
+    heartbeat: bool = False,
 ) -> None:
     """Warn once of each kind of serious fault, and of the kind `also` even if it is mild.
 
     `spans` is as for `check_quality`. `only` names the kinds that matter, if not all do. `name`
-    is what to call the recording, in place of its own.
+    is what to call the recording, in place of its own. `heartbeat` says that it will be removed.
     """
     by_kind: dict[str, list[Finding]] = {}
     for finding in check_quality(recording, spans=spans):
         if (finding.serious or finding.kind == also) and (only is None or finding.kind in only):
             by_kind.setdefault(finding.kind, []).append(finding)
+    if heartbeat:
+        by_kind.pop("heartbeat", None)
     for first, *others in by_kind.values():
         more = f" The same in {counted(len(others), 'more channel')}." if others else ""
         warn(f"{name or recording.name}, channel {first.channel}: {first.message}{more}")

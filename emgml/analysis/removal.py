@@ -33,7 +33,7 @@ class Sizes(NamedTuple):
     emg_band: float
 
 
-# Each channel's sizes when "raw", and after each of the `STEPS` that was taken, in order.
+# Each channel's sizes when "raw", and after each step that was taken, in order.
 History = Mapping[str, Mapping[str, Sizes]]
 
 
@@ -86,7 +86,7 @@ def table(history: History) -> pd.DataFrame:
         raw, last = sizes["raw"], sizes["wavelets"]
         shares = np.array([size.variance for size in sizes.values()]) / (raw.variance or math.nan)
         removed = dict(zip(list(sizes)[1:], shares[:-1] - shares[1:], strict=True))
-        steps = {step: removed.get(step, 0 * shares[0]) for step in STEPS}
+        steps = {step: removed.get(step, 0 * shares[0]) for step in STEPS} | removed
         rows.append({"offset": raw.mean - last.mean, **steps, "power_kept": shares[-1]})
     return pd.DataFrame(rows, index=pd.Index(list(history), name="channel"))
 

@@ -6,6 +6,7 @@ import typer
 
 from emgml.cli import common
 from emgml.cli.batch import Item, run_each
+from emgml.cli.denoiser_options import Heartbeat
 from emgml.files import frame_rows
 
 
@@ -25,14 +26,16 @@ def bursts(
         bool, typer.Option(help="Split a set into repetitions where the amplitude only dips.")
     ] = True,
     mains: common.MainsText = "auto",
+    heartbeat: Heartbeat = False,
     fs: common.Fs = None,
     channels: common.Channels = None,
     sheet: common.Sheet = None,
     out: common.Out = None,
     json: common.Json = False,
 ) -> None:
-    """List each channel's bursts as CSV: onset, offset, RMS and median frequency."""
+    """List each channel's bursts as CSV: onset, offset, RMS, peak, area and frequency."""
     from emgml.analysis.bursts import describe_bursts
+    from emgml.segments.heartbeat import without_heartbeat
 
     seconds, notched = common.parse_span(span, "--span"), common.parse_mains(mains)
 
@@ -46,12 +49,13 @@ def bursts(
             min_pause=min_pause,
             split=split,
             mains=notched,
+            heartbeat=heartbeat,
         )
 
         def draw() -> Any:
             from emgml.report.recording_figures import plot_bursts
 
-            return plot_bursts(recording, table)
+            return plot_bursts(without_heartbeat(recording) if heartbeat else recording, table)
 
         item.save(table, draw, out, "bursts")
         if out is None and not json:

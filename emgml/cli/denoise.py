@@ -13,6 +13,7 @@ import typer
 from emgml.cli import common
 from emgml.cli.batch import Item, run_each
 from emgml.cli.denoiser_options import (
+    Heartbeat,
     Level,
     Method,
     Mode,
@@ -90,8 +91,11 @@ def _save_figures(excerpt: _Excerpt, result: "Denoised", stem: Path, inputs: lis
     from emgml.analysis.denoising import filter_steps
     from emgml.report.denoising_figures import plot_decomposition, plot_denoising
     from emgml.report.drawing import wrapped
+    from emgml.segments.heartbeat import remove_heartbeat
 
     i, denoised, filtered = excerpt.channel, result.recording, excerpt.raw
+    if "heartbeat" in result.removed:
+        filtered = remove_heartbeat(filtered, denoised.fs).data[0]
     for step in filter_steps(denoised.fs, result.band, result.mains).values():
         filtered = step(filtered)
     start = float(denoised.time_of(np.array(excerpt.samples.start)))
@@ -114,6 +118,8 @@ def _print_removed(result: "Denoised", item: Item, *, beside_csv: bool) -> None:
     if result.band:
         edges = "{:g}-{:g}".format(*result.band)
         names = {"offset": "offset removed", "band_pass": f"removed by {edges} Hz band", **names}
+    if "heartbeat" in result.removed:
+        names = {"heartbeat": "removed as heartbeat", **names}
     table = result.removed[list(names)].round(dict.fromkeys(names.keys() - {"offset"}, 3)) + 0.0
     with redirect_stdout(sys.stderr if beside_csv else sys.stdout):
         item.print_heading()
@@ -149,6 +155,7 @@ def denoise(
         str | None,
         typer.Option(metavar="auto|50|60", help="Notch out mains hum and its harmonics first."),
     ] = None,
+    heartbeat: Heartbeat = False,
     paper: Paper = None,
     wavelet: Annotated[str | None, typer.Option(help="A discrete wavelet; db4 by default.")] = None,
     level: Level = None,
@@ -194,6 +201,7 @@ def denoise(
                 denoiser=denoiser,
                 band=edges,
                 mains=None if mains is None else numbers(mains),
+                heartbeat=heartbeat,
                 rest=span,
                 copy=False,
                 progress=progress if raw.data.size > _MOST_DRAWN else None,

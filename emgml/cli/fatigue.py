@@ -7,6 +7,7 @@ import typer
 
 from emgml.cli import common
 from emgml.cli.batch import Item, run_each
+from emgml.cli.denoiser_options import Heartbeat
 from emgml.errors import EmgmlError, counted
 from emgml.files import write_csv
 
@@ -31,6 +32,7 @@ def fatigue(
     ] = False,
     span: common.SpanText = None,
     mains: common.MainsText = "auto",
+    heartbeat: Heartbeat = False,
     out: common.Out = None,
     json: common.Json = False,
 ) -> None:
@@ -51,6 +53,7 @@ def fatigue(
                 bursts=bursts,
                 span=seconds,
                 mains=notched,
+                heartbeat=heartbeat,
                 progress=bar if recording.data.size >= _LONG else None,
             )
         counts = trend.windows["channel"].value_counts()

@@ -138,14 +138,15 @@ def _has_own_rest(power: Floats, still: Flags, quiet: float, threshold: float) -
     return False
 
 
-def rests_around_short_bursts(power: Floats, still: Flags, quiet: Floats) -> Flags:
+def rests_around_short_bursts(power: Floats, still: Flags, quiet: Floats, shortest: float) -> Flags:
     """Return whether each channel is a steady baseline with a burst too short for `levels`.
 
     The baseline must last a second, and two thirds of the signal. The burst must reach three times
-    its amplitude in more frames than a single spike can. It must also outdo the baseline of every
-    other channel as far, or a twitch of an idle muscle would hide a steady contraction beside it.
+    its amplitude in more frames than a single spike can, or in as many as a burst of `shortest`
+    seconds does. It must also outdo the baseline of every other channel as far, or a twitch of an
+    idle muscle would hide a steady contraction beside it.
     """
     n_baseline = np.count_nonzero(~still & (power < 2 * quiet[:, None]), axis=-1)
-    peak = held_power(power, FRAME * (2 + 1 / HOPS_PER_FRAME)).max(axis=-1)
+    peak = held_power(power, FRAME * (1 + 1 / HOPS_PER_FRAME) + min(shortest, FRAME)).max(axis=-1)
     steady = n_baseline >= np.maximum(n_frames(1.0), np.count_nonzero(~still, axis=-1) * 2 / 3)
     return steady & (peak > 3**2 * quiet.max())

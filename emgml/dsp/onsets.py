@@ -15,6 +15,8 @@ from emgml.dsp.types import Flags, Floats
 
 # Ratios of amplitude.
 _WEAKEST = 0.03
+_FAINTEST = 0.001
+_CLEAR = 2.4
 _FRINGE = 0.1
 _SILENT = 1e-4
 # Samples that are filtered at once, over all channels. This bounds the memory.
@@ -28,30 +30,36 @@ def find_bursts(
     threshold: float,
     min_duration: float,
     min_pause: float,
+    weak: bool = False,
 ) -> list[list[tuple[int, int]]]:
     """Return the (start, stop) samples of the bursts in each part of one recording.
 
     A part is the raw channels between two gaps, at least a frame long. The parts share one level
     of rest. A burst is where any channel that has rest is above `threshold` times that amplitude,
-    and above 3% of its strongest.
+    and above 3% of its strongest. With `weak`, a burst below that share counts too, if it stands
+    apart and keeps up 2.4 times the threshold.
     """
     envelopes = np.array([is_envelope(channel, fs) for channel in zip(*parts, strict=True)])
     powers = [raw_power(part, envelopes, fs) for part in parts]
-    quiet, strong, rests = _channel_levels(np.hstack(powers), threshold)
+    quiet, strong, rests = _channel_levels(np.hstack(powers), threshold, min_duration)
     length, hop = frame_shape(fs)
     bar = np.maximum(threshold**2 * quiet, _WEAKEST**2 * strong)
+    low_bar = np.maximum(threshold**2 * quiet, _FAINTEST**2 * strong)
     voices = np.flatnonzero(rests if rests.any() else strong > 0).tolist()
-    scale = bar[voices] / threshold**2
     found = []
     for part, power in zip(parts, powers, strict=True):
+        faint: list[tuple[int, int]] = []
         if rests.any():
             score = (power[rests] / bar[rests, None]).max(axis=0)
             spans = [_trim(score, *span) for span in _above(score)]
+            if weak:
+                faint = _apart((power[rests] / low_bar[rests, None]).max(axis=0), spans)
         else:
             spans = true_runs(power.max(axis=0) > 0)
         n_times, heard = len(part[0]), ([part[i] for i in voices], envelopes[voices], fs)
         bursts = []
-        for first, last in spans if len(voices) else ():
+        for first, last in spans + faint if len(voices) else ():
+            scale = (low_bar if (first, last) in faint else bar)[voices] / threshold**2
             start, stop = first * hop, (last - 1) * hop + length
             stop = n_times if last == power.shape[1] else stop
             middle = (start + stop) // 2
@@ -121,7 +129,7 @@ def raw_power(rows: Sequence[Floats], envelopes: Flags, fs: float) -> Floats:
     return power
 
 
-def _channel_levels(power: Floats, threshold: float) -> amplitude.Levels:
+def _channel_levels(power: Floats, threshold: float, shortest: float) -> amplitude.Levels:
     """Return the levels of each channel, and turn to short bursts if none has rest otherwise."""
     # Padding that has been filtered is not exactly still, and fades in from the signal beside it.
     faint = (power > 0) & (power < _SILENT**2 * amplitude.strongest(power)[:, None])
@@ -129,13 +137,26 @@ def _channel_levels(power: Floats, threshold: float) -> amplitude.Levels:
     found = amplitude.levels(power, still, min(threshold, THRESHOLD))
     if found.rests.any():
         return found
-    return found._replace(rests=amplitude.rests_around_short_bursts(power, still, found.quiet))
+    rests = amplitude.rests_around_short_bursts(power, still, found.quiet, shortest)
+    return found._replace(rests=rests)
 
 
 def _above(score: Floats) -> list[tuple[int, int]]:
     """Return the runs of frames above half the bar's power that somewhere stay above the bar."""
     over = ndimage.binary_erosion(score > 1, np.ones(HOPS_PER_FRAME - 1), border_value=1)
     return [(a, b) for a, b in true_runs(score > 0.5) if over[a:b].any()]
+
+
+def _apart(score: Floats, taken: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Return the clear bursts in a score that lie 0.3 s or more from those that are `taken`."""
+    near, reach = np.zeros(len(score), dtype=bool), n_frames(0.3)
+    for first, last in taken:
+        near[max(0, first - reach) : last + reach] = True
+    return [
+        _trim(score, a, b)
+        for a, b in _above(score)
+        if not near[a:b].any() and amplitude.strongest(score[None, a:b])[0] > _CLEAR**2
+    ]
 
 
 def _trim(score: Floats, first: int, last: int) -> tuple[int, int]:

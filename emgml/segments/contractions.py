@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -37,8 +38,12 @@ def active_samples(
     threshold: float = amplitude.THRESHOLD,
     min_duration: float = 0.1,
     min_pause: float = 0.2,
+    weak: bool = False,
 ) -> list[tuple[int, int]]:
-    """Return the bursts of `find_activity` as (start, stop) samples, with no warnings."""
+    """Return the bursts of `find_activity` as (start, stop) samples, with no warnings.
+
+    `weak` adds the clear bursts that are far weaker than the strongest.
+    """
     if positive_number("threshold", threshold) < 1.5:
         raise EmgmlError(
             f"threshold is a multiple of the amplitude at rest, and {threshold:g} would take rest "
@@ -56,12 +61,13 @@ def active_samples(
         threshold=threshold,
         min_duration=min_duration,
         min_pause=min_pause,
+        weak=weak,
     )
     return [(at + a, at + b) for (at, _), part in zip(runs, bursts, strict=True) for a, b in part]
 
 
 def own_bursts(
-    channel: Recording, *, split: bool = True, min_duration: float = 0.1, **options: float
+    channel: Recording, *, split: bool = True, min_duration: float = 0.1, **options: Any
 ) -> list[tuple[int, int]]:
     """Return the bursts of a recording of one channel; with `split`, one for each repetition.
 
@@ -89,7 +95,7 @@ def burst_times(recording: Recording, bursts: list[tuple[int, int]]) -> list[tup
     return [(on, off) for on, off in times.tolist()]
 
 
-def active_spans(recording: Recording, **options: float) -> list[tuple[float, float]]:
+def active_spans(recording: Recording, **options: Any) -> list[tuple[float, float]]:
     """Return the bursts of `active_samples` in seconds."""
     return burst_times(recording, active_samples(recording, **options))
 

@@ -180,7 +180,7 @@ def test_kilby_region_waits_for_the_contraction_proper():
         (np.ones(500), None, "fs"),
         (np.ones((500, 2)), 1000, "transpose"),
         (Recording(np.ones((500, 2)), 1000), None, "500 channels of 2 samples.*transpose"),
-        ("file.csv", 1000, "read_recording"),
+        ("file.csv", 1000, "does not exist"),
         ([], 1000, "no samples"),
         (Recording(np.ones(500), 1000), 2000, "Leave it out"),
     ],

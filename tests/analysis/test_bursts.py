@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from emgml import EmgmlWarning, Recording, describe_bursts, simulate_emg
+from emgml import EmgmlWarning, Recording, describe_bursts, find_activity, simulate_emg
 
 
 def noise(seconds, fs=1000, seed=0, band=(40, 160)):
@@ -77,3 +77,32 @@ def test_real_curls_are_split_into_repetitions(shared):
     for name in ("S01/first", "S76/first"):
         x = np.load(shared / "studies" / "athletes" / f"{name}.npy").T
         assert len(describe_bursts(x, fs=2000, min_duration=0.5)) == 10
+
+
+def test_peak_time_to_peak_and_area_of_a_triangle():
+    t = np.arange(6000) / 1000
+    height = np.interp(t, [2, 2.001, 2.5, 4, 4.001], [0, 1, 5, 1, 0])
+    x = height * np.sin(2 * np.pi * 130 * t) + 0.02 * noise(6)
+    [burst] = describe_bursts(x, fs=1000, mains=None, split=False).itertuples()
+    assert burst.peak == pytest.approx(5 / np.sqrt(2), rel=0.03)
+    assert burst.time_to_peak == pytest.approx(0.52, abs=0.03)
+    assert burst.area == pytest.approx(2 * 3 * 2 / np.pi, rel=0.01)
+
+
+def test_weak_bursts_are_found_beside_a_maximal_effort():
+    t = np.arange(20_000) / 1000
+    level = 1.0 * ((t > 1) & (t < 4)) + 0.02 * ((t % 2 < 0.6) & (t > 6))
+    x = level * noise(20) + 0.002 * noise(20, seed=1)
+    expected = [(1, 4), *((start, start + 0.6) for start in range(6, 20, 2))]
+    np.testing.assert_allclose(
+        describe_bursts(x, fs=1000)[["onset", "offset"]], expected, atol=0.05
+    )
+    assert len(describe_bursts(x, fs=1000, span=(5, 20), threshold=1.5)) == 7
+
+
+@pytest.mark.parametrize("seconds", [0.03, 0.05, 0.08])
+def test_a_short_min_duration_finds_a_lone_twitch(seconds):
+    x = noise(5)
+    x[2000 : 2000 + round(1000 * seconds)] *= 20
+    found = find_activity(x, fs=1000, min_duration=0.02)
+    np.testing.assert_allclose(found, [(2, 2 + seconds)], atol=0.025)

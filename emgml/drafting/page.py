@@ -6,6 +6,7 @@ its outline. The segments, scales and time axis are HTML over it.
 
 import base64
 import math
+from functools import lru_cache
 from io import BytesIO
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from emgml.display import number_text
-from emgml.drafting.trial import WIDE, Lane, Row, Trial, by_session
+from emgml.drafting.trial import WIDE, Lanes, Row, Trial, by_session
 from emgml.errors import counted
 from emgml.report.drawing import class_colours
 from emgml.report.templating import render
@@ -59,17 +60,19 @@ def _scales(session: list[Trial]) -> Scales:
     """Return each signal's range in a whole session, so that its recordings can be compared."""
     scales: Scales = {}
     for emg, guide in (trial.sketch for trial in session if trial.sketch):
-        for lane in emg:
-            # A knock or the amplifier's start must not flatten the rest, so it is cut off.
-            peaks = np.sort(np.nan_to_num(np.maximum(-lane.lows, lane.highs)))
-            peak = min(peaks[-1], 1.5 * peaks[-len(peaks) // 50]) or peaks[-1]
-            peak = max(float(f"{peak:.2g}"), scales.get(lane.name, (0, 0))[1])
-            scales[lane.name] = -peak, peak
+        # A knock or the amplifier's start must not flatten the rest, so it is cut off.
+        peaks = np.sort(np.fmax(np.fmax(-emg.lows, emg.highs), 0))
+        usual = np.minimum(peaks[:, -1], 1.5 * peaks[:, -peaks.shape[1] // 50])
+        for name, peak in zip(
+            emg.names, np.where(usual, usual, peaks[:, -1]).tolist(), strict=True
+        ):
+            peak = max(float(f"{peak:.2g}"), scales.get(name, (0, 0))[1])
+            scales[name] = -peak, peak
         if guide:
-            low, high = scales.get(guide.name, (math.nan, math.nan))
-            scales[guide.name] = (
-                float(np.fmin.reduce(guide.lows, initial=low)),
-                float(np.fmax.reduce(guide.highs, initial=high)),
+            low, high = scales.get(guide.names[0], (math.nan, math.nan))
+            scales[guide.names[0]] = (
+                float(np.fmin.reduce(guide.lows[0], initial=low)),
+                float(np.fmax.reduce(guide.highs[0], initial=high)),
             )
     return scales
 
@@ -86,20 +89,26 @@ def _card(anchor: str, trial: Trial, scales: Scales, colours: dict[str, str]) ->
     if trial.sketch is None:
         return card
     emg, guide = trial.sketch
-    pixels = max(16, 72 // len(emg))
-    lanes = [(lane, pixels, f"±{number_text(scales[lane.name][1])}") for lane in emg]
+    pixels = max(16, 72 // len(emg.names))
+    ink = _draw(emg, scales, pixels)
+    lanes = [
+        (name, f"±{number_text(scales[name][1])} {unit or ''}", pixels)
+        for name, unit in zip(emg.names, emg.units, strict=True)
+    ]
     if guide:
-        lanes.insert(0, (guide, _GUIDE_PIXELS, " to ".join(map(number_text, scales[guide.name]))))
-    if len(emg) < len(trial.channels or ()):
-        card["caption"] += f" {len(emg)} of its {len(trial.channels or ())} channels are drawn."
-    wide = len(emg[0].lows) == WIDE
+        ink = np.vstack([_draw(guide, scales, _GUIDE_PIXELS), ink])
+        scale = " to ".join(map(number_text, scales[guide.names[0]]))
+        lanes.insert(0, (guide.names[0], f"{scale} {guide.units[0] or ''}", _GUIDE_PIXELS))
+    if len(emg.names) < (n_channels := len(trial.channels or ())):
+        card["caption"] += f" {len(emg.names)} of its {n_channels} channels are drawn."
+    wide = ink.shape[1] == WIDE
     rows = [*trial.rows, *(Row("", "unused", *span) for span in trial.unlabelled)]
     rows.sort(key=lambda row: row.start or 0.0)
     return card | {
         "wide": wide,
-        "picture": _png([_draw(lane, scales[lane.name], height) for lane, height, _ in lanes]),
-        "height": sum(height for _, height, _ in lanes),
-        "lanes": [(lane.name, f"{scale} {lane.unit or ''}", h) for lane, h, scale in lanes],
+        "picture": _png(ink),
+        "height": len(ink),
+        "lanes": lanes,
         "segments": [
             _segment(row, until, trial.duration, colours)
             for row, until in zip(rows, [*(r.start for r in rows[1:]), None], strict=False)
@@ -108,23 +117,25 @@ def _card(anchor: str, trial: Trial, scales: Scales, colours: dict[str, str]) ->
     }
 
 
-def _draw(lane: Lane, scale: tuple[float, float], height: int) -> np.ndarray:
+def _draw(lanes: Lanes, scales: Scales, height: int) -> np.ndarray:
     """Return which pixels have ink. Each column reaches to the one before, so lines are whole."""
-    low, high = scale
-    top, bottom = (
-        np.round((high - edge) / (high - low or 1) * (height - 3)) + 1
-        for edge in (lane.highs, lane.lows)
+    ranges = [(high, high - low or 1) for low, high in map(scales.__getitem__, lanes.names)]
+    high, span = np.array(ranges, dtype=np.float32).T[..., None]
+    top, bottom = np.round((high - np.array([lanes.highs, lanes.lows])) / span * (height - 3)) + 1
+    top[:, 1:], bottom[:, 1:] = (
+        np.minimum(top[:, 1:], bottom[:, :-1]),
+        np.maximum(bottom[:, 1:], top[:, :-1]),
     )
-    top[1:], bottom[1:] = np.minimum(top[1:], bottom[:-1]), np.maximum(bottom[1:], top[:-1])
-    rows = np.arange(height)[:, None]
-    return (rows >= top) & (rows <= bottom)
+    rows = np.arange(height, dtype=np.float32)[:, None]
+    return ((rows >= top[:, None]) & (rows <= bottom[:, None])).reshape(-1, top.shape[1])
 
 
-def _png(lanes: list[np.ndarray]) -> str:
+def _png(ink: np.ndarray) -> str:
     from PIL import Image
 
     content = BytesIO()
-    Image.fromarray(~np.vstack(lanes)).save(content, format="png")
+    picture = Image.frombytes("1", ink.shape[::-1], np.packbits(~ink, axis=1).tobytes())
+    picture.save(content, format="png", compress_level=1)
     return base64.b64encode(content.getvalue()).decode()
 
 
@@ -145,6 +156,7 @@ def _segment(
     }
 
 
+@lru_cache(maxsize=64)
 def _ticks(duration: float, most: int) -> list[tuple[float, str]]:
     """Return the place, in percent, and the text of each mark of the time axis."""
     unit = 10 ** math.floor(math.log10(duration / most))

@@ -1,7 +1,7 @@
 """One file of a draft: its record, its rows and its outline."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -14,11 +14,14 @@ WIDE, _NARROW = 1000, 300
 _MAX_CHANNELS, _SHORT_SECONDS = 16, 5.0
 
 
-class Lane(NamedTuple):
-    """A signal's least and greatest value in each column of a picture; NaN where it has none."""
+class Lanes(NamedTuple):
+    """Some signals' least and greatest value in each column of a picture; NaN where one has none.
 
-    name: str
-    unit: str | None
+    `lows` and `highs` have a row for each signal.
+    """
+
+    names: list[str]
+    units: list[str | None]
     lows: np.ndarray
     highs: np.ndarray
 
@@ -26,8 +29,8 @@ class Lane(NamedTuple):
 class Sketch(NamedTuple):
     """The lanes of the EMG, each about its own mean, and that of the force or label column."""
 
-    emg: list[Lane]
-    guide: Lane | None
+    emg: Lanes
+    guide: Lanes | None
 
 
 def sketch(recording: Recording, signal: str | None) -> Sketch:
@@ -36,24 +39,30 @@ def sketch(recording: Recording, signal: str | None) -> Sketch:
     width = _NARROW if recording.duration <= _SHORT_SECONDS else WIDE
     times = recording.time_of(np.arange(n_times))
     edges = np.linspace(0, recording.duration, width + 1)
-    starts = np.clip(np.searchsorted(times, edges[:-1], side="right") - 1, 0, n_times - 1)
+    starts = np.maximum(np.searchsorted(times, edges[:-1], side="right") - 1, 0)
     following = np.append(times, np.inf)[starts + 1]
     lost = (edges[:-1] - times[starts] > 1.5 / recording.fs) & (following >= edges[1:])
 
-    def lane(name: str, unit: str | None, values: np.ndarray) -> Lane:
-        lows, highs = (
-            np.where(lost, np.nan, f.reduceat(values, starts)) for f in (np.fmin, np.fmax)
-        )
-        return Lane(name, unit, lows.astype(np.float32), highs.astype(np.float32))
+    def outline(values: np.ndarray, zero: np.ndarray | float) -> Iterator[np.ndarray]:
+        for extreme in (np.fmin, np.fmax):
+            edge = extreme.reduceat(values, starts, axis=1) - zero
+            yield np.where(lost, np.nan, edge).astype(np.float32)
 
-    emg = []
-    for i in np.linspace(0, n_channels - 1, min(n_channels, _MAX_CHANNELS)).round().astype(int):
-        row = recording.data[i]
-        mean = row.mean(where=np.isfinite(row)) if np.isfinite(row).any() else 0.0
-        emg.append(lane(recording.channels[i], recording.units[i], row - mean))
+    data, rows = recording.data, list(range(n_channels))
+    if n_channels > _MAX_CHANNELS:
+        rows = np.linspace(0, n_channels - 1, _MAX_CHANNELS).round().astype(int).tolist()
+        data = data[rows]
+    with np.errstate(invalid="ignore"):
+        means = data.mean(axis=1, keepdims=True)
+    for i in np.flatnonzero(~np.isfinite(means)):
+        present = data[i][np.isfinite(data[i])]
+        means[i] = present.mean() if len(present) else 0.0
+    names, units = [recording.channels[i] for i in rows], [recording.units[i] for i in rows]
+    emg = Lanes(names, units, *outline(data, means))
     if signal is None or recording.signals[signal].values.dtype == object:
         return Sketch(emg, None)
-    return Sketch(emg, lane(signal, recording.signals[signal].unit, recording.signal(signal)))
+    unit, values = recording.signals[signal].unit, recording.signal(signal)
+    return Sketch(emg, Lanes([signal], [unit], *outline(values[None], 0.0)))
 
 
 class Row(NamedTuple):

@@ -43,8 +43,8 @@ def _common_rate(
         if fs is None:
             why = next((f" {time.why_not}" for time in times if time.why_not), "")
             raise EmgmlError(
-                f"It does not state its sampling rate.{why} Give fs in hertz: fs=1000 in Python, "
-                "--fs 1000 on the command line, or an fs column in the manifest."
+                f"It does not state its sampling rate.{why} Give fs in hertz, as with "
+                f"{option('fs', 1000)} or an fs column in the manifest."
             )
         return fs, [1.0] * len(times)
     top = max(rates)

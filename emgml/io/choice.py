@@ -27,7 +27,7 @@ _STEADY = 4.5  # The peak over the mean deviation, which is 3.2 for Gaussian noi
 def _without_copies(columns: list[Column]) -> list[Column]:
     """Of two versions of one signal, keep the calibrated one, and the unfiltered one."""
     kept = columns
-    if any(mark in loose(c.name) for c in columns for mark in ("cal", "filt")):
+    if re.search("cal|filt", " ".join([loose(c.name) for c in columns])):
         for keep, drop in ((r"\bcal\b", r"\b(?:uncal|raw)\b"), (r"\braw\b", r"\bfilt(?:ered)?\b")):
             if any(re.search(keep, words(c.name)) for c in kept):
                 kept = [c for c in kept if not re.search(drop, words(c.name))] or kept
@@ -42,8 +42,10 @@ def _without_copies(columns: list[Column]) -> list[Column]:
 
 def _named_by_context(column: Column) -> bool:
     """Return whether a column has a neutral name, and its role from a heading or description."""
-    told = role_by_name(column.name, column.unit, column.group, column.description)
-    return column.role is told and role_by_name(column.name, column.unit) is not told
+    name = column.name.removeprefix(f"{column.group}: ")
+    told = role_by_name(name, column.unit, column.group, column.description)
+    own = role_by_name(name, column.unit)
+    return column.role is told and own is not told and own not in NAMED
 
 
 class Choice:

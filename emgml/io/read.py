@@ -1,6 +1,5 @@
 """One entry point for every format."""
 
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -138,7 +137,8 @@ def read_recording(
         taken, roles = select(source, request, fs)
         unread = {source.columns[i]: partial(_read_column, path.absolute(), i) for i in skipped}
         recording = assemble(source, taken, fs, unread)
-    return _told(replace(recording, path=path, columns=roles), source, str(path))
+    recording.path, recording.columns = path, roles
+    return _told(recording, source, str(path))
 
 
 def _from_memory(given: Any, fs: float | None, request: Request) -> Recording:
@@ -150,7 +150,8 @@ def _from_memory(given: Any, fs: float | None, request: Request) -> Recording:
             recording = assemble(source, taken, fs, {})
     except EmgmlError as error:
         raise EmgmlError(f"{name}: {error}") from None
-    return _told(replace(recording, columns=roles), source, name)
+    recording.columns = roles
+    return _told(recording, source, name)
 
 
 def _told(recording: Recording, source: Source, name: str) -> Recording:

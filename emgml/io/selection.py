@@ -1,5 +1,6 @@
 """Which columns of a file become the channels of the recording."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ from emgml.errors import EmgmlError, listing
 from emgml.io.choice import Choice
 from emgml.io.names import label, loose, says_emg, words
 from emgml.io.recording import ColumnRole
-from emgml.io.shapes import Behaviour, Shape, behaviour, sample
+from emgml.io.shapes import Behaviour, Shape, behaviours, sample
 from emgml.io.source import NAMED, Column, Role, Source
 from emgml.io.units import seconds_per_unit
 
@@ -20,6 +21,7 @@ Channels = str | int | Sequence[str | int] | None
 Request = list[str | int] | None
 
 _NO_SIGNAL = (Role.TIME, Role.COUNTER, Role.TEXT)
+_DIGITS = re.compile(r"\d+")
 _COUNTER_NAME = re.compile(
     r"(?:samples?|count|n|nr|no|num|number|i|id|ticks?|points?)(?: (?:no|nr|num|number|id|count))?"
 )
@@ -52,6 +54,10 @@ def needed_columns(columns: list[Column], request: Request) -> list[int]:
 
 def _name_signals(signals: list[Column]) -> None:
     """Give every signal a name of its own."""
+    if not any(column.name for column in signals):
+        for index, column in enumerate(signals):
+            column.name = f"ch{index}"
+        return
     repeats = Counter(column.name.casefold() for column in signals)
     seen: Counter[str] = Counter()
     for index, column in enumerate(signals):
@@ -142,25 +148,31 @@ def _is_no_clock(column: Column) -> bool:
     return bool(column.fs and steps.min() < 0 and abs(power - 3 * round(power / 3)) > 0.05)
 
 
+def _names_a_counter(name: str) -> bool:
+    return bool(name and _COUNTER_NAME.fullmatch(words(name)))
+
+
 def _find_clocks(source: Source, request: Request, fs: float | None) -> dict[Column, Behaviour]:
     """Let the values show which columns are time or counters, and return how the others behave."""
     texts = [item for item in request or [] if isinstance(item, str)]
     asked = {loose(name) for text in texts for name in (text, *_parts(text))}
-    seen, rising = {}, []
+    open_cases = []
     for column in source.columns:
         if column.values.dtype == object:
             is_label = column.role in (Role.OTHER, Role.UNLIKELY)
             column.role = Role.OTHER if is_label else Role.TEXT
         elif column.role in (Role.TIME, Role.COUNTER):
             column.role = _role_despite_name(column) or column.role
-        if column.role in (*_NO_SIGNAL, Role.OTHER) or (
-            request and column.role is not Role.UNKNOWN
-        ):
-            continue
-        counts = bool(column.name and _COUNTER_NAME.fullmatch(words(column.name)))
-        seen[column] = behaviour(column.values, column.fs or fs, named=counts)
-        shape = seen[column].shape
-        if column.role is not Role.UNKNOWN or (column.name and loose(column.name) in asked):
+        # Of a caller who names the channels, only the columns that may be clocks need a look.
+        may_be_clock = column.role is Role.UNKNOWN and not (
+            column.name and loose(column.name) in asked
+        )
+        if may_be_clock or not (request or column.role in (*_NO_SIGNAL, Role.OTHER)):
+            open_cases.append(column)
+    found = behaviours([(c.values, c.fs or fs, _names_a_counter(c.name)) for c in open_cases])
+    seen, rising = dict(zip(open_cases, found, strict=True)), []
+    for column, (shape, *_) in seen.items():
+        if column.role is not Role.UNKNOWN:
             continue
         if shape in (Shape.COUNTS, Shape.RISES):
             rising.append(column)
@@ -183,7 +195,9 @@ def _check_usable(source: Source, taken: list[Column]) -> None:
         if column.problem:
             raise EmgmlError(f"Channel {column.name}: {column.problem}")
         values = column.values
-        if values.dtype == object or not (np.isfinite(values[:1]).any() or len(sample(values))):
+        if values.dtype == object or not (
+            (len(values) and math.isfinite(values[0])) or len(sample(values))
+        ):
             raise EmgmlError(
                 f"There are no samples in {column.name}. "
                 "Choose other channels, or export the file again."
@@ -202,7 +216,7 @@ def select(
     signals = [column for column in source.columns if column.role not in _NO_SIGNAL]
     if not signals:
         raise EmgmlError("It holds no signal, only time, counters or text. Export the EMG too.")
-    families = {column: re.sub(r"\d+", "0", loose(column.name)) for column in signals}
+    families = {column: _DIGITS.sub("0", loose(column.name)) for column in signals}
     _name_signals(signals)
     weak = []
     if request:

@@ -1,5 +1,6 @@
 """What the values of a column say of it, whatever their unit."""
 
+from collections.abc import Iterator, Sequence
 from enum import Enum
 from functools import lru_cache
 from typing import NamedTuple
@@ -62,21 +63,23 @@ def _pace(values: Floats) -> float:
 
 @lru_cache(16)
 def _places(length: int) -> Indices:
-    return (_SCATTERED * (length - 1)).astype(np.intp)
+    """Return scattered places in one row, and the place after each in another."""
+    return (_SCATTERED * (length - 1)).astype(np.intp) + np.array([[0], [1]])
 
 
-def _glance(values: np.ndarray) -> tuple[float, float, float]:
-    """Return the pace, centre and size at scattered places, which is enough for most EMG.
+def _glance(columns: Sequence[np.ndarray]) -> Iterator[tuple[float, float, float]]:
+    """Return each column's pace, centre and size at scattered places: enough for most EMG.
 
     The pace is 0 if the values seldom fall.
     """
-    places = _places(len(values))
-    here = values[places].astype(np.float64, copy=False)
-    steps = values[1:][places] - here
-    centre = float(here.sum()) / len(here)
-    spread = float(np.abs(here - centre).sum())
-    lively = spread and np.count_nonzero(steps < 0) > len(here) / 4
-    return float(np.abs(steps).sum()) / spread if lively else 0.0, centre, spread / len(here)
+    pairs = np.array([values[_places(len(values))] for values in columns], dtype=np.float64)
+    here, steps = pairs[:, 0], pairs[:, 1] - pairs[:, 0]
+    count = len(_SCATTERED)
+    centres = here.sum(axis=1) / count
+    spreads = np.abs(here - centres[:, None]).sum(axis=1)
+    lively = (spreads > 0) & ((steps < 0).sum(axis=1) > count / 4)
+    paces = np.divide(np.abs(steps).sum(axis=1), spreads, out=np.zeros(len(here)), where=lively)
+    return zip(paces.tolist(), centres.tolist(), (spreads / count).tolist(), strict=True)
 
 
 def _orderly(values: Floats, least: int) -> Shape | None:
@@ -100,19 +103,28 @@ def _orderly(values: Floats, least: int) -> Shape | None:
     return None
 
 
+def behaviours(columns: Sequence[tuple[np.ndarray, float | None, bool]]) -> list[Behaviour]:
+    """Return `behaviour` for each (values, fs, named). Short columns are far faster together."""
+    long = [values for values, _, _ in columns if len(values) >= _ENOUGH]
+    glances = _glance(long) if long else iter(())
+    result = []
+    for values, fs, named in columns:
+        oversampling = max((fs or 0) / 2000, 1)  # Above 2 kHz, EMG has no more to show.
+        pace, centre, size = next(glances) if len(values) >= _ENOUGH else (0.0, 0.0, 0.0)
+        if pace * oversampling > 1.2 * FAST_PACE:
+            result.append(Behaviour(Shape.FAST, pace * oversampling, centre, size))
+        elif len(finite := sample(values)):
+            centre = float(finite.mean())
+            size = float(np.abs(finite - centre).mean())
+            result.append(Behaviour(*_closer_look(finite, oversampling, named), centre, size))
+        else:
+            result.append(Behaviour(Shape.EMPTY))
+    return result
+
+
 def behaviour(values: np.ndarray, fs: float | None, *, named: bool = False) -> Behaviour:
     """Return how values behave. A short column is believed to count only if it is `named`."""
-    oversampling = max((fs or 0) / 2000, 1)  # Above 2 kHz, EMG has no more to show.
-    if len(values) >= _ENOUGH:
-        pace, centre, size = _glance(values)
-        if pace * oversampling > 1.2 * FAST_PACE:
-            return Behaviour(Shape.FAST, pace * oversampling, centre, size)
-    values = sample(values)
-    if not len(values):
-        return Behaviour(Shape.EMPTY)
-    centre = float(values.mean())
-    size = float(np.abs(values - centre).mean())
-    return Behaviour(*_closer_look(values, oversampling, named), centre, size)
+    return behaviours([(values, fs, named)])[0]
 
 
 def _closer_look(values: Floats, oversampling: float, named: bool) -> tuple[Shape, float]:

@@ -7,7 +7,7 @@ import c3d
 import numpy as np
 import pytest
 
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, EmgmlWarning
 from emgml.io.read import read_recording
 from emgml.io.recording import Event
 
@@ -144,3 +144,65 @@ def test_force_plates_and_events(save, counts):
     assert recording.channels == ["EMG1"]
     np.testing.assert_array_equal(recording.signal("EMG0"), counts[0])
     assert recording.events == [Event(0.25, 0, "Right On"), Event(0.5, 0, "Left Off")]
+
+
+def with_word(path, index, value):
+    content = bytearray(path.read_bytes())
+    struct.pack_into("<H", content, 2 * index, value)
+    path.write_bytes(content)
+    return path
+
+
+@pytest.mark.parametrize(("index", "value"), [(2, 2), (2, 7), (9, 1), (9, 0), (1, 9)])
+def test_the_size_of_the_file_shows_which_word_of_the_header_is_wrong(index, value, save, rng):
+    analog = rng.integers(-2000, 2000, size=(2, 3000))
+    recording = read_recording(with_word(save(analog), index, value))
+    np.testing.assert_array_equal(recording.data, analog)
+    assert recording.fs == 500
+
+
+def test_a_header_that_nothing_confirms_is_refused(save, rng):
+    path = with_word(save(rng.integers(-2000, 2000, size=(2, 3000))), 2, 2)
+    path.write_bytes(path.read_bytes()[:-4096])
+    with pytest.raises(EmgmlError, match="disagree on the size of a frame"):
+        read_recording(path)
+
+
+def test_frames_beyond_the_stated_ones_are_reported(save, rng):
+    path = save(rng.integers(1, 99, size=(2, 3000)), {"POINT:FRAMES": 100}, last=100)
+    with pytest.warns(EmgmlWarning, match="states 100 frames, but has data for 500 more"):
+        assert read_recording(path).data.shape == (2, 500)
+
+
+def test_two_rates_that_disagree(save, counts):
+    path = save(counts, {"ANALOG:RATE": 100.0})
+    with pytest.warns(EmgmlWarning, match="also implies 500 Hz.*--fs 500"):
+        assert read_recording(path).fs == 100
+    assert read_recording(path, fs=500).notes == []
+
+
+def test_the_padding_after_exactly_65535_frames_is_no_frame(save, rng):
+    analog = rng.integers(-99, 99, size=(2, 65_535))
+    np.testing.assert_array_equal(read_recording(save(analog, each=1, rate=1000.0)).data, analog)
+
+
+def test_events_count_from_a_first_frame_beyond_16_bits(save, counts):
+    changes = {"TRIAL:ACTUAL_START_FIELD": [6465, 1], "TRIAL:ACTUAL_END_FIELD": [6524, 1]}
+    changes |= {"EVENT:USED": 1, "EVENT:TIMES": [[12.0, 0.5]], "EVENT:LABELS": ["Go"]}
+    recording = read_recording(save(counts, changes, first=65535, last=65535))
+    assert recording.events == [Event(0.5, 0, "Go")]
+
+
+@pytest.mark.parametrize(("kind", "first"), [(2, 6), (3, 8)])
+def test_only_the_plates_in_use_claim_their_channels(kind, first, save, rng):
+    changes = {"FORCE_PLATFORM:USED": 1, "FORCE_PLATFORM:TYPE": [kind, kind]}
+    changes |= {"FORCE_PLATFORM:CHANNEL": np.arange(1, 17).reshape(2, 8)}
+    recording = read_recording(save(rng.normal(size=(16, 300)), changes))
+    assert recording.channels == [f"EMG{i}" for i in range(first, 16)]
+
+
+def test_a_description_does_not_make_a_slow_voltage_emg(save, rng):
+    analog = np.vstack([rng.normal(size=(2, 300)), np.sin(np.arange(300) / 50)])
+    changes = {"ANALOG:LABELS": ["V.1", "V.2", "V.3"], "ANALOG:DESCRIPTIONS": ["Analog EMG"] * 3}
+    with pytest.warns(EmgmlWarning, match=r"Took V\.1, V\.2, and left out V\.3"):
+        read_recording(save(analog, changes))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import butter, sosfilt
 
-from emgml.errors import EmgmlWarning
+from emgml.errors import EmgmlError, EmgmlWarning
 from emgml.io import read
 from emgml.io.read import read_recording
 from emgml.io.shapes import Shape, behaviour
@@ -30,6 +30,11 @@ def kinds(rng):
         "hum": lambda: np.sin(2 * np.pi * 22 * T),
         "slow": lambda: 30 * np.sin(7 * T),
         "label": lambda: np.floor(T * 4) % 3,
+        "faint": lambda: 0.01 * rng.normal(size=N),
+        "loud": lambda: 2000 * emg(),
+        "plate": lambda: 300 * np.sin(7 * T) + 20 * rng.normal(size=N),
+        "count": lambda: 2048 + 40 * emg(),
+        "supply": lambda: 1200 + rng.normal(size=N),
         "flat": lambda: np.full(N, 3.0),
         "wrap": lambda: np.arange(N) % 8.0,
         "saw": lambda: T / 0.4 % 1 * 5,
@@ -98,6 +103,10 @@ def test_the_pace_of_noise_and_of_a_sine(rng):
         (",,,Wert", "wrap flat flat emg", [3]),
         ("sujeto,canal1,canal2", "flat emg emg", [1, 2]),
         ("A1,A2,B1,B2", "emg emg emg emg", [0, 1, 2, 3]),
+        ("Soleus,Biceps,Pin 1,Pin 2,Pin 3", "emg emg plate loud plate", [0, 1]),
+        ("EMG 1,EMG 2,Potential", "emg emg loud", [0, 1]),
+        ("Soleus,Biceps,Triceps,Wade", "emg emg faint emg", [0, 1, 2, 3]),
+        ("k0,k1,k2,k3", "count count count count", [0, 1, 2, 3]),
         ("Wert,subject,trial", "emg flat label", [0]),
     ],
 )
@@ -127,6 +136,13 @@ def test_a_safe_choice_gives_no_warning(names, contents, taken, table):
         ("Trial 1,Trial 2", "emg emg", [0, 1]),
         (",,Wert", "emg emg emg", [2]),
         ('"a,1","a,2",b', "emg emg drift", [0, 1]),
+        ("Soleus,Biceps,Triceps,Frei,Frei (1)", "emg emg emg faint faint", [0, 1, 2]),
+        ("Soleus,Biceps,Triceps,Frei", "emg emg emg faint", [0, 1, 2, 3]),
+        ("Soleus,Biceps,Pin 1,Pin 2", "emg emg emg emg", [0, 1, 2, 3]),
+        ("Soleus,Biceps,Potential", "emg emg loud", [0, 1]),
+        ("EMG 1,EMG 2,EMG 3", "emg emg slow", [0, 1, 2]),
+        ("k0,k1,k2,k3", "count count count supply", [0, 1, 2]),
+        ("k0,k1,k2,k3", "count supply count count", [0, 1, 2, 3]),
         ("links,rechts", "slow slow", [0, 1]),
     ],
 )
@@ -140,7 +156,7 @@ def test_a_weak_choice_gives_one_warning_with_the_option_that_ends_it(
     (message,) = (str(warning.message) for warning in caught)
     assert all(column.name in message for column in recording.columns)
     option = message.split('"')[1]
-    again = read_recording(path, fs=1000, channels=option.split(";" if ";" in option else ","))
+    again = read_recording(path, fs=1000, channels=option)
     np.testing.assert_array_equal(again.data, recording.data)
 
 
@@ -212,3 +228,17 @@ def test_a_grid_of_lettered_electrodes_is_no_eeg(table):
     names = [f"{letter}{number}" for letter in "ABCDEFGHIJKLMNOP" for number in (1, 2)]
     path, _ = table(",".join(names), "emg " * len(names))
     assert read_recording(path, fs=1000).channels == names
+
+
+def test_a_heading_about_movement_does_not_rule_out_its_channels(table):
+    path, columns = table("rest,,arm movement,\nleft,right,left,right", "emg emg emg emg")
+    np.testing.assert_array_equal(read_recording(path, fs=1000).data, columns)
+
+
+def test_channels_in_one_text_are_a_list_unless_that_is_a_name(table):
+    path, _ = table('a,b,ab,"a,b",12', "emg emg emg emg emg")
+    cases = {"b,a": ["b", "a"], "a,b": ["a,b"], "a;b": ["a", "b"], "1,2": ["b", "ab"]}
+    for text, names in cases.items():
+        assert read_recording(path, fs=1000, channels=text).channels == names
+    with pytest.raises(EmgmlError, match="no channel 'c'"):
+        read_recording(path, fs=1000, channels="a,c")

@@ -7,7 +7,7 @@ from contextlib import nullcontext
 import numpy as np
 import pytest
 
-from emgml.errors import EmgmlError, EmgmlWarning
+from emgml.errors import EmgmlError, EmgmlWarning, recorded_warnings
 from emgml.io.read import read_recording
 from emgml.io.units import split_unit
 
@@ -77,3 +77,39 @@ def test_public_files_give_their_expected_reading(shared):
         assert recording.data[0].std() == pytest.approx(expected["std"], rel=1e-6)
         if name.endswith(".acq"):
             assert list(recording.breaks) == [round(1000 * e.start) for e in recording.events[1:]]
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [
+        ("bitalino_raw_a1.txt", []),
+        ("c3d_empty_channels.c3d", ["like an empty input"]),
+        ("c3d_plate_pins_walking.c3d", []),
+        ("c3d_needless_doubt.c3d", []),
+        ("c3d_header_undercounts_analog.c3d", ["not certain"]),
+        ("polled_adc_uneven_stamps.txt", ["does not keep one rate"]),
+        ("slow_ms_contradicting_warnings.txt", ["read as milliseconds", "too low"]),
+        ("group_row_says_movement.xlsx", ["Read the sheet", "not certain"]),
+        ("slow_seventh_column.csv", ["left out data[6]"]),
+    ],
+)
+def test_public_files_whose_statements_mislead(name, said, shared):
+    folder = shared / "cases" / "a326e77" / "files"
+    expected = json.loads((folder / "expected.json").read_text("utf-8"))[name]
+    with recorded_warnings() as caught:
+        recording = read_recording(folder / name, None if expected["fs"] else 1000)
+    assert recording.data.shape == (expected["n_channels"] or 2, expected["n_samples"])
+    assert recording.fs == pytest.approx(expected["fs"] or 1000, rel=1e-3)
+    assert not recording.breaks
+    assert all(text in str(warning) for text, warning in zip(said, caught, strict=True))
+
+
+def test_public_files_that_are_no_single_recording(shared):
+    folder = shared / "cases" / "a326e77" / "files"
+    with pytest.raises(EmgmlError, match="5,415 lines"):
+        read_recording(folder / "serial_letter_prefixes.txt", fs=1000)
+    with pytest.raises(EmgmlError, match=r"40 rows of emg .* separate trials"):
+        read_recording(folder / "trials_in_rows_with_copy.mat")
+    with recorded_warnings():
+        row = read_recording(folder / "trials_in_rows_with_copy.mat", channels="emg_0")
+    assert (row.data.shape, row.fs) == ((1, 325), pytest.approx(81, abs=1))

@@ -6,6 +6,7 @@ import struct
 import sys
 import warnings
 import wave
+from decimal import Decimal
 
 import c3d
 import edfio
@@ -14,7 +15,9 @@ import mne
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow
 import pytest
+from pyarrow import parquet
 from scipy.io import savemat, wavfile
 
 from emgml.errors import EmgmlError, EmgmlWarning
@@ -459,3 +462,87 @@ def test_spike2_pauses_and_keys(write, emg):
     )
     assert recording.events == [(pytest.approx(2.15), 0, "g")]
     assert recording.sample_at(2.15) == 150
+
+
+@pytest.mark.parametrize(("gain", "baseline"), [("1.0E3/mV", 7), ("1E+3(-20)/mV", -20)])
+def test_wfdb_gain_with_a_capital_exponent(gain, baseline, write, emg):
+    counts = np.round(1000 * emg[0])
+    write(counts.astype("<i2").tobytes(), "a.dat")
+    header = write(["a 1 1000 300", f"a.dat 16 {gain} 16 7 0 0 0 EMG"], "a.hea")
+    np.testing.assert_allclose(read_recording(header).data[0], (counts - baseline) / 1000)
+
+
+def test_biopac_markers_without_a_type_show_joins_by_their_text(write, emg):
+    graph = struct.pack("<hIihhhd", 0, 37, 2000, 1, 0, 0, 1.0).ljust(2000, b"\0")
+    channel = struct.pack("<ih40s4xhdd20sidd", 300, 1, b"EMG", 0, 0, 1, b"mV", 300, 0.001, 0)
+    samples = struct.pack("<4h", 4, 0, 2, 2) + (1000 * emg[0]).astype("<i2").tobytes()
+    texts = {0: b"Segment 1", 50: b"Squeeze", 120: b"Segment 2"}
+    marks = b"".join(struct.pack("<i6xh", at, len(x)) + x + b"\0" for at, x in texts.items())
+    ending = struct.pack("<ii", len(marks), 3) + marks + bytes(200)
+    path = write(graph + channel.ljust(300, b"\0") + samples + ending, "a.acq")
+    assert read_recording(path).runs() == [(0, 120), (120, 300)]
+
+
+def test_what_fif_says_of_bad_data(tmp_path, rng):
+    path, info = tmp_path / "a_raw.fif", mne.create_info(["a", "b", "c"], 1000, "emg")
+    raw = mne.io.RawArray(rng.normal(size=(3, 3000)), info, first_samp=500, verbose="error")
+    raw.info["bads"] = ["b"]
+    raw.set_annotations(mne.Annotations([1.0], [1.0], ["BAD_ACQ_SKIP"]))
+    raw.save(path, buffer_size_sec=1.0, verbose="error")
+    with pytest.warns(EmgmlWarning, match=r"b \(the file marks it as bad\)"):
+        recording = read_recording(path)
+    assert (recording.channels, recording.runs()) == (["a", "c"], [(0, 1000), (2000, 3000)])
+    with pytest.warns(EmgmlWarning, match="marks b as bad"):
+        read_recording(path, channels="b")
+    raw.set_annotations(mne.Annotations([0.5], [0.25], ["BAD_motion"]))
+    with pytest.warns(EmgmlWarning, match=r"1 span as bad, the first from 0\.5 to 0\.75 s"):
+        assert read_recording(raw, channels="a,c").runs() == [(0, 3000)]
+
+
+def test_json_keys_are_taken_in_the_order_of_their_numbers(write, emg):
+    document = {"emg": {str(i): value for i, value in enumerate(emg[0].tolist())}}
+    path = write(json.dumps(document, sort_keys=True), "a.json")
+    np.testing.assert_array_equal(read_recording(path, fs=1000).data[0], emg[0])
+
+
+def test_parquet_columns_are_neither_dropped_nor_doubled(tmp_path, emg):
+    def read(names, *columns):
+        parquet.write_table(pyarrow.table(list(columns), names), tmp_path / "a.parquet")
+        return read_recording(tmp_path / "a.parquet", fs=1000).data
+
+    texts = [f"{value:.4f}" for value in emg[0]]
+    for first in (emg[0], texts, list(map(Decimal, texts))):
+        np.testing.assert_array_equal(read(["EMG", "EMG"], first, emg[1]), emg)
+    with pytest.raises(EmgmlError, match="EMG1: it holds text"):
+        read(["EMG1", "EMG2"], [text.replace(".", ",") for text in texts], emg[1])
+
+
+def test_a_matlab_table_is_named_with_its_export(tmp_path, emg):
+    def save(**arrays):
+        with h5py.File(path, "w", userblock_size=512) as file:
+            pointer = np.array([[0xDD000000, 2, 1, 1, 1, 1]], np.uint32)
+            table = file.create_dataset("trial", data=pointer)
+            table.attrs.update(MATLAB_class=np.bytes_("table"), MATLAB_object_decode=3)
+            for name, values in arrays.items():
+                file.create_dataset(name, data=values).attrs["MATLAB_class"] = np.bytes_("double")
+        with path.open("r+b") as stream:
+            stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+    path, said = tmp_path / "a.mat", r"the table trial\. .* writetable\(trial, 'emg\.csv'\)"
+    save()
+    with pytest.raises(EmgmlError, match=said):
+        read_recording(path, fs=1000)
+    save(trace=emg)
+    with pytest.warns(EmgmlWarning, match=said):
+        read_recording(path, fs=1000)
+
+
+def test_rows_with_times_of_their_own_are_trials(mat, rng):
+    lengths = np.arange(300, 340, 8)[:, None]
+    held = np.arange(350) < lengths
+    variables = {"emg": rng.normal(size=(5, 350)) * held, "tt": np.arange(350) / lengths * held}
+    with pytest.raises(EmgmlError, match=r"5 rows of emg .* are separate trials"):
+        mat(variables)
+    recording = mat(variables, channels="emg_2")
+    assert (recording.fs, recording.breaks) == (316, {})
+    np.testing.assert_array_equal(recording.data[0], variables["emg"][2, :316])

@@ -273,3 +273,16 @@ def test_any_table_comes_back_as_written(write, table, marks, form):
     lines = [separator.join(row).replace(".", decimal) for row in cells]
     recording = read_recording(write([names, *lines]), fs=1000)
     np.testing.assert_allclose(recording.data.T, np.array(cells, float), rtol=1e-11, atol=1e-300)
+
+
+def test_samples_that_cannot_be_read_do_not_pass_for_a_header(write, rows):
+    lines = [line for pair in zip(rows("a{a}"), rows("b{b}"), strict=True) for line in pair]
+    with pytest.raises(EmgmlError, match=r"600 lines such as 'a.* look like samples"):
+        read_recording(write([*lines, "600"]), fs=1000)
+    with pytest.warns(EmgmlWarning, match=r"150 lines .* were left out"):
+        read_recording(write([*lines[:150], "emg", *rows("{a}")]), fs=1000)
+
+
+def test_a_unit_in_a_row_of_values_under_their_keys(write, rows):
+    above = ["type,time_units,frequency,units", 'signal,"s",1000,"uV"', "", "time,value"]
+    assert read_recording(write([*above, *rows("{t},{a}")])).units == ["uV"]

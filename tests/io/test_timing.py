@@ -147,3 +147,29 @@ def test_a_rate_that_cannot_be_that_of_emg_is_questioned(timed):
         timed(np.arange(100) / 2)
     with pytest.raises(EmgmlError, match="beyond any recording"):
         timed(np.arange(100), fs=1e12)
+
+
+def test_the_stalls_of_a_polled_converter_are_no_breaks(timed, rng):
+    steps = 2e-4 + rng.uniform(0, 1e-5, 5000)
+    steps[rng.choice(5000, 80)] += rng.uniform(2e-4, 3e-3, 80)
+    times = np.cumsum(steps) + 2.0 * (np.arange(5000) >= 3000)
+    with pytest.warns(EmgmlWarning, match="does not keep one rate"):
+        recording = timed(times, form="{:.9f}")
+    assert recording.fs == pytest.approx(1 / steps.mean(), rel=1e-3)
+    assert recording.breaks == {3000: pytest.approx(2, abs=0.01)}
+
+
+def test_many_lost_samples_stay_breaks(timed):
+    lost = [at + i for n, at in enumerate(range(100, 3000, 271)) for i in range(1 + n % 5)]
+    recording = timed(np.delete(np.arange(3000), lost) / 1024)
+    assert (recording.fs, len(recording.breaks)) == (1024, 11)
+
+
+@pytest.mark.parametrize("first", [0, 100])
+@pytest.mark.parametrize("start", [0, 1, 2])
+def test_a_counter_of_packets_with_two_samples(first, start, timed):
+    rows = np.arange(start, 700)
+    counts = np.where(rows % 201, (rows % 201 + 1) // 2 + first, 0)
+    assert timed(counts, "Sample Index", "{}", fs=200).breaks == {}
+    kept = counts[(rows < 304) | (rows >= 308)]
+    assert timed(kept, "Sample Index", "{}", fs=200).breaks == {304 - start: 4 / 200}

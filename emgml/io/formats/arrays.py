@@ -1,7 +1,9 @@
 """NumPy's formats."""
 
+import io
 import math
 import zipfile
+from functools import lru_cache
 from pathlib import Path
 from typing import IO
 
@@ -16,13 +18,20 @@ from emgml.io.source import Column, Source, Wanted
 _BLOCK_BYTES = 2**20
 
 
+@lru_cache(64)
+def _parsed(header: bytes, first_version: bool) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """Parse a header, which takes longer than reading a short array. A study's are alike."""
+    npy = np.lib.format
+    read = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
+    return read(io.BytesIO(header))
+
+
 def _header(stream: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, np.dtype]:
     """Return the shape, Fortran order and type of the array in a stream of `size` bytes."""
-    npy = np.lib.format
-    first = npy.read_magic(stream) == (1, 0)
-    shape, fortran, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(
-        stream
-    )
+    first_version = np.lib.format.read_magic(stream) == (1, 0)
+    length = stream.read(2 if first_version else 4)
+    text = stream.read(min(int.from_bytes(length, "little"), _BLOCK_BYTES))
+    shape, fortran, dtype = _parsed(length + text, first_version)
     if not dtype.hasobject and math.prod(shape) * max(dtype.itemsize, 1) > size - stream.tell():
         raise EmgmlError(
             f"It is truncated: too short for an array of shape {shape}. Save it again."

@@ -190,7 +190,7 @@ def read_c3d(path: Path, wanted: Wanted) -> Source:
         by_frames = per_frame * (head.each("POINT:RATE", 1, 0)[0] or head.header_float(10))
         fs = head.each("ANALOG:RATE", 1, 0)[0] or by_frames
         doubts = []
-        spare = len(data.rstrip(b"\0")) // frame_bytes - n_frames
+        spare = round(len(data[n_frames * frame_bytes :].rstrip(b"\0")) / frame_bytes)
         if spare > max(n_frames / 20, _BLOCK / frame_bytes) and not head.count("ROTATION:USED", 0):
             doubts.append(
                 f"It states {n_frames:,} frames, but has data for {spare:,} more, which were not "

@@ -26,6 +26,7 @@ _BETWEEN_PAIRS = re.compile(
 )
 _DIGITS = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(_DIGITS)
+_NUMBERS = re.compile(r"(?:[+-]?\d++(?:[.,]\d++)?+(?:[eE][+-]?\d++)?+\n)++", re.ASCII)
 _LABELLED = re.compile(rf"(?:>?([^\W\d][\w .()\[\]/-]*)[:=] *)?({_DIGITS}) *([^\W\d]+)?")
 _CLOCK = re.compile(
     r"\[?(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}[T _]+)?(?:(\d{1,3}):)?(\d\d?):(\d\d)(?:[.,:](\d{1,9}))?"
@@ -106,6 +107,11 @@ def labelled(cell: str) -> tuple[str, str, str] | None:
     if not match or (match[3] and not is_unit(match[3])):
         return None
     return (match[1] or "").strip(), match[2], match[3] or ""
+
+
+def are_plain(cells: list[str]) -> bool:
+    """Return whether cells are all bare numbers, which spares a look at each of them."""
+    return bool(_NUMBERS.fullmatch("\n".join(cells) + "\n")) and max(map(len, cells)) <= _LONGEST
 
 
 def kind_of(cell: str) -> Kind:

@@ -257,7 +257,12 @@ def _find_rates_in_names(header: Header) -> None:
 
 def _find_unit(header: Header) -> None:
     """Apply a line such as ``Units: mV`` to the columns that are not time."""
-    for line in header.lines:
+    lines = list(header.lines)
+    for keys, values in pairwise(header.lines):  # A row of keys above a row of values.
+        if "unit" in keys.lower() and header.names_line not in (keys, values):
+            pairs = zip(header.cells(keys), header.cells(values), strict=False)
+            lines += [f"{key}: {value}" for key, value in pairs]
+    for line in lines:
         if (unit := _stated_unit(line)) and not seconds_per_unit(unit):
             for column in header.columns:
                 if not re.search(r"(?i)[(\[]|time", column.name):

@@ -3,11 +3,11 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
+from itertools import filterfalse, zip_longest
 
 from emgml.errors import EmgmlError
 from emgml.io.limits import MAX_COLUMNS, MAX_HEADER_LINES, check_columns
-from emgml.io.text.cells import GROUPED, WRAPPED, Dialect, Kind, kind_of, labelled
+from emgml.io.text.cells import GROUPED, WRAPPED, Dialect, Kind, are_plain, kind_of, labelled
 
 COMMENT = ("#", "%", "//", "```")
 
@@ -54,6 +54,8 @@ class Layout:
 
     def is_row(self, cells: list[str]) -> bool:
         """Return whether cells are samples, perhaps damaged ones, and not a line of text."""
+        if self.kinds[0] is Kind.NUMBER and not any(map(any, self.affixes)) and are_plain(cells):
+            return True
         if self.kinds[0] in _VALUES and cells[0]:
             worded = kind_of(cells[0]) is Kind.TEXT and not cells[0][0].isdigit()
             if worded and not _DIRTY_NUMBER.fullmatch(cells[0]):
@@ -77,6 +79,8 @@ class Layout:
 
 def filled(cells: list[str]) -> int:
     """Return the number of cells up to the last that is not empty."""
+    if cells and cells[-1]:
+        return len(cells)
     return next((len(cells) - i for i, cell in enumerate(reversed(cells)) if cell), 0)
 
 
@@ -98,6 +102,9 @@ def _score(dialect: Dialect, sample: list[str]) -> float:
     score = 0.0
     for line in sample:
         cells = dialect.split(line)[:200]
+        if are_plain(cells):
+            score += len(cells)
+            continue
         kinds = Counter(map(kind_of, cells))
         values = float(kinds[Kind.NUMBER] + kinds[Kind.CLOCK])
         if dialect.separator == " ":  # Prose has numbers between spaces too.
@@ -133,7 +140,9 @@ def _dialect(sample: list[str], lines: list[str], doubts: list[str]) -> Dialect:
     present = [mark for mark in _SEPARATORS if any(mark in line for line in sample)] or ["\t"]
     wrapped = sum(bool(WRAPPED.fullmatch(line)) for line in sample) > 0.8 * len(sample)
     options = [Dialect(mark, ".", arrow, wrapped) for mark in dict.fromkeys([*present, "\t"])]
-    best = max(options, key=lambda dialect: _score(dialect, sample))
+    best = options[0]
+    if len(present) > 1 or not all(are_plain(best.split(line)) for line in sample):
+        best = max(options, key=lambda dialect: _score(dialect, sample))
     if best.separator == "," and not wrapped:
         # Decimal commas, where a comma and a space part the cells.
         spaced = Dialect(", ", arrow=arrow)
@@ -156,13 +165,17 @@ def _dialect(sample: list[str], lines: list[str], doubts: list[str]) -> Dialect:
 
 def _decimal_mark(columns: list[list[str]], dialect: Dialect, doubts: list[str]) -> str:
     """Return the decimal mark, unless the marks seem to part thousands."""
-    numbers = [[parts[1] for parts in map(labelled, cells) if parts] for cells in columns]
+    numbers = [
+        cells if are_plain(cells) else [parts[1] for parts in map(labelled, cells) if parts]
+        for cells in columns
+    ]
     marked = [text for texts in numbers for text in texts if "," in text or "." in text]
-    plain = [text for text in marked if not GROUPED.fullmatch(text)]
+    plain = list(filterfalse(GROUPED.fullmatch, marked))
     for texts in numbers:
-        unsure = [text for text in texts if GROUPED.fullmatch(text)]
+        if not (unsure := list(filter(GROUPED.fullmatch, texts))):
+            continue
         others = [text.lstrip("+-") for text in texts if not GROUPED.fullmatch(text)]
-        if unsure and len(others) > 2 and all(text.isdigit() and len(text) == 3 for text in others):
+        if len(others) > 2 and all(text.isdigit() and len(text) == 3 for text in others):
             raise EmgmlError(
                 f"A column holds both {others[0]} and {unsure[0]}, whose mark may part thousands "
                 "or decimals. Save the numbers without a thousands separator."
@@ -179,6 +192,8 @@ def _decimal_mark(columns: list[list[str]], dialect: Dialect, doubts: list[str])
 
 
 def _column_kind(cells: list[str]) -> Kind:
+    if are_plain(cells):
+        return Kind.NUMBER
     counts = Counter(map(kind_of, cells))
     total = len(cells) - counts[Kind.EMPTY]
     if not total:
@@ -189,6 +204,14 @@ def _column_kind(cells: list[str]) -> Kind:
         return Kind.TEXT
     odd = counts[Kind.TEXT] + counts[Kind.MANGLED]
     return Kind.MANGLED if odd >= 3 and odd > 0.3 * total else Kind.NUMBER
+
+
+def _usual_affixes(cells: list[str]) -> tuple[str, str]:
+    """Return the commonest label before a column's numbers, with the unit after them."""
+    if are_plain(cells):
+        return "", ""
+    found = Counter((parts[0], parts[2]) for parts in map(labelled, cells) if parts)
+    return found.most_common(1)[0][0] if found else ("", "")
 
 
 def _first_row(lines: list[str], layout: Layout, anchored: bool) -> int:
@@ -214,10 +237,11 @@ def _first_row(lines: list[str], layout: Layout, anchored: bool) -> int:
     used = sum(kind is not Kind.EMPTY for kind in layout.kinds)
     for at in range(first - 1, -1, -1):
         _, cells, row = seen[at]
-        words = sum(kind_of(cell) is Kind.TEXT for cell in cells)
         if row:
             first = at
-        elif first - at > 2 or (len(cells) >= width and words > used / 2):
+            continue
+        words = sum(kind_of(cell) is Kind.TEXT for cell in cells)
+        if first - at > 2 or (len(cells) >= width and words > used / 2):
             break
     if stray := [seen[i][0] + 1 for i in rows if i < first and filled(seen[i][1]) >= width][1:]:
         layout.doubts.append(
@@ -246,8 +270,7 @@ def find_layout(lines: list[str], *, anchored: bool = False, keyed: bool = False
         raise _no_table()
     dialect = _dialect(sample, lines, doubts)
     rows = [dialect.split(line) for line in sample]
-    values = [sum(kind_of(cell) in (Kind.NUMBER, Kind.MANGLED) for cell in row) for row in rows]
-    rows = [row for row, count in zip(rows, values, strict=True) if count]
+    rows = [r for r in rows if are_plain(r) or {Kind.NUMBER, Kind.MANGLED} & set(map(kind_of, r))]
     if not rows:
         raise _no_table()
     # Among equally common widths, that of the later lines wins: a header comes first.
@@ -262,10 +285,7 @@ def find_layout(lines: list[str], *, anchored: bool = False, keyed: bool = False
     kinds = [_column_kind(cells) for cells in columns]
     if keyed and kinds[0] is Kind.EMPTY:
         kinds[0] = Kind.NUMBER
-    affixes = []
-    for cells in columns:
-        found = Counter((parts[0], parts[2]) for parts in map(labelled, cells) if parts)
-        affixes.append(found.most_common(1)[0][0] if found else ("", ""))
+    affixes = [_usual_affixes(cells) for cells in columns]
     numeric = [cells for cells, kind in zip(columns, kinds, strict=True) if kind is Kind.NUMBER]
     dialect = replace(dialect, decimal=_decimal_mark(numeric, dialect, doubts))
     layout = Layout(dialect, kinds[:width], affixes[:width], width, doubts=doubts)

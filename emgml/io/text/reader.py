@@ -246,8 +246,9 @@ def read_stream(stream: IO[bytes], wanted: Wanted) -> Source:
     stream.seek(0)
     blocks = chunks(stream)
     head = b"".join(islice(blocks, 2))
-    raw = head.split(b"\n", _HEAD_LINES)[:_HEAD_LINES]
-    lines = decode(b"\n".join(raw)).replace("\N{NO-BREAK SPACE}", " ").split("\n")
+    raw = head.split(b"\n", _HEAD_LINES)
+    top = head[: -len(raw.pop()) - 1] if len(raw) > _HEAD_LINES else head
+    lines = decode(top).replace("\N{NO-BREAK SPACE}", " ").split("\n")
     vendor, header = _read_header(lines)
     layout = header.layout
     source = Source(header.columns, ragged=vendor.ragged or header.ragged, notes=header.notes)
@@ -262,14 +263,12 @@ def read_stream(stream: IO[bytes], wanted: Wanted) -> Source:
     indices = wanted(header.columns)
     layout.worded = frozenset(i for i in indices if _is_worded(header.columns[i], layout.kinds[i]))
     rest = head[sum(map(len, raw[:start])) + start :]
-    capacity = min(
-        int(1.02 * size * len(raw) / (sum(map(len, raw)) + len(raw))), size // layout.width
-    )
+    capacity = min(int(1.02 * size * len(raw) / (len(top) + 1)), size // layout.width)
     # Plain numbers have an array to themselves, which can become the recording without a copy.
     coded = [i for i in indices if i in layout.worded or layout.kinds[i] is Kind.CLOCK]
     stores = [Store(keys, capacity) for keys in (sorted(set(indices) - set(coded)), coded)]
     body = Body(layout, stores, start + 1, ragged=source.ragged)
-    del head, raw, lines
+    del head, top, raw, lines
     cut = rest.rfind(b"\n") + 1
     blocks = _until(vendor.end, chain(filter(None, (rest[:cut], rest[cut:])), blocks))
     _read_body(body, blocks, source)

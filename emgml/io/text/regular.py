@@ -18,6 +18,7 @@ from emgml.io.text.layout import Layout, filled
 Parsed = dict[int, np.ndarray] | None
 
 _MAX_THREADS = 4
+_FEW_LINES = 10_000
 
 
 def _line_starts(chunk: bytes) -> Indices:
@@ -91,10 +92,13 @@ def parse_regular(chunk: bytes, layout: Layout, wanted: list[int]) -> Parsed:
         return None
     if frame.shape != (n_lines, len(used)):
         return None
-    columns = {
-        i: clock_seconds(column.tolist()) if i in clocks else column.to_numpy()
-        for i, (_, column) in zip(used, frame.items(), strict=True)
-    }
+    if texts or n_lines > _FEW_LINES:
+        columns = {
+            i: clock_seconds(column.tolist()) if i in clocks else column.to_numpy()
+            for i, (_, column) in zip(used, frame.items(), strict=True)
+        }
+    else:  # One copy of a short table costs less than a Series for each column.
+        columns = dict(zip(used, frame.to_numpy().T, strict=True))
     # A row with no value at all may be an empty row, unless columns that were not read go on.
     blank = _is_missing(columns[used[0]])
     if blank.any():

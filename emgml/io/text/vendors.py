@@ -289,9 +289,11 @@ _VENDORS = (
     Vendor(r"labview measurement", _labview, last=r"x_value", block=r"channels\W+\d"),
     Vendor(r"channel \w+: *'.*', *\d+ values", _biometrics, ragged=True),
 )
+_ANY_SIGN = re.compile(rf'[ "]*(?:{"|".join(vendor.sign for vendor in _VENDORS)})', re.IGNORECASE)
 
 
 def recognise(lines: list[str]) -> Vendor:
     """Return the vendor whose sign is in the first lines, or the general description."""
-    top = [line for line in lines[:1000] if not line[:1].isdigit() or "/" in line]
+    top = [line for line in lines[:1000] if line[:1] not in "-0123456789" or "/" in line]
+    top = [line for line in top if _ANY_SIGN.match(line, 0, 500)]
     return next((v for v in _VENDORS if find_line(v.sign, top) is not None), Vendor())

@@ -1,4 +1,4 @@
-"""Score emgml and LibEMG on the real studies, leaving one subject out, into accuracy.json.
+"""Score emgml and LibEMG on the real studies, into accuracy.json.
 
 Usage: python benchmarks/accuracy.py FOLDER [--studies NAME...] [--parts NAME...]
 
@@ -43,6 +43,8 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "force": {},
     "force adapt": {"adapt": 1},
     "force causal": {"causal": True},
+    "within": {"cv": "within"},
+    "force within": {"cv": "within"},
 }
 NOISY = ("noise", "noise default denoiser", "noise textbook", "noise robust", "noise libemg")
 NOISE = "white:30,20,10"
@@ -50,10 +52,13 @@ TEXTBOOK = {"wavelet": "db2", "rule": "universal", "mode": "hard"}
 # The usual set, and each one that was LibEMG's best on some study.
 NOISY_SETS = ("HTD", "LS9", "DFTR", "MSWT")
 PARTS = (*VARIANTS, "force intervals", "wavelet search", "libemg", *NOISY)
+PARTS += ("libemg within", "shuffled within")
+# The studies whose sessions repeat their classes.
+REPEATED = ("myo", "grip", "forearm")
 WAVELETS = ["db1-db14", "db45", "sym4", "sym5", "dmey"]
 KEPT = "balanced_accuracy chance vote_accuracy classes amplitude_control mae rmse r2 constant"
-KEPT += " coverage interval baseline unadapted verdict n_windows"
-BY_SUBJECT = ("subjects", "baseline_subjects", "unadapted_subjects")
+KEPT += " coverage interval baseline unadapted across n_windows"
+BY_SUBJECT = ("subjects", "baseline_subjects", "unadapted_subjects", "across_subjects")
 
 
 def scores(result: emgml.Evaluation) -> Scores:
@@ -93,6 +98,39 @@ def libemg(path: Path, task: str) -> Scores:
         name: cross_val_score(_lda(study), X, study.y, **folds)
         for name, X in _libemg_features(study, SETS).items()
     }
+    return _best_of(tried)
+
+
+def libemg_within(path: Path) -> Scores:
+    """Score each of LibEMG's sets with shrinkage LDA, on the windows and folds of `cv="within"`."""
+    study = emgml.load_recipe("personal").load_study(path)
+    held = emgml.evaluate(study, cv="within").predictions[["path", "start", "fold"]]
+    table, tried = study.metadata.merge(held, how="left"), {}
+    for name, values in _libemg_sets(study.X, study.fs, SETS).items():
+        X, right = np.nan_to_num(values, posinf=0, neginf=0), np.full(len(table), np.nan)
+        for _, session in table.groupby(["subject", "session"]):
+            for test in session.groupby("fold").groups.values():
+                train = session.index.difference(test)
+                model = _lda(study).fit(X[train], study.y[train])
+                right[test] = model.predict(X[test]) == study.y[test]
+        recalls = pd.Series(right).groupby([study.groups, study.y]).mean().dropna()
+        tried[name] = recalls.groupby(level=0).mean().to_numpy()
+    return _best_of(tried)
+
+
+def shuffled_within(path: Path) -> Scores:
+    """Score `cv="within"` ten times, with the labels shuffled among each session's segments."""
+    study, rng = emgml.load_recipe("personal").load_study(path), np.random.default_rng(0)
+    segments, each = study.metadata.groupby("stretch").first(), []
+    for _ in range(10):
+        labels = segments.groupby(["subject", "session"])["label"].transform(rng.permutation)
+        study.metadata["label"] = study.metadata["stretch"].map(labels)
+        study.y = study.metadata["label"].to_numpy(dtype=str)
+        each.append(emgml.evaluate(study, cv="within").balanced_accuracy)
+    return {"balanced_accuracy": float(np.mean(each))}
+
+
+def _best_of(tried: dict[str, np.ndarray]) -> Scores:
     means = {name: float(each.mean()) for name, each in tried.items()}
     best = max(means, key=means.__getitem__)
     summary = {"best": best, "balanced_accuracy": means[best], "subjects": tried[best].tolist()}
@@ -205,6 +243,12 @@ def measure(path: Path, part: str) -> Scores | None:
     is_force = part.startswith("force")
     if (is_force and not target) or (part == "fatigue-spectral" and task != "fatigue"):
         return None
+    if part.endswith("within") and path.name not in REPEATED:
+        return None
+    if part == "libemg within":
+        return libemg_within(path)
+    if part == "shuffled within":
+        return shuffled_within(path)
     if part == "libemg":
         return libemg(path, task)
     if part in NOISY:
@@ -215,7 +259,7 @@ def measure(path: Path, part: str) -> Scores | None:
         return wavelet_search(path, task)
     asked = {"target": target} if is_force else {"task": task}
     result = emgml.evaluate(path, **asked, **VARIANTS[part])
-    if result.adapt and any("nothing was adapted" in note for note in result.notes):
+    if result.adapt and not result.n_given:
         return None
     return scores(result)
 

@@ -113,6 +113,29 @@ def adapting(own: Scores) -> dict[str, str]:
     }
 
 
+def within(parts: dict[str, Scores]) -> dict[str, str]:
+    own, peer = parts["within"], parts["libemg within"]
+    return {
+        "`personal`": with_interval(own),
+        "RMS alone": number(own, "baseline"),
+        "LibEMG's best": f"{number(peer)} ({peer['best']})",
+        "Other people's model": number(own, "across"),
+        "Own minus LibEMG": difference(own, peer["subjects"]),
+        "Own minus others'": difference(own, own["across_subjects"]),
+        "Shuffled labels": number(parts["shuffled within"]),
+    }
+
+
+def force_within(parts: dict[str, Scores]) -> dict[str, str]:
+    own = parts["force within"]
+    return {
+        "MAE of `personal`": with_interval(own),
+        "Line on RMS": number(own, "baseline"),
+        "Other people's model": number(own, "across"),
+        "Own minus others'": difference(own, own["across_subjects"]),
+    }
+
+
 def fatigue(parts: dict[str, Scores]) -> dict[str, str]:
     own, spectral = parts["default"], parts["fatigue-spectral"]
 
@@ -147,6 +170,8 @@ TABLES: dict[str, tuple[str, Row]] = {
     "force intervals": ("force", force_intervals),
     "adapt": ("adapt", lambda parts: adapting(parts["adapt"])),
     "force adapt": ("force adapt", lambda parts: adapting(parts["force adapt"])),
+    "within": ("within", within),
+    "force within": ("force within", force_within),
     "fatigue": ("fatigue-spectral", fatigue),
     "searches": ("wavelet search", searches),
 }

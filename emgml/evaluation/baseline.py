@@ -18,6 +18,10 @@ from emgml.models.steps import Method
 from emgml.preprocessing.base import SignalTransformer
 from emgml.preprocessing.denoise import WaveletDenoiser
 
+# A step that keeps less than about this many cycles a window, and this share of the sampling rate,
+# has smoothed the EMG away.
+_FEWEST_CYCLES, _LOWEST_SHARE = 5, 0.02
+
 
 class ChannelRMS(FeatureTransformer):
     """The RMS of each channel, about its mean."""
@@ -64,13 +68,27 @@ def _filters(estimator: Any, shape: tuple[int, ...]) -> list[Any]:
 
 
 def _acts_as_filter(step: Any, shape: tuple[int, ...]) -> bool:
-    """Whether someone else's step turns noise into a signal of its shape, in proportion to it."""
+    """Whether someone else's step passes on a waveform, in proportion to it and with its sign.
+
+    A rectifier or an envelope also keeps the shape and the proportion. But it is part of the
+    method's features, and the RMS about the mean of its output is not the signal's amplitude.
+    """
     if isinstance(step, FeatureTransformer) or not hasattr(step, "transform"):
         return False
     noise = np.random.default_rng(0).normal(size=shape)
     try:
         with recorded_warnings():
-            out = np.asarray(fit_and_transform(clone(step), np.stack([noise, 10 * noise]), None))
+            probes = np.stack([noise, 10 * noise, -noise])
+            out = np.asarray(fit_and_transform(clone(step), probes, None))
     except Exception:  # It needs labels or more windows, so it is no filter.
         return False
-    return out.shape[1:] == shape and bool(np.isclose(out[1].std(), 10 * out[0].std(), rtol=0.1))
+    if out.shape[1:] != shape or not np.isrealobj(out):
+        return False
+    same, tenfold, inverted = out - out.mean(axis=-1, keepdims=True)
+    # The mean step between samples, relative to the amplitude, gives a typical frequency.
+    slowest = 2 * np.pi * min(_FEWEST_CYCLES / shape[-1], _LOWEST_SHARE)
+    return bool(
+        np.isclose(tenfold.std(), 10 * same.std(), rtol=0.1, atol=0)
+        and (same + inverted).std() < 0.5 * same.std()
+        and np.diff(same).std() > slowest * same.std()
+    )

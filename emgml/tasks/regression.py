@@ -17,6 +17,7 @@ _MOST_BANDS = 3
 _BAND_WINDOWS = 60
 _MUCH_WORSE = 1.25
 _TRACE_PARTS = 5
+_FEWEST_FOR_COVERAGE = 3
 
 
 @dataclass(frozen=True)
@@ -115,25 +116,42 @@ class Regression:
     ) -> tuple[dict[str, Any], list[str]]:
         """Return the fields of `Evaluation` that only this task has, and any notes on them."""
         subjects = held.subjects
+        units, name = (held.folds, "repetitions") if is_within else (subjects, "subjects")
+        inside = np.empty(len(truth))
+        for own in (held.pools == pool for pool in np.unique(held.pools)):
+            inside[own] = self._inside(truth[own], predicted[own], units[own])
+        known = ~np.isnan(inside)
+        coverage = (
+            float(_subject_means(inside[known], subjects[known]).mean()) if known.any() else None
+        )
+        too_few = (
+            f"With fewer than {_FEWEST_FOR_COVERAGE} {name}, the evidence is too thin to say how "
+            f"often the {COVERAGE:.0%} intervals hold."
+        )
         squares = _subject_means((predicted - truth) ** 2, subjects)
         variance = _subject_means((truth - _subject_means(truth, subjects).mean()) ** 2, subjects)
         return {
             "rmse": float(np.sqrt(squares).mean()),
             "r2": float(1 - squares.mean() / variance.mean()),
-            "coverage": None if is_within else self._coverage(truth, predicted, subjects),
+            "coverage": coverage,
             "target": self.target.name,
             "unit": self.target.unit,
-        }, []
+        }, [too_few] * (coverage is None)
 
-    def _coverage(self, truth: Floats, predicted: Floats, subjects: Indices) -> float | None:
-        """Return how often the intervals from the other people's errors hold a person's values."""
-        if len(np.unique(subjects)) < 2:
-            return None
-        inside = np.empty(len(truth))
-        for own in (subjects == subject for subject in np.unique(subjects)):
-            low, high = self.knowing_errors(truth[~own], predicted[~own]).interval(predicted[own])
+    def _inside(self, truth: Floats, predicted: Floats, units: Indices) -> Floats:
+        """Return 1 where the interval from the other units' errors holds a value; NaN if too few.
+
+        A unit is a subject or a repetition. The others were predicted by models that trained on
+        it, so their errors mirror its own: with two units, exactly. That share is taken out.
+        """
+        distinct, inside = np.unique(units), np.full(len(truth), np.nan)
+        for unit in distinct if len(distinct) >= _FEWEST_FOR_COVERAGE else ():
+            own = units == unit
+            share = (truth - predicted)[own].mean() / (len(distinct) - 1)
+            without = self.knowing_errors(truth[~own], predicted[~own] - share)
+            low, high = without.interval(predicted[own])
             inside[own] = (low <= truth[own]) & (truth[own] <= high)
-        return float(_subject_means(inside, subjects).mean())
+        return inside
 
     def knowing_errors(self, truth: Floats, predicted: Floats) -> Self:
         """Return the task with the errors of held-out predictions, which grow with the value."""

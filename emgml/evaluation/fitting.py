@@ -15,6 +15,7 @@ from emgml.evaluation.splits import Folds, Split, make_folds
 from emgml.models.offsets import codes
 from emgml.models.steps import Groups, Stage, predict, transform
 from emgml.study.study import Study
+from emgml.tasks.statistics import SamplingError, sampling_error
 from emgml.tasks.task import Task
 
 
@@ -44,6 +45,16 @@ class Protocol:
         """Return each subject's score on the flagged `rows`, from a prediction of every window."""
         rows = rows & self.folds.scored
         return self.task.scores(self.truth[rows], predicted[rows], self.subjects[rows])
+
+    def sampling_error(
+        self, predicted: np.ndarray, other: np.ndarray | None = None
+    ) -> SamplingError:
+        """Return the least standard error of a prediction's score, or of its lead over another."""
+        rows, task = self.folds.scored, self.task
+        values = task.window_scores(self.truth, predicted)
+        values = values if other is None else values - task.window_scores(self.truth, other)
+        places = self.subjects, task.strata(self.truth), self.groups.segments
+        return sampling_error(values[rows], *(one[rows] for one in places), step=task.step)
 
     def names(self, study: Study) -> list[str]:
         """Return the subjects that are scored, in the order of `scores`."""

@@ -30,7 +30,7 @@ def noise_scores(
     for (noise, db), own, by_rms in zip(added.conditions, predictions, baselines, strict=True):
         scores, baseline = protocol.scores(own), protocol.scores(by_rms)
         details, _ = task.details(truth, own[rows], held, is_within=protocol.folds.is_within)
-        least_error = task.sampling_error(truth, held.subjects, own[rows])
+        least_error = protocol.sampling_error(own)
         found.append(
             {
                 "kind": noise.kind,

@@ -41,7 +41,7 @@ def score(
     rows = folds.scored
     truth, subjects, table = protocol.truth[rows], protocol.subjects[rows], study.metadata[rows]
     scores, names = protocol.scores(predicted), protocol.names(study)
-    least_error = task.sampling_error(truth, subjects, predicted[rows])
+    least_error = protocol.sampling_error(predicted)
     constant = task.constant_scores(truth, subjects, folds.pools[rows])
     by_rms, added = fit_folds(prepared.baseline, protocol), prepared.source.noise
     baseline = rival_of(protocol, predicted, joined(by_rms, protocol, adapted=True))
@@ -94,11 +94,7 @@ def _about_folds(prepared: PreparedStudy, protocol: Protocol) -> list[str]:
 
 def rival_of(protocol: Protocol, predicted: np.ndarray, other: np.ndarray) -> Rival:
     """Score an `other` prediction of every window, to compare `predicted` with."""
-    rows = protocol.folds.scored
-    least_error = protocol.task.sampling_error(
-        protocol.truth[rows], protocol.subjects[rows], predicted[rows], other[rows]
-    )
-    return Rival(protocol.scores(other), least_error)
+    return Rival(protocol.scores(other), protocol.sampling_error(predicted, other))
 
 
 def verdict_of(result: Evaluation, protocol: Protocol) -> Verdict:

@@ -8,7 +8,7 @@ import numpy as np
 from emgml.dsp.types import Floats
 from emgml.errors import counted, listing
 from emgml.evaluation.result import Headline
-from emgml.tasks.statistics import is_clearly_above
+from emgml.tasks.statistics import SamplingError, is_clearly_above
 from emgml.tasks.task import Task
 
 # Fewer subjects than the first get no test, and fewer than the second a caution.
@@ -21,7 +21,7 @@ class Rival(NamedTuple):
     """Each subject's score by another method, and the least standard error of the difference."""
 
     scores: Floats
-    least_error: float
+    least_error: SamplingError | None = None
 
 
 class Verdict(NamedTuple):

@@ -13,12 +13,15 @@ from emgml.dsp.filters import MAINS, emg_band
 from emgml.errors import counted
 from emgml.evaluation.result import Evaluation, Headline
 from emgml.evaluation.search.nested import SearchResult
+from emgml.evaluation.splits import WITHIN, session_names
 from emgml.models.introspection import parts_of
+from emgml.models.recipe import calibrates
 from emgml.report.pipeline_words import pipeline_sentences
 from emgml.report.scores import given_segments
 from emgml.report.wording import bracketed, listed, value_text
 from emgml.segments.windows import Windowing
 from emgml.study.targets import PERCENT
+from emgml.tasks.task import task_type
 from emgml.version import __version__
 
 _LIBRARIES = {
@@ -178,18 +181,35 @@ def _search(search: SearchResult) -> Iterator[str]:
 def _folds(result: Evaluation, estimator: Any, *, nested: bool) -> str:
     n_folds = result.predictions["fold"].nunique()
     folds = f"Whole {result.cv}s were held out in {n_folds}-fold cross-validation"
-    if result.cv != "subject":
+    choice = "an inner cross-validation of the training data, grouped like the outer one"
+    if result.cv == WITHIN:
+        folds = _within(result)
+        choice = (
+            "the same cross-validation, of any other sessions and of that session's training "
+            "data where enough repetitions remained"
+        )
+    elif result.cv != "subject":
         folds += ", so a subject could occur in both the training and the test data"
     elif n_folds == len(result.subjects):
         folds = "Performance was estimated by leave-one-subject-out cross-validation"
     nesting = (
         " The search was nested (Varma and Simon, 2006): in each fold, the pipeline was chosen by "
-        "an inner cross-validation of the training data, grouped like the outer one. So the scores "
-        "below are those of the whole selection, and not of the best pipeline."
+        f"{choice}. So the scores below are those of the whole selection, and not of the best "
+        "pipeline."
     )
     frozen = any(isinstance(part, FrozenEstimator) for part in parts_of(estimator))
     but = ", apart from its frozen steps, which were fitted beforehand" * frozen
     return f"{folds}. The pipeline was fitted to the training data alone{but}.{nesting * nested}"
+
+
+def _within(result: Evaluation) -> str:
+    n_sessions = len(session_names(result.predictions))
+    return (
+        f"A separate model was trained for each session ({n_sessions} in all), holding out one "
+        f"repetition at a time: {task_type(result.origin).repetition}. Windows of one segment "
+        "were never on both sides. The score holds for these sessions only, and says nothing about "
+        "new subjects or a new placement of the electrodes"
+    )
 
 
 def _adaptation(result: Evaluation) -> Iterator[str]:
@@ -220,12 +240,22 @@ def _scores(result: Evaluation) -> Iterator[str]:
     yield (
         f"From {counted(result.n_windows, 'held-out window')}, the {score.title}{meaning} was "
         f"computed {over}. It was {score.with_unit(score.value)}"
-        + bracketed(ends and f"95% confidence interval {ends}, from Student's t over subjects")
+        + bracketed(
+            ends
+            and f"95% confidence interval {ends}, from Student's t over subjects, or from the "
+            "variation within subjects where that of single windows exceeded it"
+        )
         + "."
     )
     adapted = bool(given_segments(result))
     if adapted and result.unadapted is not None:
         yield f"Without adaptation it was {score.text(result.unadapted)} on the same windows."
+    if result.across is not None and (recipe := result.across_recipe):
+        yield (
+            f"On the same windows, the software's default recipe {recipe.name!r}, trained on the "
+            f"other subjects {'with' if calibrates(recipe) else 'without'} calibration to a "
+            f"reference, gave {score.text(result.across)}."
+        )
     same = listed(
         ["filters", "folds", *["calibration"] * result.calibrated, *["adaptation"] * adapted]
     )
@@ -245,9 +275,11 @@ def _scores(result: Evaluation) -> Iterator[str]:
             f"{result.r2:.3f}, with all subjects weighted equally."
         )
     if result.coverage is not None:
+        unit = "repetition" if result.cv == WITHIN else "subject"
         yield (
-            "Prediction intervals of 90%, taken from the other subjects' held-out errors at "
-            f"similar predicted values, contained {result.coverage:.0%} of the true values."
+            f"Prediction intervals of 90%, taken from the other {unit}s' held-out errors at "
+            f"similar predicted values, less the bias that the scored {unit} caused in them, "
+            f"contained {result.coverage:.0%} of the true values."
         )
     if control := result.amplitude_control:
         yield (

@@ -11,7 +11,7 @@ import pandas as pd
 
 from emgml.display import SIMULATED
 from emgml.errors import EmgmlError, counted
-from emgml.evaluation.result import Evaluation, Headline
+from emgml.evaluation.result import Evaluation, Headline, held_out
 from emgml.evaluation.search.nested import SearchResult
 from emgml.features.titles import feature_title
 from emgml.files import PathLike, atomic_path, check_not_an_input, write_frame
@@ -96,6 +96,8 @@ def write_report(result: Evaluation | SearchResult, folder: PathLike) -> Path:
 
 def _tables(scores: Evaluation, search: SearchResult | None) -> dict[str, pd.DataFrame]:
     subjects = {Headline.of(scores).key: scores.subjects, "baseline": scores.baseline_subjects}
+    if scores.across_subjects:
+        subjects["across"] = scores.across_subjects
     if scores.unadapted_subjects:
         subjects["unadapted"] = scores.unadapted_subjects
     tables = {
@@ -176,5 +178,6 @@ def _page(
         methods=methods,
         references=references_in(methods),
         counted=counted,
+        held_out=held_out(scores.cv),
         feature_title=feature_title,
     )

@@ -145,6 +145,7 @@ def plot_subjects(result: Evaluation | SearchResult, ax: "Axes | None" = None) -
     for label, scores, style in (
         ("adapted" if result.adapt else "subject", result.subjects, "oC0"),
         ("not adapted", result.unadapted_subjects, "+C2"),
+        ("others' model", result.across_subjects, "+C2"),
         ("RMS alone", result.baseline_subjects, "xC1"),
     ):
         if scores:
@@ -155,7 +156,7 @@ def plot_subjects(result: Evaluation | SearchResult, ax: "Axes | None" = None) -
     ax.legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=3 if result.adapt else 4,
+        ncols=3 if result.adapt or result.across_subjects else 4,
         frameon=False,
         fontsize=9,
         columnspacing=1,

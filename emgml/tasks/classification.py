@@ -12,7 +12,7 @@ from sklearn.metrics import confusion_matrix
 from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import EmgmlError
 from emgml.study.labels import order_labels
-from emgml.tasks.statistics import HeldOut, sampling_error
+from emgml.tasks.statistics import HeldOut
 
 REST, UNCERTAIN = "rest", "uncertain"
 _MUCH_LOST = 0.1
@@ -34,13 +34,19 @@ class Classification:
 
     metric: ClassVar[str] = "balanced_accuracy"
     sign: ClassVar[int] = 1
+    # The least by which a window's score can change.
+    step: ClassVar[float] = 1.0
     bounds: ClassVar[tuple[float, float]] = (0.0, 1.0)
     constant_name: ClassVar[str] = "chance"
     baseline: ClassVar[str] = "lda"
     # For sentences: the score, and how it stands to the constant answer and to the baseline.
     words: ClassVar[tuple[str, ...]] = ("score", "above", "below", "chance")
+    repetition: ClassVar[str] = (
+        "the n-th segment of each class. A class with too little left to learn from was trained "
+        "on but not scored, and a session needed two scored classes"
+    )
     # What a session needs in order to have some number of repetitions.
-    repeated: ClassVar[str] = "at least {} segments of each of two classes"
+    repeated: ClassVar[str] = "at least {} segments of each of two classes, of two windows or more"
 
     def encode(self, labels: Any) -> Indices:
         """Return the number of each label's class."""
@@ -62,12 +68,13 @@ class Classification:
         """Return each subject's balanced accuracy."""
         return class_means(predicted == truth, truth, subjects)
 
-    def sampling_error(
-        self, truth: Indices, subjects: Indices, predicted: Indices, other: Indices | None = None
-    ) -> float:
-        """Return the standard error that the windows alone give the score, less any `other`'s."""
-        right = (predicted == truth).astype(float) - (0 if other is None else other == truth)
-        return sampling_error(right, subjects, truth, step=1)
+    def window_scores(self, truth: Indices, predicted: Indices) -> Floats:
+        """Return 1 for each window that is right, and 0 for the others."""
+        return (predicted == truth).astype(np.float64)
+
+    def strata(self, truth: Indices) -> Indices:
+        """Sort windows into the groups that weigh the same in a score: their classes."""
+        return truth
 
     def is_much_worse(self, scores: Floats, others: Floats) -> Flags:
         """Flag the scores that are ten points or more below the others."""

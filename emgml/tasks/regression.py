@@ -9,7 +9,7 @@ import pandas as pd
 from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import EmgmlError
 from emgml.study.study import Target
-from emgml.tasks.statistics import HeldOut, sampling_error
+from emgml.tasks.statistics import HeldOut
 
 COVERAGE = 0.9
 _N_KINDS = 4
@@ -35,11 +35,16 @@ class Regression:
     fresh: ClassVar[None] = None
     metric: ClassVar[str] = "mae"
     sign: ClassVar[int] = -1
+    step: ClassVar[float] = 0.0
     bounds: ClassVar[tuple[float, float]] = (0.0, np.inf)
     constant_name: ClassVar[str] = "constant"
     baseline: ClassVar[str] = "line"
     # For sentences: the score, and how it stands to the constant answer and to the baseline.
     words: ClassVar[tuple[str, ...]] = ("error", "below", "above", "that of a constant answer")
+    repetition: ClassVar[str] = (
+        "the n-th segment of each repeated label, or else a single segment. A session given as "
+        "one continuous trace in arrays was first cut into five segments"
+    )
     # What a session needs in order to have some number of repetitions.
     repeated: ClassVar[str] = "at least {} segments"
 
@@ -63,14 +68,15 @@ class Regression:
 
     def scores(self, truth: Floats, predicted: Floats, subjects: Indices) -> Floats:
         """Return each subject's mean absolute error."""
-        return _subject_means(np.abs(predicted - truth), subjects)
+        return _subject_means(self.window_scores(truth, predicted), subjects)
 
-    def sampling_error(
-        self, truth: Floats, subjects: Indices, predicted: Floats, other: Floats | None = None
-    ) -> float:
-        """Return the standard error that the windows alone give the score, less any `other`'s."""
-        errors = np.abs(predicted - truth) - (0 if other is None else np.abs(other - truth))
-        return sampling_error(errors, subjects, np.zeros_like(subjects))
+    def window_scores(self, truth: Floats, predicted: Floats) -> Floats:
+        """Return each window's absolute error."""
+        return np.abs(predicted - truth)
+
+    def strata(self, truth: Floats) -> Indices:
+        """Sort windows into the groups that weigh the same in a score: all into one."""
+        return np.zeros(len(truth), np.intp)
 
     def is_much_worse(self, scores: Floats, others: Floats) -> Flags:
         """Flag the errors that are over a quarter greater than the others."""

@@ -20,41 +20,61 @@ class HeldOut(NamedTuple):
     folds: Indices
 
 
+class SamplingError(NamedTuple):
+    """A score's standard error if all subjects were alike, from its `windows` or `segments`."""
+
+    windows: float = 0.0
+    segments: float = 0.0
+
+
 def interval(
-    scores: Floats, bounds: tuple[float, float], least_error: float = 0.0
+    scores: Floats, bounds: tuple[float, float], least_error: SamplingError | None = None
 ) -> tuple[float, float] | None:
     """Return Student's 95% interval of the mean, within `bounds`; None for one subject.
 
-    A few subjects can agree by luck, so it is at least as wide as the normal interval of the
-    standard error `least_error`.
+    If that is narrower than even independent windows would make it, the subjects agree by luck.
+    The normal interval from their segments then stands in.
     """
     if len(scores) < 2:
         return None
     student, normal = stats.t.isf(ALPHA / 2, len(scores) - 1), stats.norm.isf(ALPHA / 2)
-    half = max(student * stats.sem(scores), normal * least_error)
+    half = student * stats.sem(scores)
+    if least_error and half < normal * least_error.windows:
+        half = normal * least_error.segments
     low, high = np.clip([scores.mean() - half, scores.mean() + half], *bounds).tolist()
     return low, high
 
 
-def is_clearly_above(scores: Floats, others: Floats, least_error: float = 0.0) -> bool:
+def is_clearly_above(
+    scores: Floats, others: Floats, least_error: SamplingError | None = None
+) -> bool:
     """Whether the 95% interval of the subjects' differences lies above zero."""
     ends = interval(scores - others, (-np.inf, np.inf), least_error)
     return ends is not None and ends[0] > 1e-12
 
 
-def sampling_error(values: Floats, subjects: Indices, classes: Indices, step: float = 0.0) -> float:
-    """Return the standard error of a score if all subjects were alike, and windows independent.
+def sampling_error(
+    values: Floats, subjects: Indices, strata: Indices, segments: Indices, *, step: float
+) -> SamplingError:
+    """Return the standard errors that a score would have if all subjects were alike.
 
-    The score is the mean of `values` within each class of a subject, then over the classes, then
-    over the subjects. The error is at least that of a change of `step` in one window of each.
+    The score is the mean of `values` within each stratum of a subject, then over the strata, then
+    over the subjects. A subject's error is at least that of a change of `step` in one window, and
+    that from segments at least that from windows.
     """
     subjects = np.unique(subjects, return_inverse=True)[1]
-    _, first, cells, counts = np.unique(subjects * (classes.max() + 1) + classes, True, True, True)
+    _, first, cells, counts = np.unique(
+        subjects * (strata.max() + 1) + strata,
+        return_index=True,
+        return_inverse=True,
+        return_counts=True,
+    )
     weights = 1 / (counts[cells] * np.bincount(subjects[first])[subjects])
-    residuals = values - (np.bincount(cells, values) / counts)[cells]
-    variances = np.bincount(subjects, (weights * residuals) ** 2)
-    least = (step / np.bincount(subjects)) ** 2
-    return float(np.sqrt(np.maximum(variances, least).sum()) / len(variances))
+    shares = weights * (values - (np.bincount(cells, values) / counts)[cells])
+    by_window = np.maximum(np.bincount(subjects, shares**2), (step / np.bincount(subjects)) ** 2)
+    by_segment = np.bincount(subjects, shares * np.bincount(segments, shares)[segments])
+    variances = by_window, np.maximum(by_window, by_segment)
+    return SamplingError(*(float(np.sqrt(each.sum()) / len(each)) for each in variances))
 
 
 def pvalues_against_best(scores: Floats, best: int) -> tuple[Floats, Floats]:

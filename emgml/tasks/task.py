@@ -6,13 +6,18 @@ import numpy as np
 
 from emgml.errors import EmgmlError
 from emgml.study.arrays import as_text
-from emgml.study.study import Study, Target
+from emgml.study.study import Origin, Study, Target
 from emgml.tasks.classification import Classification, fresh_class
 from emgml.tasks.regression import Regression
 
 TASK_NAMES = ("level", "fatigue", "force")
 Task = Classification | Regression
 _MOST_CLASSES = 50
+
+
+def task_type(origin: Origin) -> type[Task]:
+    """Return the kind of task that a study or a result is of."""
+    return Classification if origin.target is None else Regression
 
 
 def task_of(study: Study, name: str) -> Task:

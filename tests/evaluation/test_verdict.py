@@ -60,7 +60,14 @@ def test_people_who_agree_by_luck_are_no_evidence(rng, count):
 
 def test_perfect_scores_have_an_interval_of_some_width():
     subjects = np.repeat([0, 2], 10)
-    assert sampling_error(np.ones(20), subjects, subjects, step=1) == pytest.approx(0.1 / 2**0.5)
+    error = sampling_error(np.ones(20), subjects, subjects, subjects, step=1)
+    assert error.windows == pytest.approx(0.1 / 2**0.5)
+
+
+def test_windows_of_a_segment_that_agree_count_as_one():
+    right, same = np.repeat([1.0, 1, 1, 0], 5), np.zeros(20, int)
+    error = sampling_error(right, same, same, np.repeat(range(4), 5), step=1)
+    assert error.segments == pytest.approx(np.sqrt(0.75 * 0.25 / 4))
 
 
 def test_a_session_with_one_class_gives_no_segment(rng):
@@ -77,7 +84,7 @@ def test_a_session_with_one_class_gives_no_segment(rng):
 def test_harm_is_worded_as_harm_and_the_losers_are_named():
     headline = Headline("balanced_accuracy", "", 0.25, 0.5, "")
     verdict = Verdict(Classification([]), headline, "ABC", np.array([0.1, 0.6, 0.05]))
-    assert verdict.on_adapting(Rival(np.array([0.3, 0.5, 0.67]), 0)) == (
+    assert verdict.on_adapting(Rival(np.array([0.3, 0.5, 0.67]))) == (
         "Adapting lowers the score from 0.490 to 0.250, so it harms here, though not "
         "significantly. It harms C (0.050 against 0.670), A (0.100 against 0.300)."
     )
@@ -86,11 +93,11 @@ def test_harm_is_worded_as_harm_and_the_losers_are_named():
 def test_a_greater_error_is_the_worse_one():
     errors = np.array([3.0, 4, 5, 4, 4])
     verdict = Verdict(Regression(Target("y")), Headline("mae", "", 4, 9, ""), "ABCDE", errors)
-    assert verdict.on_the_method(Rival(errors + 5, 0), Rival(np.full(5, 3.3), 0)) == (
+    assert verdict.on_the_method(Rival(errors + 5), Rival(np.full(5, 3.3))) == (
         "The error is clearly below that of a constant answer (4.00 against 9.00). It is above "
         "the baseline of RMS alone (4.00 against 3.30), though not significantly."
     )
-    assert verdict.on_adapting(Rival(errors - 0.7, 0)) == (
+    assert verdict.on_adapting(Rival(errors - 0.7)) == (
         "Adapting raises the error from 3.30 to 4.00, so it clearly harms. It harms A (3.00 "
         "against 2.30)."
     )

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import balanced_accuracy_score
+from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
@@ -68,12 +69,12 @@ def test_chance_is_a_guess_among_the_classes_of_the_session():
 
 def test_labels_unrelated_to_the_holds_score_chance():
     """Each hold has its own size, so one window of it in training would give its label away."""
-    rng = np.random.default_rng(0)
-    plain = holds([ROUND * 8] * 3, sizes={"low": 1, "high": 1})
-    X = plain.X * np.repeat(np.exp(rng.normal(size=48)), WINDOWS)[:, None, None]
-    found = evaluate(Study.from_arrays(X, plain.y, plain.groups, FS), cv="within")
-    assert found.balanced_accuracy == pytest.approx(0.5, abs=0.15)
-    assert "does not show" in found.verdict
+    rng, plain = np.random.default_rng(0), holds([ROUND * 3], sizes={"low": 1, "high": 1})
+    X, y = np.tile(plain.X, (30, 1, 1)), np.tile(plain.y, 30)
+    X *= np.repeat(np.exp(rng.normal(size=180)), WINDOWS)[:, None, None]
+    study = Study.from_arrays(X, y, ["me"] * len(y), FS, sessions=np.arange(len(y)) // len(plain.y))
+    nearest = make_pipeline(emgml.TimeFeatures(features="rms"), KNeighborsClassifier(1))
+    assert evaluate(study, nearest, cv="within").balanced_accuracy == pytest.approx(0.5, abs=0.1)
 
 
 @pytest.mark.parametrize("rounds", [(2, 2), (3, 2), (3,), (12,)])
@@ -122,7 +123,7 @@ def test_the_constant_for_force_is_each_sessions_own():
 def test_one_person_gets_a_model_that_needs_no_reference(tmp_path):
     study = holds([ROUND * 2], causal=True)
     with pytest.raises(EmgmlError, match=r"with --cv within \(cv=\"within\"\)\. If"):
-        emgml.train(study)
+        emgml.train(study, calibrate=False)
     emgml.train(study, cv="within", causal=True).save(tmp_path / "own.emgml")
     model = emgml.load_model(tmp_path / "own.emgml")
     new = np.random.default_rng(1).normal(size=(1, 2 * FS)) * np.repeat([1, 2.2], FS)
@@ -136,3 +137,11 @@ def test_training_on_several_sessions_says_how_to_choose_one():
         emgml.train(holds([ROUND * 2] * 2), cv="within")
     with pytest.raises(EmgmlError, match="Adapting is to a session that is new"):
         evaluate(holds([ROUND * 2]), cv="within", adapt=1)
+
+
+def test_the_report_says_whom_the_score_holds_for(tmp_path):
+    found = evaluate(holds([ROUND * 2] * 2, gains=(1, 3)), cv="within")
+    page = emgml.write_report(found, tmp_path).read_text(encoding="utf-8")
+    assert page.count("holds for these sessions only") == 2  # A note, and the methods.
+    assert f'id="across">{found.across:.3f}' in page
+    assert f"without calibration to a reference, gave {found.across:.3f}" in page

@@ -8,7 +8,7 @@ from typing import Any
 
 from emgml.errors import EmgmlError, counted
 
-SIMULATED = "These recordings are simulated, so they say nothing about accuracy on real EMG."
+SIMULATED = "The study is simulated, so its figures say nothing about real EMG."
 _MOST_ROWS = 20
 _MOST_NOTES = 20
 _LEFT = 'style="text-align: left; overflow-wrap: anywhere"'
@@ -35,14 +35,14 @@ def html_view(
     """Return what a notebook shows of an object. All text is escaped, so that it stays text.
 
     Each part is a paragraph, or the rows of a table with its header first. Empty parts are left
-    out, and long tables are cut short. The notes are folded away.
+    out, and long tables are cut short. Notes are folded away if they are many.
     """
     blocks = [f"<p><b>{escape(title)}</b></p>"]
     blocks += [f"<p>{escape(p)}</p>" if isinstance(p, str) else _table(p) for p in parts if p]
     if notes:
         items = "".join(f"<li>{escape(note)}</li>" for note in _cut(notes, _MOST_NOTES))
-        summary = counted(len(notes), "note")
-        blocks.append(f"<details><summary>{summary}</summary><ul>{items}</ul></details>")
+        summary = f"<summary>{counted(len(notes), 'note')}</summary>"
+        blocks.append(f"<details{' open' * (len(notes) <= 3)}>{summary}<ul>{items}</ul></details>")
     return f'<div class="{_NO_MATHS}" style="max-width: 48em">{"".join(blocks)}</div>'
 
 

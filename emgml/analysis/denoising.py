@@ -12,6 +12,7 @@ from sklearn.base import clone
 from emgml.analysis import removal
 from emgml.analysis.measuring import choose_mains
 from emgml.analysis.quality import warn_of_faults
+from emgml.display import progress_of
 from emgml.dsp import filters
 from emgml.dsp.runs import true_runs
 from emgml.dsp.safe import centred
@@ -76,7 +77,7 @@ def denoise_recording(
     heartbeat: bool = False,
     rest: Span | None = None,
     copy: bool = True,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Denoised:
     """Band-pass and notch a recording if asked, then denoise it, and say what was removed.
 
@@ -102,8 +103,8 @@ def denoise_recording(
         Seconds of rest to learn the noise from.
     copy : bool
         False overwrites the samples of `recording`, which halves the memory needed.
-    progress : callable, optional
-        Called with (stage, done, total).
+    progress : bool or callable, optional
+        True shows a bar. A function is called with (stage, done, total).
 
     Returns
     -------
@@ -124,6 +125,7 @@ def denoise_recording(
     >>> result.mains, result.removed.loc["ch0", ["offset", "notch"]].round(1).tolist()
     ([50.0], [2.0, 0.5])
     """
+    progress = progress_of(progress)
     raw = as_recording(recording, fs)
     denoiser = _checked_denoiser(denoiser, raw, has_rest=rest is not None)
     flags = None if rest is None else rest_in_span(raw, rest)

@@ -244,7 +244,7 @@ def search_size(result: SearchResult) -> Size:
     """Return the inches that a search's heat map needs."""
     cells = search_cells(result)
     width = max(6, 2.6 + 0.75 * cells["column"].nunique())
-    return width, max(2.8, 1.2 + 0.3 * cells["wavelet"].nunique())
+    return width, max(3.6 if "clean" in cells else 2.8, 1.2 + 0.3 * cells["wavelet"].nunique())
 
 
 def plot_search(result: SearchResult, ax: "Axes | None" = None) -> "Axes":

@@ -13,7 +13,7 @@ from scipy import signal
 from emgml.dsp.filters import bandpass, resample
 from emgml.dsp.safe import centred
 from emgml.dsp.types import Floats
-from emgml.errors import EmgmlError
+from emgml.errors import EmgmlError, warn
 from emgml.io.read import read_recording
 from emgml.simulation.heartbeat import simulate_heartbeat
 from emgml.simulation.signals import simulate_hum
@@ -149,7 +149,11 @@ def _from_file(name: str, levels: Sequence[float], fs: float) -> Noise:
         recording = read_recording(path)
     except EmgmlError:  # If more than its rate is missing, this raises again.
         recording = read_recording(path, fs=fs)
-        note = f"{path.name} states no sampling rate, so it was given the study's, {fs:g} Hz."
+        note = (
+            f"{path.name} states no sampling rate, so it was given the study's, {fs:g} Hz. If it "
+            "has another, save it with a column of times."
+        )
+        warn(note)
     runs = [recording.data[:, start:stop] for start, stop in recording.runs()]
     x = max(runs, key=np.size, default=np.empty((1, 0)))
     if x.shape[1] < recording.fs or not np.ptp(x, axis=1).all():

@@ -11,7 +11,7 @@ from emgml.errors import EmgmlError, counted
 SIMULATED = "The study is simulated, so its figures say nothing about real EMG."
 _MOST_ROWS = 20
 _MOST_NOTES = 20
-_LEFT = 'style="text-align: left; overflow-wrap: anywhere"'
+_LEFT = 'style="text-align: left; overflow-wrap: normal"'
 # Notebooks typeset whatever stands between dollar signs, unless it has one of these classes.
 _NO_MATHS = "tex2jax_ignore mathjax_ignore"
 _BAR = 20

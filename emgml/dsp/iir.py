@@ -1,57 +1,131 @@
-"""Running a recursive filter forwards and backwards."""
+"""Running a recursive filter forwards and backwards, as products of matrices.
 
-import sys
-from collections.abc import Callable
+Sample by sample, each output must wait for the one before it. But a block of outputs is a linear
+function of the block's inputs and of the two states that enter it: `ahead`, of the forward pass,
+and `back`, of the backward pass. So only the states are carried from block to block, and the rest
+is done for all blocks at once. That is as fast as a compiled loop, with no compiler to load.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
 
-from emgml.dsp.iir_limits import MAX_SECTIONS, TILE
 from emgml.dsp.types import Floats
 
-# Samples times sections, about a tenth of a second's work for SciPy.
-_WORTH_COMPILING = 2.5e7
-_work_done = 0
+# Beyond this the matrices grow too large, and SciPy's loop is used.
+_MOST_SECTIONS = 64
+# Where an edge lies very near 0 Hz, a state grows before it dies away, and so do rounding errors.
+# Up to this growth they stay below 1e-9 of the output, and below 1e-4 in single precision.
+_MOST_GROWTH = {"float64": 300, "float32": 10}
+
+
+class _BlockFilter(NamedTuple):
+    """What a filter does in one block. Rows of samples or states multiply these from the left.
+
+    `carry` holds what becomes of a state over 1, 2, 4, ... blocks, until nothing is left of it.
+    """
+
+    x_to_ahead: Floats
+    x_to_back: Floats
+    ahead_to_back: Floats
+    to_first_back: Floats
+    x_to_y: Floats
+    states_to_y: Floats
+    carry: Floats
+
+
+@lru_cache(maxsize=16)
+def _block_filter(coefficients: bytes, dtype: str) -> _BlockFilter | None:
+    """Filter each unit input, and each unit state, for one block. None if blocks do not suit."""
+    sections = np.frombuffer(coefficients).reshape(-1, 6).copy()
+    if len(sections) > _MOST_SECTIONS:
+        return None
+    n_states = 2 * len(sections)
+    length = max(64, 3 * n_states)
+    units = np.eye(length + n_states)
+    states = units[:, length:].reshape(len(units), -1, 2).swapaxes(0, 1)
+    output, states = signal.sosfilt(sections, units[:, :length], zi=states)
+    states = states.swapaxes(0, 1).reshape(len(units), n_states)
+    carry = [states[length:]]
+    while (size := np.abs(carry[-1]).max()) > np.finfo(dtype).eps ** 1.5:
+        if size > _MOST_GROWTH[dtype] or len(carry) > 40:
+            return None
+        carry.append(carry[-1] @ carry[-1])
+    to_back, to_y = output[:, ::-1] @ states[:length], output[:, ::-1] @ output[:length, ::-1]
+    matrices = (
+        states[:length],
+        to_back[:length],
+        to_back[length:],
+        # The backward pass starts in the steady state of the forward pass's last output.
+        np.outer(output[:, -1], signal.sosfilt_zi(sections)),
+        to_y[:length],
+        np.vstack([to_y[length:], output[length:, ::-1]]),
+        np.array(carry)[:-1],
+    )
+    return _BlockFilter(*(np.ascontiguousarray(matrix, dtype) for matrix in matrices))
 
 
 def zero_phase(sections: Floats, before: Floats, x: Floats, after: Floats) -> Floats:
-    """Filter `x` along its last axis as `scipy.signal.sosfiltfilt` does, with the padding given."""
+    """Filter `x` along its last axis as `scipy.signal.sosfiltfilt` does, with the padding given.
+
+    Single precision is kept where it is accurate enough.
+    """
+    single = _block_filter(sections.tobytes(), "float32") if x.dtype == np.float32 else None
+    step = single or _block_filter(sections.tobytes(), "float64")
+    # The first sample is taken off, and put back times the gain at 0 Hz. That starts the filter in
+    # its steady state, so that repeats of it change nothing, and a band-pass turns a constant into
+    # exact zeros.
+    offset = (before if before.size else x)[..., :1]
     n_padded = before.shape[-1] + x.shape[-1] + after.shape[-1]
-    # A pass starts in the steady state of its first sample, so repeats of that change nothing.
-    repeats = (before if before.size else x)[..., :1].repeat(-n_padded % TILE, axis=-1)
-    padded = np.empty((*x.shape[:-1], repeats.shape[-1] + n_padded))
-    np.concatenate([repeats, before, x, after], axis=-1, out=padded)
-    run = _choose_loop(padded.size * len(sections))
-    for way in (1, -1):
-        for first in range(0, len(sections), MAX_SECTIONS):
-            some = sections[first : first + MAX_SECTIONS]
-            sums = some.reshape(-1, 2, 3).sum(axis=-1)
-            run(padded.reshape(-1, padded.shape[-1]), some, (sums[:, 0] / sums[:, 1]).prod(), way)
+    repeats = offset.repeat(-n_padded % len(step.x_to_y) if step else 0, axis=-1)
+    padded = np.concatenate([repeats, before, x, after], axis=-1, dtype="f4" if single else "f8")
+    padded -= offset
     stop = padded.shape[-1] - after.shape[-1]
-    return padded[..., stop - x.shape[-1] : stop]
+    if step:
+        y = _in_blocks(step, padded, stop - x.shape[-1], stop)
+    else:
+        y = signal.sosfiltfilt(sections, padded, padlen=0)[..., stop - x.shape[-1] : stop]
+    sums = sections.reshape(-1, 2, 3).sum(axis=-1)
+    if gain := (sums[:, 0] / sums[:, 1]).prod():
+        y += gain**2 * offset
+    return y
 
 
-def _choose_loop(work: int) -> Callable[[Floats, Floats, float, int], None]:
-    """Return SciPy's loop until there is enough work to pay for loading the compiler.
+def _in_blocks(step: _BlockFilter, x: Floats, start: int, stop: int) -> Floats:
+    """Return the output from `start` to `stop`, of an input that fills whole blocks."""
+    length, n_states = step.x_to_ahead.shape
+    blocks = x.reshape(-1, x.shape[-1] // length, length)
+    first = start // length
+    count = -(-stop // length) - first
+    # The states are (n_blocks, n_rows, n_states).
+    ahead = np.zeros((blocks.shape[1], len(blocks), n_states), x.dtype)
+    np.matmul(blocks[:, :-1], step.x_to_ahead, out=ahead[1:].swapaxes(0, 1))
+    ahead, blocks = _carried(ahead, step.carry)[first:], blocks[:, first:]
+    back = np.empty_like(ahead)
+    np.matmul(blocks[:, 1:], step.x_to_back, out=back[:-1].swapaxes(0, 1))
+    back[:-1] += _times(ahead[1:], step.ahead_to_back)
+    back[-1] = np.hstack([blocks[:, -1], ahead[-1]]) @ step.to_first_back
+    back = _carried(back[::-1].copy(), step.carry)[::-1]
+    y = blocks[:, :count] @ step.x_to_y
+    y += np.concatenate([ahead[:count], back[:count]], axis=-1).swapaxes(0, 1) @ step.states_to_y
+    return y.reshape(*x.shape[:-1], -1)[..., start - first * length : stop - first * length]
 
-    Both loops do the same arithmetic in the same order.
+
+def _times(states: Floats, matrix: Floats) -> Floats:
+    """Return `states @ matrix` from one large product, which is faster than one for each block."""
+    return (states.reshape(-1, len(matrix)) @ matrix).reshape(states.shape)
+
+
+def _carried(states: Floats, carry: Floats) -> Floats:
+    """Add to each block's state what is left of all the states before it.
+
+    Pairs of blocks make a problem of half the size, whose answer gives the blocks between.
     """
-    global _work_done
-    _work_done += work
-    if _work_done < _WORTH_COMPILING and "numba" not in sys.modules:
-        return _run_in_scipy
-    from emgml.dsp.iir_kernels import run_sections
-
-    return run_sections
-
-
-def _run_in_scipy(x: Floats, sections: Floats, gain: float, way: int) -> None:
-    """Filter each row in place, forwards if `way` is 1 and backwards if it is -1.
-
-    The first sample is taken off, and put back times the filter's `gain` at 0 Hz. That starts the
-    filter in its steady state, and a band-pass turns a constant into exact zeros.
-    """
-    x = x[:, ::way]
-    offsets = x[:, :1].copy()
-    x -= offsets
-    np.add(signal.sosfilt(sections, x), gain * offsets, out=x)
+    if len(carry) and len(states) > 1:
+        odd = _times(states[:-1:2], carry[0])
+        odd += states[1::2]
+        states[1::2] = _carried(odd, carry[1:])
+        states[2::2] += _times(odd[: (len(states) - 1) // 2], carry[0])
+    return states

@@ -4,18 +4,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from emgml.dsp import iir, iir_kernels
+from emgml.dsp import iir
 from emgml.dsp.filters import ForwardFilter, bandpass
 
 
-@pytest.fixture(params=[iir._run_in_scipy, iir_kernels.run_sections], ids=["scipy", "compiled"])
-def loop(request, monkeypatch):
-    monkeypatch.setattr(iir, "_choose_loop", lambda work: request.param)
 
 
 @pytest.mark.parametrize("shape", [(2,), (1, 151), (11, 1002), (3, 2, 333)])
 @pytest.mark.parametrize("order", [1, 4])
-def test_bandpass_equals_scipy(loop, rng, shape, order):
+def test_bandpass_equals_scipy(rng, shape, order):
     x = 50 + rng.normal(size=shape)
     sos = signal.butter(order, (20, 450), "bandpass", fs=1000, output="sos")
     expected = signal.sosfiltfilt(sos, x, padtype="even", padlen=min(shape[-1] - 1, 150))
@@ -24,13 +21,24 @@ def test_bandpass_equals_scipy(loop, rng, shape, order):
 
 
 @pytest.mark.parametrize("n_sections", [1, 17, 130])
-def test_filters_that_pass_an_offset_equal_scipy(loop, rng, n_sections):
+def test_filters_that_pass_an_offset_equal_scipy(rng, n_sections):
     lines = np.linspace(50, 4000, n_sections)
     sos = np.array([np.concatenate(signal.iirnotch(f, f / 2, fs=10_000)) for f in lines])
     x = 50 + rng.normal(size=(9, 203))
     expected = signal.sosfiltfilt(sos, x, padlen=0)[:, 20:-30]
     found = iir.zero_phase(sos, x[:, :20], x[:, 20:-30], x[:, -30:])
     np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("fs", [200, 1000, 2000, 4000, 20_000, 100_000])
+@pytest.mark.parametrize(("low", "order"), [(20, 4), (0.5, 4), (20, 12)])
+def test_blocks_lose_no_accuracy_at_any_rate_or_edge(rng, fs, low, order):
+    x = rng.normal(size=(2, 20_001)).astype(np.float32)
+    sos = signal.butter(order, (low, min(450, 0.45 * fs)), "bandpass", fs=fs, output="sos")
+    expected = signal.sosfiltfilt(sos, x.astype(float) - x[:, :1], padlen=0)
+    for given_x, tolerance in ((x.astype(float), 1e-9), (x, 1e-4)):
+        found = iir.zero_phase(sos, given_x[:, :0], given_x, given_x[:, :0])
+        np.testing.assert_allclose(found, expected, atol=tolerance * expected.std(), rtol=0)
 
 
 @given(st.lists(st.integers(0, 600), max_size=8), st.sampled_from([None, (20, 450)]))

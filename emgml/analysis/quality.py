@@ -9,7 +9,7 @@ import numpy as np
 from emgml.display import number_text
 from emgml.dsp import fault_spectra, faults
 from emgml.dsp.beats import pulse_rates
-from emgml.dsp.fault_spectra import ENOUGH_CONTRAST, Contrast, Spectrum, is_envelope
+from emgml.dsp.fault_spectra import ENOUGH_CONTRAST, Contrast, Interference, is_envelope
 from emgml.dsp.filters import MAINS, emg_band
 from emgml.dsp.runs import without_runs
 from emgml.dsp.types import Flags, Floats, Indices
@@ -96,29 +96,69 @@ def check_quality(
     >>> [(f.channel, f.kind, f.serious) for f in check_quality(x, fs=1000)]
     [('ch1', 'clipped', True)]
     """
-    recording = as_recording(recording, fs)
-    used = in_spans(recording, spans)
+    return check_together([as_recording(recording, fs)], [spans])[0]
+
+
+def check_together(
+    recordings: Sequence[Recording], spans: Sequence[Sequence[Span] | None]
+) -> list[list[Finding]]:
+    """Return what `check_quality` finds in each recording, given the spans of each.
+
+    Each channel is checked on its own, so recordings of one shape are stacked and checked as one.
+    That is faster where they are short.
+    """
+    used = [in_spans(*pair) for pair in zip(recordings, spans, strict=True)]
+    alike: dict[tuple[object, ...], list[int]] = {}
+    for i, one in enumerate(recordings):
+        alike.setdefault((one.fs, used[i].tobytes(), *one.breaks.items()), []).append(i)
+    results: list[list[Finding]] = [[] for _ in recordings]
+    for members in alike.values():
+        stack = recordings[members[0]]
+        if len(members) > 1:
+            data = np.concatenate([recordings[i].data for i in members])
+            stack = Recording(data, stack.fs, breaks=stack.breaks)
+        found = iter(_faults(stack, used[members[0]]))
+        for i in members:
+            channels = recordings[i].channels
+            results[i] = _judged(channels, [next(found) for _ in channels])
+    return results
+
+
+def _faults(recording: Recording, used: Flags) -> list[list[Fault]]:
+    """Return the faults of each channel."""
+    data, fs = recording.data, recording.fs
+    found: list[list[Fault]] = [[] for _ in data]
     if not used.any():
-        return []
-    found: list[list[Fault]] = []
+        return found
     # Channels that lack the same samples have their spectra taken together.
     groups: dict[bytes, list[int]] = {}
-    ends = bool(used[0]), bool(used[-1])
-    for i, row in enumerate(recording.data):
-        present = np.isfinite(row)
-        values = _in_values(_taken(row, present & used), recording.fs, ends)
-        found.append([*_gaps(present, used, recording), *values])
-        if not any(fault.serious and fault.kind in ("wrapped", "flat") for fault in found[i]):
-            groups.setdefault(np.packbits(present).tobytes(), []).append(i)
-    per_block = max(1, _BLOCK_SAMPLES // recording.data.shape[1])
+    ends, per_block = (bool(used[0]), bool(used[-1])), max(1, _BLOCK_SAMPLES // len(used))
+    for first in range(0, len(data), per_block):
+        block = data[first : first + per_block]
+        whole = np.asarray(np.isfinite(block).all(axis=1))
+        plain = whole & (not recording.breaks)
+        if plain.any():
+            plain &= faults.plainly_sound(_taken(block, used), _shortest_flat(fs))
+        for i, row in enumerate(block, first):
+            lacking = b""
+            if not plain[i - first]:
+                present = np.isfinite(row)
+                values = _in_values(_taken(row, present & used), fs, ends)
+                found[i] = [*_gaps(present, used, recording), *values]
+                lacking = b"" if whole[i - first] else np.packbits(present).tobytes()
+            if not any(fault.serious and fault.kind in ("wrapped", "flat") for fault in found[i]):
+                groups.setdefault(lacking, []).append(i)
     for members in groups.values():
         for first in range(0, len(members), per_block):
             _add_spectral_faults(found, recording, used, members[first : first + per_block])
+    return found
 
+
+def _judged(channels: list[str], found: list[list[Fault]]) -> list[Finding]:
     # A muscle may take no part in a movement, so a weak channel is serious only if none is sound.
     none_sound = all(any(f.serious or f.kind == "low_signal" for f in own) for own in found)
     results = []
-    for channel, own in zip(recording.channels, found, strict=True):
+    for channel, own in zip(channels, found, strict=True):
         judged = [
             Finding(channel, kind, bool(serious) and (none_sound or kind != "low_signal"), message)
             for kind, serious, message in own
@@ -134,7 +174,8 @@ def _add_spectral_faults(
     fs, present = recording.fs, np.isfinite(recording.data[block[0]])
     if not fault_spectra.has_spectrum(int(np.count_nonzero(present & used)), fs):
         return
-    rows = recording.data[block] if len(block) > 1 else recording.data[block[0], None]
+    is_run = block[-1] - block[0] == len(block) - 1
+    rows = recording.data[slice(block[0], block[-1] + 1) if is_run else block]
     raw, lengths = _taken(rows, present & used), run_lengths(present & used, recording)
     x = fault_spectra.standardised(raw, lengths)
     spectrum = fault_spectra.describe_spectrum(x, fs)
@@ -230,6 +271,10 @@ def _gaps(present: Flags, used: Flags, recording: Recording) -> Iterator[Fault]:
         yield Fault("gaps", unusable >= 0.2, message)
 
 
+def _shortest_flat(fs: float) -> int:
+    return max(20, round(0.1 * fs))
+
+
 def _in_values(x: Floats, fs: float, ends: tuple[bool, bool]) -> Iterator[Fault]:
     """Check samples by their values and steps; `ends` says if theirs are the recording's own."""
     if len(x) < 2:
@@ -241,7 +286,7 @@ def _in_values(x: Floats, fs: float, ends: tuple[bool, bool]) -> Iterator[Fault]
         return
     if len(x) < 32:
         return
-    held = faults.held_runs(x, ordered, max(20, round(0.1 * fs)))
+    held = faults.held_runs(x, ordered, _shortest_flat(fs))
     limits = {}
     if wraps := faults.count_wraps(x, ordered):
         message = (
@@ -285,7 +330,7 @@ def _in_values(x: Floats, fs: float, ends: tuple[bool, bool]) -> Iterator[Fault]
 
 
 def _envelope(
-    raw: Floats, lengths: Indices, spectrum: Spectrum, k: int, fs: float
+    raw: Floats, lengths: Indices, spectrum: Interference, k: int, fs: float
 ) -> Iterator[Fault]:
     """Report a channel, row `k` of `spectrum`, that is a smoothed amplitude."""
     if spectrum.slow[k] >= 1 and is_envelope(np.split(raw, np.cumsum(lengths)[:-1]), fs):
@@ -320,7 +365,7 @@ def _pulses(x: np.ndarray, fs: float) -> dict[int, Fault]:
     return found
 
 
-def _interference(spectrum: Spectrum, k: int, fs: float, pulses: Fault | None) -> list[Fault]:
+def _interference(spectrum: Interference, k: int, fs: float, pulses: Fault | None) -> list[Fault]:
     """Report `pulses`, and the hum and motion in row `k` of `spectrum` that they do not explain."""
     if pulses is None:
         return [*_hum(spectrum, k), *_motion(spectrum, k, fs)]
@@ -331,7 +376,7 @@ def _interference(spectrum: Spectrum, k: int, fs: float, pulses: Fault | None) -
     return [pulses, *_hum(spectrum, k), *(_motion(spectrum, k, fs) if moves else ())]
 
 
-def _hum(spectrum: Spectrum, k: int) -> Iterator[Fault]:
+def _hum(spectrum: Interference, k: int) -> Iterator[Fault]:
     """Report mains hum in row `k` of `spectrum`."""
     share = spectrum.hum[k]
     if share >= 0.2:
@@ -348,7 +393,7 @@ def _hum(spectrum: Spectrum, k: int) -> Iterator[Fault]:
         yield Fault("hum", serious, message)
 
 
-def _motion(spectrum: Spectrum, k: int, fs: float) -> Iterator[Fault]:
+def _motion(spectrum: Interference, k: int, fs: float) -> Iterator[Fault]:
     """Report slow swings in row `k` of `spectrum`."""
     worst = spectrum.worst_slow[k]
     if worst >= 2 or spectrum.slow[k] >= 0.5:

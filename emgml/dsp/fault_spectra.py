@@ -22,7 +22,7 @@ ENOUGH_CONTRAST = 3.2
 _BATCH_SAMPLES = 2**17
 
 
-class Spectrum(NamedTuple):
+class Interference(NamedTuple):
     """What the spectrum of each channel shows.
 
     Attributes
@@ -163,7 +163,7 @@ def _hum_power(power: Floats, length: int, fs: float, n_segments: int) -> Floats
     return (stands_out * np.maximum(peak.sum(axis=-1) - lines.n_on * floor, 0)) @ lines.belongs
 
 
-def describe_spectrum(x: np.ndarray, fs: float) -> Spectrum:
+def describe_spectrum(x: np.ndarray, fs: float) -> Interference:
     """Measure hum and slow swings in `standardised` channels."""
     length = min(x.shape[-1], max(16, round(fs)))
     segments = _segment_spectra(x, length)
@@ -184,7 +184,7 @@ def describe_spectrum(x: np.ndarray, fs: float) -> Spectrum:
         hump = (middle > 0.2 * below) & (middle > 2 * above)
     mean_slow, worst_slow, leak = ratio(np.array([slow.mean(-1), slow.max(-1), leak]), muscle)
     mains = np.take(MAINS, excess.argmax(axis=-1))
-    return Spectrum(ratio(hum, in_band), mains, mean_slow, worst_slow, leak, hump)
+    return Interference(ratio(hum, in_band), mains, mean_slow, worst_slow, leak, hump)
 
 
 def is_envelope(runs: Sequence[Floats], fs: float) -> bool:
@@ -221,7 +221,8 @@ def describe_contrast(x: np.ndarray, fs: float, used: Flags | None = None) -> Co
     """
     length, hop = amplitude.frame_shape(fs)
     still = amplitude.still_frames(x, fs)
-    power = np.where(still, 0, amplitude.frame_power(bandpass(x, fs).astype(np.float32), fs))
+    passed = bandpass(x, fs).astype(np.float32, copy=False)
+    power = np.where(still, 0, amplitude.frame_power(passed, fs))
     quiet, strong, rests = amplitude.levels(power, still)
     inside = power[:, :0] if used is None else power[:, used[length // 2 :: hop][: power.shape[1]]]
     strong_inside = amplitude.strongest(inside) if inside.size else strong

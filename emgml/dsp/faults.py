@@ -3,12 +3,36 @@
 import numpy as np
 
 from emgml.dsp.runs import equal_runs, frames
-from emgml.dsp.types import Floats
+from emgml.dsp.types import Flags, Floats, Indices
 
 
 def _resolution(ordered: Floats) -> float:
     steps = np.diff(ordered)
     return float(steps[steps > 0].min())
+
+
+def _counts(flags: Flags) -> Indices:
+    # Row by row, this is several times faster than along an axis.
+    return np.array([np.count_nonzero(row) for row in flags])
+
+
+def plainly_sound(x: Floats, min_length: int) -> Flags:
+    """Flag the rows that need no sorting, since the checks below can find nothing in them.
+
+    Each count is a bound that one check needs: in turn `held_runs`, `piled_at_top` at either end,
+    `count_wraps` and `is_one_sided`. A row that fails one may still be sound.
+    """
+    with np.errstate(invalid="ignore"):
+        lowest, highest = x.min(axis=-1, keepdims=True), x.max(axis=-1, keepdims=True)
+        span, steps = highest - lowest, np.diff(x)
+        return (
+            (span > 1e-12 * np.abs(lowest)).ravel()
+            & np.array([not equal_runs(row, min_length) for row in x])
+            & (_counts(x >= highest - 0.02 * span) < 5)
+            & (_counts(x <= lowest + 0.02 * span) < 5)
+            & (_counts(steps > 0.7 * span) < 2)
+            & (_counts(x < lowest + 0.34 * span) <= x.shape[-1] // 2)
+        )
 
 
 def dropouts(x: Floats, fs: float) -> list[tuple[int, int]]:

@@ -19,9 +19,10 @@ def training_set(model: Any, X: Any, y: Any, weights: Any) -> tuple[Floats, np.n
     """Return the features, the targets and the weights, without the windows that weigh nothing."""
     classifies = isinstance(model, ClassifierMixin)
     is_plain = type(y) is np.ndarray and y.dtype.kind in ("iubU" if classifies else "f")
-    is_plain = is_plain and _is_plain(model, X) and y.shape == (len(X),)
+    is_plain = is_plain and _is_plain(X) and y.shape == (len(X),)
     if is_plain and (classifies or np.isfinite(y).all()):
         model.n_features_in_ = X.shape[1]
+        vars(model).pop("feature_names_in_", None)
     else:
         X, y = validate_data(model, X, y, dtype=np.float64, y_numeric=not classifies)
         if classifies:
@@ -39,13 +40,24 @@ def training_set(model: Any, X: Any, y: Any, weights: Any) -> tuple[Floats, np.n
 
 
 def features_for(model: Any, X: Any) -> Floats:
-    """Return the features for which a fitted model is to predict."""
-    if _is_plain(model, X) and X.shape[1] == getattr(model, "n_features_in_", None):
+    """Return the features for which a fitted model is to predict.
+
+    Columns are compared by name only if both sides have names: a `Model` passes bare arrays.
+    """
+    if _is_plain(X) and X.shape[1] == getattr(model, "n_features_in_", None):
         return X
     check_is_fitted(model)
-    return validate_data(model, X, dtype=np.float64, reset=False)
+    if hasattr(X, "columns") and hasattr(model, "feature_names_in_"):
+        return validate_data(model, X, dtype=np.float64, reset=False)
+    X = check_array(X, dtype=np.float64, estimator=model, input_name="X")
+    if X.shape[1] != (wanted := getattr(model, "n_features_in_", X.shape[1])):
+        raise EmgmlError(
+            f"X has {X.shape[1]} features, but {type(model).__name__} is expecting {wanted} "
+            "features as input."
+        )
+    return X
 
 
-def _is_plain(model: Any, X: Any) -> bool:
+def _is_plain(X: Any) -> bool:
     is_matrix = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size > 0
-    return is_matrix and not hasattr(model, "feature_names_in_") and bool(np.isfinite(X).all())
+    return is_matrix and bool(np.isfinite(X).all())

@@ -5,7 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from emgml.analysis.quality import check_quality
+import emgml
+from emgml.analysis.quality import check_quality, check_together
+from emgml.dsp import faults
 from emgml.io.recording import Recording
 from emgml.simulation.signals import simulate_emg
 
@@ -210,3 +212,40 @@ def test_heavy_wrapping_of_a_steady_hold_is_found_but_clipping_is_not_wrapping(s
     x = simulate_emg(force=0.5, duration=6).signal[0]
     assert kinds(wrap(x, share))["wrapped"]
     assert "wrapped" not in kinds(clip(x[::5], share / 10), 200)
+
+
+@pytest.fixture
+def mixed(rng):
+    """Recordings of two lengths, with faults from slight to gross in one channel."""
+    changes = [
+        lambda x, size: x.clip(-5, 4 - 3 * size),
+        lambda x, size: x.clip(3 * size - 4, 5),
+        lambda x, size: (x + 3.5 - 2 * size) % (7 - 4 * size),
+        lambda x, size: np.maximum(x, -size * x),
+        lambda x, size: np.where(np.arange(len(x)) < 300 * size, 9, x),
+        lambda x, size: np.where(np.arange(len(x)) < 300 * size, np.nan, x),
+        lambda x, size: x + 2 * size * np.sin(0.1 * np.pi * np.arange(len(x))),
+        lambda x, size: np.round(x * (1 - size)),
+    ]
+    recordings = []
+    for change in changes:
+        for size in (0, 0.2, 0.5, 1):
+            x = rng.normal(size=(2, rng.choice([1500, 2000])))
+            breaks = {700: 0.1} if size == 0.5 and rng.random() < 0.3 else {}
+            recordings.append(emgml.Recording([x[0], change(x[1], size)], 1000, breaks=breaks))
+    return recordings
+
+
+def test_recordings_checked_together_have_the_findings_of_each_alone(mixed):
+    spans = [None if i % 3 else [(0.1, 1.4)] for i in range(len(mixed))]
+    alone = [emgml.check_quality(one, spans=own) for one, own in zip(mixed, spans, strict=True)]
+    assert check_together(mixed, spans) == alone
+
+
+def test_the_quick_screen_hides_no_finding(mixed, monkeypatch):
+    screened = [emgml.check_quality(one) for one in mixed]
+    assert np.mean([faults.plainly_sound(one.data, 100)[0] for one in mixed]) > 0.5
+    monkeypatch.setattr(faults, "plainly_sound", lambda x, _: np.zeros(len(x), dtype=bool))
+    assert screened == [emgml.check_quality(one) for one in mixed]
+    kinds = {finding.kind for found in screened for finding in found}
+    assert kinds >= {"clipped", "wrapped", "rectified", "flat", "gaps", "hum"}

@@ -8,8 +8,6 @@ from emgml.dsp import iir
 from emgml.dsp.filters import ForwardFilter, bandpass
 
 
-
-
 @pytest.mark.parametrize("shape", [(2,), (1, 151), (11, 1002), (3, 2, 333)])
 @pytest.mark.parametrize("order", [1, 4])
 def test_bandpass_equals_scipy(rng, shape, order):

@@ -99,7 +99,7 @@ def test_evaluate_and_search_pick_by_the_names_of_the_study(study):
     key = "referencecalibrator__features__pickchannels__channels"
     found = emgml.search(study, pipeline, {key: [["biceps"], ["deltoid"], [0, 1]]})
     assert found.best_params == {key: ["deltoid"]}
-    assert found.ranking["balanced_accuracy"].tolist()[1] < 0.8
+    assert found.subject_scores.mean(axis=1).iloc[1] < 0.8
     found.best_pipeline.fit(study.referenced, study.y)
 
 

@@ -273,8 +273,8 @@ def draft_trials(
             try:
                 recording, signal, said = labelling.read_trial(trial, settings)
                 notes += said
-                traces += _cut(trial, recording, signal, tables, settings)
                 efforts += [effort_of(trial, recording, rule, settings.source)] if rule else []
+                traces += _cut(trial, recording, signal, tables, settings)
             except EmgmlError as error:
                 trial.problem = str(error).removeprefix(f"{trial.path}: ")
             if progress:

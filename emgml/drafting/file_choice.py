@@ -39,6 +39,7 @@ def choose_trials(
         _part_devices(trials)
     else:
         trials = _from_places(folder, list(filter(is_recording, names)), settings)
+        _part_folders(trials)
     for trial in trials:
         trial.label = settings.name_of(trial.label)
     return _kept(_share_references(trials, settings), settings), unmatched
@@ -134,7 +135,8 @@ def _part_folders(trials: list[Trial]) -> None:
     """Make sessions of the folders that alone tell files apart, such as day1 and day2."""
     alike: dict[tuple[str, ...], set[tuple[str, ...]]] = {}
     for trial in trials:
-        key = (text.casefold() for text in (trial.label, *trial.fields.values()))
+        stem = re.sub(r"\d", "", trial.path.name)  # A date in it does not make another name.
+        key = (text.casefold() for text in (stem, trial.label, *trial.fields.values()))
         alike.setdefault(tuple(key), set()).add(tuple(trial.name.split("/")[:-1]))
     apart: set[str] = set()
     for places in alike.values():

@@ -13,6 +13,7 @@ from emgml.dsp.types import Floats
 from emgml.io.recording import Recording
 from emgml.io.units import volts_per_unit
 from emgml.segments.contractions import all_sets, joint_amplitude
+from emgml.segments.rest import floor_within
 from emgml.study.file_names import reference_option
 
 # Seconds. Less of a row than this, beside a reference, would not fill the usual window.
@@ -36,7 +37,7 @@ class _Choice(NamedTuple):
     """A part of a trial that may become a reference. Of several, the highest `rank` does."""
 
     rank: tuple[bool, float, float]
-    trial: Trial
+    effort: Effort
     start: float
     stop: float
     force_percent: float | None
@@ -60,7 +61,8 @@ def cut_references(session: list[Effort], rule: ReferenceRule, settings: Setting
     else:
         candidates = (choice for effort in session for choice in _strongest(effort, rule))
         choices = sorted(candidates, key=lambda choice: choice.rank)[-1:]
-    for _, trial, start, stop, force_percent in choices:
+    for _, effort, start, stop, force_percent in choices:
+        trial = effort.trial
         if stop - start < 0.95 * rule.seconds:
             trial.warnings.append(
                 f"Its reference lasts only {stop - start:.1f} s, as the segment is shorter than "
@@ -73,13 +75,13 @@ def cut_references(session: list[Effort], rule: ReferenceRule, settings: Setting
                 rows.append(row)
                 continue
             # What comes before the first seconds of a contraction is none.
-            if start - first >= _LEAST_LEFT and rule.kind != "first":
+            if rule.kind != "first" and _is_worth_keeping(effort, (first, start), (start, stop)):
                 rows.append(row._replace(stop=start))
-            if last - stop >= _LEAST_LEFT:
+            if _is_worth_keeping(effort, (stop, last), (start, stop)):
                 rows.append(row._replace(start=stop))
         rows.append(Row("", "reference", start, stop, force_percent))
         trial.rows = sorted(rows, key=lambda row: row.start or 0.0)
-        others = {row.label for effort in session for row in effort.trial.rows}
+        others = {row.label for other in session for row in other.trial.rows}
         for label in filter(settings.keeps_label, sorted(labels - others)):
             trial.warnings.append(
                 f"Its reference leaves the session nothing of the class {label}. To keep some, "
@@ -88,6 +90,17 @@ def cut_references(session: list[Effort], rule: ReferenceRule, settings: Setting
     for trial in (effort.trial for effort in session):
         trial.unlabelled += [_span(row, trial) for row in trial.rows if row.role == "unused"]
         trial.rows = [row for row in trial.rows if row.role != "unused"]
+
+
+def _is_worth_keeping(effort: Effort, left: tuple[float, float], cut: tuple[float, float]) -> bool:
+    """Whether what is `left` of a row beside a reference fills a window, and is more than rest."""
+    beside, within = (
+        effort.amplitude[slice(*np.searchsorted(effort.times, s))] for s in (left, cut)
+    )
+    if left[1] - left[0] < _LEAST_LEFT or not (len(beside) and len(within)):
+        return left[1] - left[0] >= _LEAST_LEFT
+    is_active = beside >= floor_within(within)
+    return is_active.mean() * (left[1] - left[0]) >= _LEAST_LEFT / 2
 
 
 def _span(row: Row, trial: Trial) -> tuple[float, float]:
@@ -116,7 +129,7 @@ def _first(effort: Effort, rule: ReferenceRule, settings: Settings) -> _Choice |
     least = min(rule.seconds, max(b - a for a, b in shared)) / 2
     start, stop = next((a, b) for a, b in shared if b - a >= least)
     percent = next((r.force_percent for r in rows if _span(r, trial)[0] == start), None)
-    return _Choice((True, 0, 0), trial, start, min(stop, start + rule.seconds), percent)
+    return _Choice((True, 0, 0), effort, start, min(stop, start + rule.seconds), percent)
 
 
 def _strongest(effort: Effort, rule: ReferenceRule) -> Iterator[_Choice]:
@@ -136,7 +149,7 @@ def _strongest(effort: Effort, rule: ReferenceRule) -> Iterator[_Choice]:
         start = float(starts[levels.argmax()])
         rank = seconds >= min(rule.seconds / 2, 1.0), row.force_percent or 0.0, float(levels.max())
         if levels.any():
-            yield _Choice(rank, trial, start, start + seconds, row.force_percent)
+            yield _Choice(rank, effort, start, start + seconds, row.force_percent)
 
 
 def reference_advice(trials: list[Trial], settings: Settings) -> str:

@@ -125,3 +125,12 @@ def test_a_draft_without_a_reference_is_offered_one_that_works(write, tmp_path, 
     result = CliRunner().invoke(app, [*command, "--reference", option, "--overwrite"])
     assert "Warning" not in result.stderr
     assert len(load_study(tmp_path).classes) == 2
+
+
+def test_the_rest_around_a_reference_does_not_stand_for_its_class(write, tmp_path):
+    write("S1_low.csv", [1] * 3)
+    write("S1_high.csv", [0.1, 0.1, 4, 4, 0.1, 0.1])
+    with pytest.warns(EmgmlWarning) as caught:
+        draft = draft_manifest(tmp_path, "{subject}_{label}.csv", reference="strongest:2")
+    assert "nothing of the class high" in str(caught[0].message)
+    assert draft.classes.index.tolist() == ["low", "reference"]

@@ -240,20 +240,26 @@ def _note_faults(body: Body, source: Source) -> None:
             )
 
 
+def _first_lines(text: bytes, count: int) -> bytes:
+    """Return up to `count` lines, without the line end of the last."""
+    if count > 100 and text.count(b"\n") < count:  # Counting is far faster than splitting.
+        return text
+    return b"\n".join(text.split(b"\n", count)[:count])
+
+
 def read_stream(stream: IO[bytes], wanted: Wanted) -> Source:
     """Read the table in an open file."""
     size = stream.seek(0, os.SEEK_END)
     stream.seek(0)
     blocks = chunks(stream)
     head = b"".join(islice(blocks, 2))
-    raw = head.split(b"\n", _HEAD_LINES)
-    top = head[: -len(raw.pop()) - 1] if len(raw) > _HEAD_LINES else head
+    top = _first_lines(head, _HEAD_LINES)
     lines = decode(top).replace("\N{NO-BREAK SPACE}", " ").split("\n")
     vendor, header = _read_header(lines)
     layout = header.layout
     source = Source(header.columns, ragged=vendor.ragged or header.ragged, notes=header.notes)
     source.doubts = layout.doubts + header.doubts
-    if not is_utf8(b"\n".join(raw[: layout.start])):
+    if not is_utf8(_first_lines(head, layout.start)):
         source.notes.append("Its header is not Unicode, and was read as Windows-1252.")
     start = layout.start + header.skip
     while (
@@ -262,13 +268,13 @@ def read_stream(stream: IO[bytes], wanted: Wanted) -> Source:
         start -= 1  # Rows of bare separators may be missing samples.
     indices = wanted(header.columns)
     layout.worded = frozenset(i for i in indices if _is_worded(header.columns[i], layout.kinds[i]))
-    rest = head[sum(map(len, raw[:start])) + start :]
-    capacity = min(int(1.02 * size * len(raw) / (len(top) + 1)), size // layout.width)
+    rest = head[len(_first_lines(head, start)) + bool(start) :]
+    capacity = min(int(1.02 * size * len(lines) / (len(top) + 1)), size // layout.width)
     # Plain numbers have an array to themselves, which can become the recording without a copy.
     coded = [i for i in indices if i in layout.worded or layout.kinds[i] is Kind.CLOCK]
     stores = [Store(keys, capacity) for keys in (sorted(set(indices) - set(coded)), coded)]
     body = Body(layout, stores, start + 1, ragged=source.ragged)
-    del head, top, raw, lines
+    del head, top, lines
     cut = rest.rfind(b"\n") + 1
     blocks = _until(vendor.end, chain(filter(None, (rest[:cut], rest[cut:])), blocks))
     _read_body(body, blocks, source)

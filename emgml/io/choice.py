@@ -22,6 +22,9 @@ _PACE_RATIO = 4
 _SURELY_SLOW = 0.05
 _ODD_SIZE, _FOREIGN_SIZE = 30, 300  # Times the size of the named muscles.
 _STEADY = 4.5  # The peak over the mean deviation, which is 3.2 for Gaussian noise.
+_LARGER = "it is far larger than the named muscles"
+_IDLE = "it holds only faint noise, like an empty input"
+_OFF_LEVEL = "it barely moves, at another level than the others"
 
 
 def _without_copies(columns: list[Column]) -> list[Column]:
@@ -75,6 +78,12 @@ class Choice:
         self.taken = [c for c in self.taken if c not in columns]
         self.weak = [c for c in self.weak if c not in columns] + ([] if sure else columns)
         self.remarkable += [c for c in columns if c not in self.remarkable]
+
+    def _doubt(self, columns: list[Column], reason: str) -> None:
+        """Keep columns in the choice, as weak ones."""
+        for column in columns:
+            column.reason = reason
+        self.weak += columns
 
     def _size(self, column: Column) -> float:
         """Return a column's mean deviation, in its unit."""
@@ -207,20 +216,24 @@ class Choice:
             taken = [c for c in members if c in self.taken and self.seen[c].size]
             if not taken:
                 continue
-            ratio = min(self._times_larger(c, muscles) for c in taken)
+            ratio = np.median([self._times_larger(c, muscles) for c in taken])
             slow = sum(self.seen[c].shape in _SLOW for c in members) > len(members) / 2
+            # One faint channel is more often a muscle at rest than a whole family of them is.
+            faint = np.quantile(peaks, 0.25) / 3 if len(taken) > 1 else min(peaks) / 3
             idle = len(muscles) > 2 and all(
                 c.unit == muscles[0].unit
                 and (crest := self._crest(c)) < _STEADY
-                and crest * self._size(c) < np.quantile(peaks, 0.25) / 3
+                and crest * self._size(c) < faint
                 for c in taken
             )
             if ratio > _FOREIGN_SIZE or (slow and ratio > _ODD_SIZE):
-                self._leave(members, "it is far larger than the named muscles", sure=slow)
+                self._leave(members, _LARGER, sure=slow)
             elif idle and len(taken) > 1:
-                self._leave(taken, "it holds only faint noise, like an empty input", sure=False)
-            elif idle or slow or ratio > _ODD_SIZE or (len(members) > 1 and not numbered):
-                self.weak += taken
+                self._leave(taken, _IDLE, sure=False)
+            elif idle or ratio > _ODD_SIZE:
+                self._doubt(taken, _IDLE if idle else _LARGER)
+            elif slow or (len(members) > 1 and not numbered):
+                self._doubt(taken, "it is one of a set that is named unlike the muscles")
 
     def _compare_levels(self) -> None:
         """Doubt a faint column far from the level that the channels of one converter share."""
@@ -233,9 +246,9 @@ class Choice:
         apart = abs(fast[faintest].centre - centres[0]) > 10 * fast[others[-1]].size
         if shared and apart and fast[faintest].size < size / 3:
             if faintest.role not in NAMED and faintest in (self.taken[0], self.taken[-1]):
-                self._leave([faintest], "it barely moves, at another level", sure=False)
+                self._leave([faintest], _OFF_LEVEL, sure=False)
             else:
-                self.weak.append(faintest)
+                self._doubt([faintest], _OFF_LEVEL)
 
     def _doubt_the_rest(self, pool: set[Column]) -> None:
         """Doubt the columns that were passed over for their names, but behave like EMG."""
@@ -266,12 +279,13 @@ class Choice:
             self.source.notes += [f"Did not take as EMG: {reasons}."] if reasons else []
             return
         left = sorted((c for c in signals if c not in taken), key=lambda c: c not in self.weak)
-        unsure = [c for c in signals if c in self.weak and (c.reason or c in taken)]
+        odd = [c for c in taken if self.seen[c].shape not in _LIVELY]
+        unsure = [c for c in signals if c in self.weak and (c.reason or c in odd)]
         self.source.doubts.append(
             f"{together or 'It is not certain which columns hold EMG.'} "
             f"Took {listing(c.name for c in taken)}"
             + (f", and left out {listing(c.name for c in left)}. " if left else ". ")
-            + (f"Check {self._reasons(unsure)}. " if unsure and unsure != taken else "")
+            + (f"Check {self._reasons(unsure)}. " if unsure else "")
             + f"To confirm the choice, give {option('channels', confirmation(taken))}, or else "
             "name others. `emgml info` gives the reason for each column."
         )

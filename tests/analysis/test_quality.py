@@ -231,6 +231,7 @@ def mixed(rng):
     for change in changes:
         for size in (0, 0.2, 0.5, 1):
             x = rng.normal(size=(2, rng.choice([1500, 2000])))
+            x = sum(np.roll(x, lag, axis=1) for lag in range(4)) / 2
             breaks = {700: 0.1} if size == 0.5 and rng.random() < 0.3 else {}
             recordings.append(emgml.Recording([x[0], change(x[1], size)], 1000, breaks=breaks))
     return recordings

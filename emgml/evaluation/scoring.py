@@ -13,7 +13,7 @@ from emgml.evaluation.noise import about_noise, noise_scores
 from emgml.evaluation.options import StudyOptions
 from emgml.evaluation.prepare import PreparedStudy
 from emgml.evaluation.result import Evaluation, Headline
-from emgml.evaluation.splits import about_unscored, constant_sessions, session_names
+from emgml.evaluation.splits import about_repetitions, constant_sessions, session_names
 from emgml.evaluation.verdict import Rival, Verdict
 from emgml.models.steps import predict
 from emgml.study.study import Study
@@ -86,7 +86,7 @@ def _about_folds(prepared: PreparedStudy, protocol: Protocol) -> list[str]:
             f"Whole {folds.protocol}s were held out, so training may have seen each subject. This "
             "score says nothing about new people."
         ]
-    cautions = about_unscored(study, protocol.task, folds)
+    cautions = about_repetitions(study, protocol.task, folds)
     for text in cautions:
         warn(text)
     return [_OWN_SESSIONS, *cautions]

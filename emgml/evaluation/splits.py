@@ -18,6 +18,11 @@ PROTOCOLS = ("subject", "session", "recording", WITHIN)
 _SESSION = ["subject", "session"]
 _MOST_FOLDS = 10
 _INNER_FOLDS = 5
+_MAY_BE_SHUFFLED = (
+    "Most runs of one label are only a window or two long. If windows of one contraction were "
+    "shuffled, they fall on both sides of a fold, and the score is optimistic. Give them in order "
+    "of time."
+)
 
 
 class Split(NamedTuple):
@@ -168,8 +173,8 @@ def _repetitions(study: Study, task: Task, at_least: int) -> Indices:
     return table["stretch"].map(numbers).to_numpy(dtype=np.intp)
 
 
-def about_unscored(study: Study, task: Task, folds: Folds) -> list[str]:
-    """Return a sentence on the sessions, and one on the classes, that are never held out."""
+def about_repetitions(study: Study, task: Task, folds: Folds) -> list[str]:
+    """Return cautions on what is never held out, and on arrays that may have been shuffled."""
     table, never = study.metadata, folds.of_window < 0
     whole = ~np.isin(folds.pools, folds.pools[~never])
     sentences = []
@@ -185,6 +190,9 @@ def about_unscored(study: Study, task: Task, folds: Folds) -> list[str]:
             "segment were held out. There it is trained on but not scored. Record more "
             "contractions of it."
         )
+    if not study.origin.recordings:
+        sizes = task.with_segments(table, study.y)["stretch"].value_counts()
+        sentences += [_MAY_BE_SHUFFLED] * bool(sizes.min() == 1 and sizes.median() <= 2)
     return sentences
 
 
@@ -215,8 +223,10 @@ def _first_segments(table: pd.DataFrame, count: int) -> Flags:
 
 def constant_sessions(study: Study) -> Flags:
     """Flag the windows of sessions with one class or value, which any given segment gives away."""
-    kinds = pd.Series(study.y).groupby(session_numbers(study.metadata)).transform("nunique")
-    return (kinds == 1).to_numpy()
+    sessions = session_numbers(study.metadata)
+    table = pd.DataFrame({"y": study.y, "label": study.metadata["label"].to_numpy()})
+    is_constant = table.groupby(sessions).transform("nunique") == 1
+    return (is_constant & (table.nunique() > 1)).any(axis=1).to_numpy()
 
 
 def _units(study: Study, protocol: str) -> Indices:

@@ -43,7 +43,7 @@ class Verdict(NamedTuple):
         if count < _FEWEST_TESTED:
             return (
                 f"{text} With {'one subject' if count == 1 else counted(count, 'subject')}, the "
-                "evidence is too thin to say whether this holds for other people."
+                "evidence is too thin to tell these differences from luck."
             )
         return text + f" With {count} subjects, the evidence is thin." * (count < _FEWEST_TRUSTED)
 

@@ -145,3 +145,10 @@ def test_the_report_says_whom_the_score_holds_for(tmp_path):
     assert page.count("holds for these sessions only") == 2  # A note, and the methods.
     assert f'id="across">{found.across:.3f}' in page
     assert f"without calibration to a reference, gave {found.across:.3f}" in page
+
+
+def test_arrays_that_look_shuffled_get_a_warning(rng):
+    study = holds([ROUND * 3])
+    order = rng.permutation(len(study.y))
+    with pytest.warns(EmgmlWarning, match="order of time"):
+        evaluate(Study.from_arrays(study.X[order], study.y[order], study.groups, FS), cv="within")

@@ -4,9 +4,11 @@ import numpy as np
 from scipy import fft, ndimage
 
 from emgml.dsp.filters import MAINS
+from emgml.dsp.runs import true_runs
 from emgml.dsp.types import Complexes, Flags, Floats, Indices
 
-_PADDING = 2
+# Seconds: the mirror image beyond each end, and the longest gap that counts as samples.
+_PADDING, _BRIEF = 2, 0.025
 # A power that counts as none, in a signal whose range is 1.
 TINY = 1e-14
 
@@ -41,6 +43,9 @@ class Octaves:
         if not self._present.all():
             at = np.flatnonzero(self._present)
             x = np.interp(np.arange(len(x)), at, x[at]) if len(at) else np.zeros(len(x))
+            # Across a brief gap, the line is nearer the truth than a hole in the bands would be.
+            for start, stop in true_runs(~self._present):
+                self._present[start:stop] = stop - start <= _BRIEF * fs
         x = (x - x[0]) / (scale := np.ptp(x) or 1.0)
         # A whole, even number of seconds gives a whole number of samples at each band's rate.
         self._seconds = 2 * fft.next_fast_len(int(len(x) / fs / 2) + 1 + _PADDING)

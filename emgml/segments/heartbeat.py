@@ -96,11 +96,15 @@ def without_heartbeat(raw: Recording, *, overwrite: bool = False) -> Recording:
 
 
 def _places(raw: Recording, part: slice) -> Indices:
-    """Return where each sample lies once the jumps in time are opened, by a second at most."""
+    """Return where each sample lies once the jumps in time are opened, by a second at most.
+
+    A jump of unknown length is a join of two trials if it is rare, and else a brief loss.
+    """
     lost = np.zeros(part.stop - part.start)
-    for at, seconds in raw.breaks.items():
-        if part.start < at < part.stop:
-            lost[at - part.start] = min(seconds or 0.5, 1) * raw.fs
+    breaks = {at: seconds for at, seconds in raw.breaks.items() if part.start < at < part.stop}
+    unknown = 0.5 if len(breaks) < len(lost) / raw.fs / 2 else 0
+    for at, seconds in breaks.items():
+        lost[at - part.start] = min(seconds or unknown, 1) * raw.fs
     lost *= len(lost) / max(lost.sum(), len(lost))
     return np.arange(len(lost)) + np.round(np.cumsum(lost)).astype(np.intp)
 
@@ -110,6 +114,6 @@ def _spread(rows: list[Floats], places: Indices, fs: float) -> Floats:
     x = np.full((len(rows), places[-1] + 1), np.nan)
     for spread, row in zip(x, rows, strict=True):
         spread[places] = row
-        for start, stop in equal_runs(row, max(2, round(0.5 * fs))):
+        for start, stop in equal_runs(row, max(20, round(0.1 * fs))):
             spread[places[start:stop]] = np.nan
     return x

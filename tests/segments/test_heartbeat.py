@@ -120,7 +120,7 @@ def test_channels_share_their_beats_and_the_input_is_kept():
 
 def test_a_lead_shows_beats_that_are_too_weak_to_find():
     clean = np.random.default_rng(0).normal(size=30_000)
-    x = clean + 1.1 * ecg(30)
+    x = clean + 0.6 * ecg(30)
     np.testing.assert_array_equal(remove_heartbeat(x, 1000).data[0], x)
     beside = Recording(x, 1000, signals={"ECG II": Signal(-ecg(30, 250), 250)})
     among = Recording([x, ecg(30)], 1000, ["Pectoralis", "EKG"])

@@ -78,7 +78,7 @@ def _kind_and_levels(text: str) -> tuple[str, Sequence[float]]:
     name, _, numbers = text.rpartition(":")
     for kind, levels in ((text, None), (name, numbers)):
         is_built_in = kind.strip().lower() in KINDS
-        if is_built_in or Path(kind).is_file():
+        if is_built_in or os.path.isfile(kind):  # noqa: PTH113 (Path raises for an odd name)
             kind = kind.strip().lower() if is_built_in else kind
             return kind, _USUAL_LEVELS if levels is None else _levels(levels)
     raise EmgmlError(f"{name or text!r} is no kind of noise, and no file. {_FORM}")
@@ -153,7 +153,6 @@ def _from_file(name: str, levels: Sequence[float], fs: float) -> Noise:
             f"{path.name} states no sampling rate, so it was given the study's, {fs:g} Hz. If it "
             "has another, save it with a column of times."
         )
-        warn(note)
     runs = [recording.data[:, start:stop] for start, stop in recording.runs()]
     x = max(runs, key=np.size, default=np.empty((1, 0)))
     if x.shape[1] < recording.fs or not np.ptp(x, axis=1).all():
@@ -161,6 +160,8 @@ def _from_file(name: str, levels: Sequence[float], fs: float) -> Noise:
             f"{path} cannot serve as noise. Give a recording of a second or more without a gap, "
             "and with no flat channel."
         )
+    if note:
+        warn(note)
     x = centred(x) if recording.fs == fs else resample(centred(x), recording.fs, fs)
     title = f"the noise recorded in {path.name}"
     return Noise(name, title, levels, fs, partial(_pieces, x / _band_rms(x, fs)), path, note)

@@ -6,6 +6,7 @@ import struct
 import sys
 import warnings
 import wave
+import zlib
 from decimal import Decimal
 
 import c3d
@@ -503,6 +504,9 @@ def test_json_keys_are_taken_in_the_order_of_their_numbers(write, emg):
     document = {"emg": {str(i): value for i, value in enumerate(emg[0].tolist())}}
     path = write(json.dumps(document, sort_keys=True), "a.json")
     np.testing.assert_array_equal(read_recording(path, fs=1000).data[0], emg[0])
+    document["emg"] = {key: x for key, x in document["emg"].items() if not 100 <= int(key) < 120}
+    recording = read_recording(write(json.dumps(document), "a.json"), fs=1000)
+    assert recording.runs() == [(0, 100), (120, 300)]
 
 
 def test_parquet_columns_are_neither_dropped_nor_doubled(tmp_path, emg):
@@ -535,6 +539,27 @@ def test_a_matlab_table_is_named_with_its_export(tmp_path, emg):
     save(trace=emg)
     with pytest.warns(EmgmlWarning, match=said):
         read_recording(path, fs=1000)
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_a_table_is_named_among_other_objects_of_a_v5_file(packed, write):
+    def element(kind, content):
+        if 0 < len(content) <= 4:
+            return struct.pack("<HH4s", kind, len(content), content)
+        return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+    def variable(kind, *parts):
+        return element(14, element(6, struct.pack("<II", kind, 0)) + b"".join(parts))
+
+    numbers = element(6, struct.pack("<6I", 0xDD000000, 2, 1, 1, 1, 1))
+    pointer = variable(13, element(5, struct.pack("<2i", 6, 1)), element(1, b""), numbers)
+    content = b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM"
+    for name, kind in [(b"T", b"timetable"), (b"subject", b"string")]:
+        part = variable(17, element(1, name), element(1, b"MCOS"), element(1, kind), pointer)
+        small = zlib.compress(part)
+        content += struct.pack("<II", 15, len(small)) + small if packed else part
+    with pytest.raises(EmgmlError, match=r"open: the timetable T\. .* writetimetable\(T, "):
+        read_recording(write(content, "a.mat"))
 
 
 def test_rows_with_times_of_their_own_are_trials(mat, rng):

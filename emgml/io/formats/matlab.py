@@ -16,7 +16,7 @@ from emgml.io.opening import library, parsing
 from emgml.io.recording import Event
 from emgml.io.source import NAMED, Column, Source, Wanted
 
-_COMPRESSED = 15
+_COMPRESSED, _OPAQUE = 15, 17
 _OBJECT_MARK = 0xDD000000
 _NO_SAMPLES = ("string", "datetime", "duration", "categorical")
 _EXPORTS = {
@@ -26,21 +26,44 @@ _EXPORTS = {
 }
 
 
-def _check_v5(path: Path, order: str) -> None:
-    """Add up the sizes that the variables declare, without unpacking them."""
+def _object_v5(start: bytes, order: str) -> dict[str, str]:
+    """Return the name and class of the variable that starts so, if it is an object.
+
+    Before 1.18, SciPy calls every object None, and so keeps only the last.
+    """
+    if len(start) < 24 or struct.unpack_from(f"{order}I", start, 16)[0] & 0xFF != _OPAQUE:
+        return {}
+    texts, at = [], 24
+    for _ in range(3):  # Its name, the system of types, and its class.
+        kind, size = struct.unpack_from(f"{order}II", start, at)
+        is_small = kind >> 16  # Up to four bytes share the place of a tag.
+        texts.append(start[at + 4 :][:is_small] if is_small else start[at + 8 :][:size])
+        at += 8 if is_small else 8 + size + -size % 8
+    return {_text(texts[0]): _text(texts[2])}
+
+
+def _check_v5(path: Path, order: str) -> dict[str, str]:
+    """Add up the sizes that the variables declare, without unpacking them.
+
+    Returns the class of each that is an object, by its name.
+    """
     total, place, end = 0, 128, path.stat().st_size
+    objects: dict[str, str] = {}
     with path.open("rb") as stream:
         while place + 8 <= end:
             stream.seek(place)
-            kind, size = struct.unpack(f"{order}II", stream.read(8))
+            start = stream.read(4096)
+            kind, size = struct.unpack_from(f"{order}II", start)
             place += 8 + size
             if place > end or not size:
                 raise EmgmlError("It is truncated or damaged. Save or copy it again.")
             if kind == _COMPRESSED:
-                tag = zlib.decompressobj().decompress(stream.read(min(size, 4096)), 8)
-                size = struct.unpack(f"{order}II", tag)[1]
+                start = zlib.decompressobj().decompress(start[8 : 8 + size], 4096)
+                size = struct.unpack_from(f"{order}II", start)[1]
             total += size
             check_unpacked(total)
+            objects |= _object_v5(start, order)
+    return objects
 
 
 def _check_v73(path: Path) -> dict[str, str]:
@@ -85,16 +108,14 @@ def _without_objects(value: Any, name: str, objects: dict[str, str]) -> Any:
     """
     if isinstance(value, dict):
         if {"s2", "arr"} <= value.keys() or "_Class" in value:
-            kind = value.get("_Class", value.get("s2"))
-            own = _text(value.get("s0", ""))  # SciPy calls the variable None, before 1.18.
-            objects[own if name == "None" and own else name] = _text(kind)
+            objects.setdefault(name, _text(value.get("_Class", value.get("s2"))))
             return None
         return {
             key: _without_objects(item, f"{name}.{key}".lstrip("."), objects)
             for key, item in value.items()
         }
     if isinstance(value, list):
-        return [_without_objects(item, name, objects) for item in value]
+        return [_without_objects(item, f"in {name.removeprefix('in ')}", objects) for item in value]
     points = isinstance(value, np.ndarray) and value.dtype == np.uint32 and value.size > 4
     if points and value.flat[0] == _OBJECT_MARK:
         objects.setdefault(name, "object")
@@ -110,7 +131,7 @@ def _how_to_export(objects: dict[str, str]) -> str:
     name = max(found, key=lambda name: (found[name] in _EXPORTS, says_emg(name)))
     names = listing(f"the {kind} {name}" for name, kind in found.items())
     said = f"It holds MATLAB objects, which only MATLAB can open: {names}."
-    if command := _EXPORTS.get(found[name]):
+    if " " not in name and (command := _EXPORTS.get(found[name])):
         return f"{said} Export it there with {command.format(name)}, and read that file."
     return f"{said} Export a table there with writetable, or save the EMG as a numeric array."
 
@@ -180,11 +201,12 @@ def read_mat(path: Path, wanted: Wanted) -> Source:
         if is_hdf5 := header[124:] in (b"\0\2IM", b"\2\0MI"):
             objects = _check_v73(path)
         elif header[126:] in (b"IM", b"MI"):
-            _check_v5(path, "<" if header[126:] == b"IM" else ">")
+            objects = _check_v5(path, "<" if header[126:] == b"IM" else ">")
         variables = pymatreader.read_mat(str(path))
         variables = _in_order(variables) if is_hdf5 else variables
         if {"data", "datastart", "dataend", "titles"} <= variables.keys():
             return _from_labchart(variables)
+        variables.pop("None", None)
         variables = _without_objects(variables, "", objects)
     why = _how_to_export(objects)
     source = from_variables(variables, why)

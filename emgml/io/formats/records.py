@@ -2,7 +2,9 @@
 
 import json
 import re
+from collections import Counter
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -31,13 +33,26 @@ def _as_number(cell: Any) -> float:
     return np.nan if is_missing else float(cell)
 
 
+def _by_row(column: dict[str, Any]) -> list:
+    """Return the cells of a column in order, with missing ones where evenly spaced keys skip."""
+    numbers, cells = list(map(int, column)), list(column.values())
+    steps = Counter(later - number for number, later in pairwise(numbers))
+    (step, count), span = steps.most_common(1)[0], numbers[-1] - numbers[0]
+    even = step and count > 0.9 * len(cells) and not any(other % step for other in steps)
+    if not even or span > 10 * step * len(cells):
+        return cells
+    known = dict(zip(numbers, cells, strict=True))
+    gap: dict | None = {} if isinstance(cells[0], dict) else None
+    return [known.get(number, gap) for number in range(numbers[0], numbers[-1] + 1, step)]
+
+
 def _as_arrays(value: Any) -> Any:
     """Turn JSON's lists into arrays, and its lists of records into one array for each field."""
     if isinstance(value, dict):
         if all(map(str.isdecimal, value)):  # An object has no order but that of its numbers.
             value = {key: value[key] for key in sorted(value, key=int)}
             if len(value) > 64:  # A column, as pandas saves it.
-                return _as_arrays(list(value.values()))
+                return _as_arrays(_by_row(value))
         return {key: _as_arrays(item) for key, item in value.items()}
     if isinstance(value, str):  # A rate may be written as text.
         return bare_rate(value) or bare_rate(f"{value} Hz") or value

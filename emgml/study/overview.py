@@ -14,7 +14,7 @@ from emgml.segments.spans import span_samples
 from emgml.study.labels import order_labels
 from emgml.study.manifest import ManifestRow, check_references, read_manifest
 from emgml.study.notes import QUALITY_COLUMNS, tell
-from emgml.study.per_recording import by_recording
+from emgml.study.per_recording import by_recording, findings_of
 from emgml.workers import Progress
 
 
@@ -78,7 +78,7 @@ def survey(
                     start, stop = span_samples(raw, segment.span)
                     lengths[segment.where] = (stop - start) / raw.fs
             source.segments = [row for row in source.segments if row.where in lengths]
-            findings += source.findings(raw) if source.segments else []
+            findings += findings_of([source], [raw]) if source.segments else []
         progress("Reading recordings", done, len(sources))
 
     rows = pd.DataFrame(

@@ -1,22 +1,22 @@
 """The work on each recording of a study: read, check, filter, cut, extract."""
 
 import hashlib
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from emgml.analysis.quality import check_quality
+from emgml.analysis.quality import check_together
 from emgml.dsp.types import Floats, Indices
 from emgml.errors import EmgmlError, recorded_warnings, warn
 from emgml.io.read import read_recording
 from emgml.io.recording import Recording
 from emgml.segments.montage import Montage
-from emgml.segments.spans import Span, span_samples
+from emgml.segments.spans import span_samples
 from emgml.segments.windows import (
     BATCH_SAMPLES,
     INACTIVE,
@@ -33,8 +33,11 @@ from emgml.study.targets import NO_TARGET, target_signal, window_means, zero_of
 
 # Brings the recording of a row to the channels and the rate of a model.
 Conformer = Callable[[Recording, ManifestRow], Recording]
+_Waiting = deque[tuple[Recording, list[Note]]]
 
 _MUCH_REST = 0.2
+# Short recordings are checked together, up to about this many samples: they then fit the cache.
+_GROUP_SAMPLES = 2**17
 
 
 @dataclass
@@ -79,13 +82,17 @@ class StudyRecording:
             except EmgmlError as error:
                 yield error
 
-    def findings(self, raw: Recording) -> list[dict[str, Any]]:
-        """Check the quality of the parts that are used."""
-        spans: list[Span] = [segment.span for segment in self.segments]
-        return [{"path": self.name, **asdict(found)} for found in check_quality(raw, spans=spans)]
-
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_kept": None}
+
+
+def findings_of(
+    recordings: Sequence[StudyRecording], raws: Sequence[Recording]
+) -> list[dict[str, Any]]:
+    """Check the quality of the parts that are used."""
+    found = check_together(raws, [[row.span for row in one.segments] for one in recordings])
+    pairs = zip(recordings, found, strict=True)
+    return [{"path": one.name, **vars(finding)} for one, own in pairs for finding in own]
 
 
 def _require_channels(raw: Recording, montage: Montage, first: str) -> None:
@@ -170,7 +177,10 @@ class ReadResult:
 
 
 def read_part(job: ReadJob, recordings: Sequence[StudyRecording]) -> ReadResult:
-    """Read recordings one at a time. Windows of short ones go on together, for speed."""
+    """Read recordings in turn. Short ones, and their windows, go on together for speed."""
+    # glibc hands freed memory back to the system, to be cleared again for the next recording,
+    # until it has seen one large block freed.
+    np.empty(2 * BATCH_SAMPLES)
     part = ReadResult()
     pending: list[list[Floats]] = []
 
@@ -180,8 +190,8 @@ def read_part(job: ReadJob, recordings: Sequence[StudyRecording]) -> ReadResult:
         part.values.append([extractor(clean) for extractor in job.extractors])
         part.values[-1] += [extractor(windows) for windows in copies for extractor in job.noisy]
 
-    for recording in recordings:
-        for batch in _windows(job, recording, part):
+    for recording, waiting in _checked(job, recordings, part):
+        for batch in _windows(job, recording, waiting, part):
             pending.append(batch)
             if sum(windows[0].size for windows in pending) >= BATCH_SAMPLES:
                 extract()
@@ -190,18 +200,42 @@ def read_part(job: ReadJob, recordings: Sequence[StudyRecording]) -> ReadResult:
     return part
 
 
-def _windows(job: ReadJob, recording: StudyRecording, part: ReadResult) -> Iterator[list[Floats]]:
+def _checked(
+    job: ReadJob, recordings: Sequence[StudyRecording], part: ReadResult
+) -> Iterator[tuple[StudyRecording, _Waiting]]:
+    """Read and check recordings, a group at a time. Yield each, and the queue that it heads.
+
+    Its samples are taken from the queue, so that nothing here keeps a long recording in memory.
+    """
+    group, waiting = [], _Waiting()
+    for recording in recordings:
+        group.append(recording)
+        waiting.append(_read_for(job, recording))
+        if recording is recordings[-1] or sum(r.data.size for r, _ in waiting) >= _GROUP_SAMPLES:
+            part.findings += findings_of(group, [raw for raw, _ in waiting])
+            yield from ((one, waiting) for one in group)
+            group = []
+
+
+def _read_for(job: ReadJob, recording: StudyRecording) -> tuple[Recording, list[Note]]:
+    raw, notes = recording.read()
+    if job.conform:
+        with naming_row(recording.segments[0]):
+            raw = job.conform(raw, recording.segments[0])
+    for problem in recording.problems(raw, job.origin.montage, job.first):
+        raise problem
+    return raw, notes
+
+
+def _windows(
+    job: ReadJob, recording: StudyRecording, waiting: _Waiting, part: ReadResult
+) -> Iterator[list[Floats]]:
     """Yield a recording's windows in batches, and add what was found to `part`.
 
     A batch holds the windows as they are, and then the same windows in each condition of noise.
     """
-    raw, notes = recording.read()
+    raw, notes = waiting.popleft()
     head, montage = recording.segments[0], job.origin.montage
-    with naming_row(head):
-        raw = job.conform(raw, head) if job.conform else raw
-    for problem in recording.problems(raw, montage, job.first):
-        raise problem
-    part.findings += recording.findings(raw)
     # A few hundred samples from all over a recording tell a copy from another recording.
     digest = hashlib.sha256(raw.data[:, :: 1 + raw.data.shape[1] // 512].tobytes()).digest()
     with naming_row(head):

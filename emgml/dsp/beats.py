@@ -128,6 +128,8 @@ def find_beats(channel: Octaves, is_ecg: bool = False) -> Beats | None:
     isolation = [match[[a, b]].min() / _rms(match[a + 28 : b - 28]) for a, b in pairwise(at)]
     is_heart = is_ecg or (
         np.median(intervals) <= _INTERVALS[1]
+        # A few knocks on an electrode may be alike, but soon stop.
+        and intervals.sum() >= 1
         # The less even the rhythm, the clearer the beats must be.
         and np.median(scores) >= _CHANCE + 20 * unevenness
         and np.median(isolation) >= 2.5

@@ -11,11 +11,9 @@ from emgml.drafting.settings import Settings
 from emgml.drafting.trial import Trial, by_session
 from emgml.errors import EmgmlError, counted, grouped, listing, warn
 from emgml.io.recording import Recording
-from emgml.segments.montage import Montage
 from emgml.study.file_names import names_a_muscle
 from emgml.study.labels import order_labels
 from emgml.study.manifest import OverlapError, check_references, read_manifest
-from emgml.study.per_recording import StudyRecording
 
 _SHOWN = 5
 # Holds that differ by fewer points of the strongest than this are in no order.
@@ -124,6 +122,10 @@ def _problems(trials: list[Trial], manifest: Path, target: str | None) -> Iterat
     shapes = [(trial.fs, *(trial.channels or ())) for trial in trials]
     if len(set(shapes)) == 1:
         return
+    # These load scikit-learn and the filters, which most drafts do without.
+    from emgml.segments.montage import Montage
+    from emgml.study.per_recording import StudyRecording
+
     by_path = {trial.path.resolve(): trial for trial in trials}
     first: tuple[Montage, str] | None = None
     for row in rows:

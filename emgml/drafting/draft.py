@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -24,7 +24,9 @@ from emgml.io.recording import Recording
 from emgml.study.file_names import is_bids, is_recording, walk, without_suffix
 from emgml.study.labels import order_labels
 from emgml.study.notes import tell
-from emgml.workers import Progress
+
+if TYPE_CHECKING:  # That module loads scikit-learn, which a draft does not need.
+    from emgml.workers import Progress
 
 _DEFAULT_PERCENTS = {"low": 25.0, "medium": 45.0, "high": 70.0, "max": 100.0}
 _ALWAYS = ["path", "subject", "session", "label", "role", "start", "stop"]
@@ -89,7 +91,7 @@ def draft_manifest(
     sheet: str | int | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
-    progress: Progress | bool | None = None,
+    progress: "Progress | bool | None" = None,
 ) -> ManifestDraft:
     """Draft the manifest of a folder of recordings, and a page on which to check it by eye.
 
@@ -238,7 +240,7 @@ def _is_manifest(file: Path, out: Path) -> bool:
 
 
 def draft_trials(
-    folder: Path, names: list[str], settings: Settings, progress: Progress | None
+    folder: Path, names: list[str], settings: Settings, progress: "Progress | None"
 ) -> tuple[list[Trial], list[str]]:
     """Return the trials that were read, and the names of the files that fit no pattern."""
     trials, unmatched = choose_trials(folder, names, settings)

@@ -1,4 +1,7 @@
-"""Reading a file of a draft, and giving it rows."""
+"""Reading a file of a draft, and giving it rows.
+
+What finds contractions is imported on first use: its filters take a second to load.
+"""
 
 import re
 from dataclasses import replace
@@ -14,7 +17,6 @@ from emgml.errors import EmgmlError, counted, listing, recorded_warnings
 from emgml.io.read import read_recording
 from emgml.io.recording import Event, Recording, Signal
 from emgml.io.units import split_unit
-from emgml.segments.contractions import find_contractions, find_sets, thirds
 from emgml.segments.holds import Hold, find_holds, force_frames, sensor_zero
 from emgml.segments.marked import Segment, event_segments, label_runs, trimmed
 from emgml.study.notes import Note, about_file
@@ -121,6 +123,8 @@ def event_rows(
 
 def burst_rows(trial: Trial, recording: Recording, settings: Settings) -> list[Row]:
     """Name the contractions in order of time, or else all by the file's own label."""
+    from emgml.segments.contractions import find_contractions
+
     bursts = find_contractions(recording)
     names = settings.order or [trial.label] * len(bursts)
     if not bursts:
@@ -136,6 +140,8 @@ def burst_rows(trial: Trial, recording: Recording, settings: Settings) -> list[R
 
 def third_rows(trial: Trial, recording: Recording, settings: Settings) -> list[Row]:
     """Divide the longest hold or set. With `--reference`, its first seconds count as fresh."""
+    from emgml.segments.contractions import find_sets, thirds
+
     sets = find_sets(recording)
     longest = max(sets, key=lambda span: span[1] - span[0])
     trial.unlabelled = [span for span in sets if span != longest]

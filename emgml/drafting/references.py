@@ -12,7 +12,6 @@ from emgml.drafting.trial import Row, Trial, by_session
 from emgml.dsp.types import Floats
 from emgml.io.recording import Recording
 from emgml.io.units import volts_per_unit
-from emgml.segments.contractions import all_sets, joint_amplitude
 from emgml.segments.rest import floor_within
 from emgml.study.file_names import reference_option
 
@@ -45,6 +44,8 @@ class _Choice(NamedTuple):
 
 def effort_of(trial: Trial, recording: Recording, rule: ReferenceRule, source: str) -> Effort:
     """Keep as much of a recording as is needed once its whole session has rows."""
+    from emgml.segments.contractions import all_sets, joint_amplitude  # Slow to load.
+
     if rule.kind == "first":
         sets = [(0.0, trial.duration)] if source in _FROM_CONTRACTIONS else all_sets(recording)
         return Effort(trial, sets, np.empty(0), np.empty(0))

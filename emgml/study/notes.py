@@ -8,7 +8,6 @@ from typing import NamedTuple
 import pandas as pd
 
 from emgml.errors import counted, grouped, warn
-from emgml.segments.windows import INACTIVE, left_out_for
 
 QUALITY_COLUMNS = ["path", "channel", "kind", "serious", "message"]
 _WARNINGS = {
@@ -48,6 +47,8 @@ def about_file(path: Path, text: str, *, is_warning: bool) -> Note:
 
 def about_left_out(left_out: Counter[str], n_kept: int) -> list[Note]:
     """Count the windows that were left out. Unless the user asked for that, it is a warning."""
+    from emgml.segments.windows import INACTIVE, left_out_for  # A draft needs no filters.
+
     return [
         Note(why, f"{left_out_for(why, count)}; {n_kept} labelled ones remain.", why != INACTIVE)
         for why, count in left_out.items()

@@ -26,6 +26,8 @@ _BETWEEN_PAIRS = re.compile(
 )
 _DIGITS = r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(_DIGITS)
+# A line with nothing to strip or unwrap.
+_BARE_LINE = re.compile(r"[-+0-9.eE,;|]*")
 _NUMBERS = re.compile(r"(?:[+-]?\d++(?:[.,]\d++)?+(?:[eE][+-]?\d++)?+\n)++", re.ASCII)
 _LABELLED = re.compile(rf"(?:>?([^\W\d][\w .()\[\]/-]*)[:=] *)?({_DIGITS}) *([^\W\d]+)?")
 _CLOCK = re.compile(
@@ -72,6 +74,8 @@ class Dialect:
 
     def split(self, line: str) -> list[str]:
         """Return the stripped cells of a line."""
+        if self.separator != " " and _BARE_LINE.fullmatch(line):
+            return line.split(self.separator)
         if self.wrapped and (inside := WRAPPED.fullmatch(line)):
             line = (
                 (inside[1] or inside[2] or inside[3] or "").removesuffix("\\n").removesuffix("\\r")

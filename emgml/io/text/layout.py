@@ -115,9 +115,11 @@ def _score(dialect: Dialect, sample: list[str]) -> float:
 
 def _one_column_of_decimal_commas(sample: list[str], lines: list[str]) -> bool | None:
     """Return whether lines like ``12,5`` are one number each; None if nothing tells."""
-    numeric = [line.strip() for line in sample if re.match(r"\s*[+-]?\d", line)]
-    if not all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", line) for line in numeric):
-        return False
+    numeric = []
+    for line in filter(re.compile(r"\s*[+-]?\d").match, sample):
+        numeric.append(line.strip())
+        if not re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", numeric[-1]):
+            return False
     pairs = [line.partition(",") for line in numeric if "," in line]
     if not pairs:
         return False
@@ -137,7 +139,8 @@ def _one_column_of_decimal_commas(sample: list[str], lines: list[str]) -> bool |
 
 def _dialect(sample: list[str], lines: list[str], doubts: list[str]) -> Dialect:
     arrow = sum(" -> " in line[:40] for line in sample) > len(sample) / 2
-    present = [mark for mark in _SEPARATORS if any(mark in line for line in sample)] or ["\t"]
+    text = "\n".join(sample)
+    present = [mark for mark in _SEPARATORS if mark in text] or ["\t"]
     wrapped = sum(bool(WRAPPED.fullmatch(line)) for line in sample) > 0.8 * len(sample)
     options = [Dialect(mark, ".", arrow, wrapped) for mark in dict.fromkeys([*present, "\t"])]
     best = options[0]
@@ -172,7 +175,7 @@ def _decimal_mark(columns: list[list[str]], dialect: Dialect, doubts: list[str])
     marked = [text for texts in numbers for text in texts if "," in text or "." in text]
     plain = list(filterfalse(GROUPED.fullmatch, marked))
     for texts in numbers:
-        if not (unsure := list(filter(GROUPED.fullmatch, texts))):
+        if len(plain) == len(marked) or not (unsure := list(filter(GROUPED.fullmatch, texts))):
             continue
         others = [text.lstrip("+-") for text in texts if not GROUPED.fullmatch(text)]
         if len(others) > 2 and all(text.isdigit() and len(text) == 3 for text in others):
@@ -188,7 +191,7 @@ def _decimal_mark(columns: list[list[str]], dialect: Dialect, doubts: list[str])
         )
     if not marked:
         return "," if dialect.separator == ";" else "."
-    return "," if sum("," in text for text in plain or marked) > len(plain or marked) / 2 else "."
+    return "," if "".join(plain or marked).count(",") > len(plain or marked) / 2 else "."
 
 
 def _column_kind(cells: list[str]) -> Kind:

@@ -10,6 +10,8 @@ from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
 from emgml.errors import EmgmlError, counted
 from emgml.io.limits import MAX_HEADER_LINES, check_orientation
 from emgml.io.names import label, may_hold_words, role_by_name
@@ -242,7 +244,7 @@ def _note_faults(body: Body, source: Source) -> None:
 
 def _first_lines(text: bytes, count: int) -> bytes:
     """Return up to `count` lines, without the line end of the last."""
-    if count > 100 and text.count(b"\n") < count:  # Counting is far faster than splitting.
+    if count > 100 and np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n")) < count:
         return text
     return b"\n".join(text.split(b"\n", count)[:count])
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import signal
 
-from emgml.dsp.iir import zero_phase
+from emgml.dsp.iir import PaddedFilter, zero_phase
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
 from emgml.options import positive_number
@@ -70,20 +70,22 @@ def _notches(lines: tuple[float, ...], width: float, fs: float) -> Floats:
     return np.array([np.concatenate(signal.iirnotch(f, f / width, fs=fs)) for f in lines])
 
 
-def _sinusoids(samples: np.ndarray, lines: tuple[float, ...], fs: float) -> Floats:
+def _hum(samples: np.ndarray, lines: tuple[float, ...], fs: float) -> Floats:
+    """Return the signals of which hum and an offset are a weighted sum."""
     phase = np.outer(lines, samples) * (2 * np.pi / fs)
-    return np.vstack([np.cos(phase), np.sin(phase)])
+    return np.vstack([np.cos(phase), np.sin(phase), np.ones(len(samples))])
 
 
 @lru_cache(maxsize=8)
-def _hum_predictor(
-    lines: tuple[float, ...], fs: float, n_fit: int, n_ahead: int
-) -> tuple[Floats, Floats]:
-    """Return matrices that fit hum to `n_fit` samples, and continue it before the first."""
-    basis = np.vstack([_sinusoids(np.arange(n_fit), lines, fs), np.ones(n_fit)])
-    ahead = np.vstack([_sinusoids(np.arange(-n_ahead, 0), lines, fs), np.ones(n_ahead)])
+def _hum_fit(lines: tuple[float, ...], fs: float, n_fit: int) -> Floats:
     # A short window cannot tell close lines apart; the cut-off keeps their fit bounded.
-    return np.linalg.pinv(basis, rcond=0.1), ahead
+    return np.linalg.pinv(_hum(np.arange(n_fit), lines, fs), rcond=0.1)
+
+
+@lru_cache(maxsize=8)
+def _padded_notches(lines: tuple[float, ...], fs: float, width: float) -> PaddedFilter:
+    ahead = _hum(np.arange(-round(2 * fs / width), 0), lines, fs)
+    return PaddedFilter(_notches(lines, width, fs), ahead)
 
 
 def notch(x: Floats, fs: float, lines: tuple[float, ...], width: float = _NOTCH_WIDTH) -> Floats:
@@ -95,12 +97,10 @@ def notch(x: Floats, fs: float, lines: tuple[float, ...], width: float = _NOTCH_
     """
     if not lines:
         return x.copy()
-    n_ahead = round(2 * fs / width)
     n_fit = min(x.shape[-1], max(1, round(fs / width)))
-    fit, ahead = _hum_predictor(lines, fs, n_fit, n_ahead)
-    before = x[..., :n_fit] @ fit @ ahead
-    after = (np.ascontiguousarray(x[..., : -n_fit - 1 : -1]) @ fit @ ahead)[..., ::-1]
-    return zero_phase(_notches(lines, width, fs), before, x, after)
+    fit = _hum_fit(lines, fs, n_fit)
+    before, after = x[..., :n_fit] @ fit, np.ascontiguousarray(x[..., : -n_fit - 1 : -1]) @ fit
+    return _padded_notches(lines, fs, width)(before, x, after)
 
 
 class ForwardFilter:

@@ -19,6 +19,7 @@ _MOST_SECTIONS = 64
 # Where an edge lies very near 0 Hz, a state grows before it dies away, and so do rounding errors.
 # Up to this growth they stay below 1e-9 of the output, and below 1e-4 in single precision.
 _MOST_GROWTH = {"float64": 300, "float32": 10}
+_FEW_STATES = 2**12
 
 
 class _BlockFilter(NamedTuple):
@@ -36,6 +37,13 @@ class _BlockFilter(NamedTuple):
     carry: Floats
 
 
+def _one_pass(sections: Floats, x: Floats, states: Floats | None) -> tuple[Floats, Floats]:
+    """Return each row's output and last state. None starts in its first sample's steady state."""
+    states = x[:, :1] * signal.sosfilt_zi(sections).ravel() if states is None else states
+    y, states = signal.sosfilt(sections, x, zi=states.reshape(len(x), -1, 2).swapaxes(0, 1))
+    return y, states.swapaxes(0, 1).reshape(len(x), -1)
+
+
 @lru_cache(maxsize=16)
 def _block_filter(coefficients: bytes, dtype: str) -> _BlockFilter | None:
     """Filter each unit input, and each unit state, for one block. None if blocks do not suit."""
@@ -45,9 +53,7 @@ def _block_filter(coefficients: bytes, dtype: str) -> _BlockFilter | None:
     n_states = 2 * len(sections)
     length = max(64, 3 * n_states)
     units = np.eye(length + n_states)
-    states = units[:, length:].reshape(len(units), -1, 2).swapaxes(0, 1)
-    output, states = signal.sosfilt(sections, units[:, :length], zi=states)
-    states = states.swapaxes(0, 1).reshape(len(units), n_states)
+    output, states = _one_pass(sections, units[:, :length], units[:, length:])
     carry = [states[length:]]
     while (size := np.abs(carry[-1]).max()) > np.finfo(dtype).eps ** 1.5:
         if size > _MOST_GROWTH[dtype] or len(carry) > 40:
@@ -93,20 +99,69 @@ def zero_phase(sections: Floats, before: Floats, x: Floats, after: Floats) -> Fl
     return y
 
 
-def _in_blocks(step: _BlockFilter, x: Floats, start: int, stop: int) -> Floats:
-    """Return the output from `start` to `stop`, of an input that fills whole blocks."""
+class PaddedFilter:
+    """`zero_phase` with long padding that is a weighted sum of a few fixed signals, `basis`.
+
+    These run up to the first sample, and reversed from the last. All that such padding does is to
+    set the states, so each signal is filtered once, and only its weight is used after that.
+    """
+
+    def __init__(self, sections: Floats, basis: Floats) -> None:
+        self._sections, self._basis = sections, basis
+        step = _block_filter(sections.tobytes(), "float64")
+        self._step = step if step and len(step.x_to_y) < basis.shape[1] else None
+        self._to_ahead: dict[int, Floats] = {}
+        if self._step:
+            # From the last block, its state and the weights, to the backward state at its end.
+            length, n_states = self._step.x_to_ahead.shape
+            units = np.eye(n_states + len(basis))
+            y, _ = _one_pass(sections, units[:, n_states:] @ basis[:, ::-1], units[:, :n_states])
+            to_back = _one_pass(sections, y[:, ::-1], None)[1]
+            to_state = _one_pass(sections, *np.hsplit(np.eye(length + n_states), [length]))[1]
+            self._to_back = to_state @ to_back[:n_states], to_back[n_states:]
+
+    def __call__(self, before: Floats, x: Floats, after: Floats) -> Floats:
+        """Filter `x`, given the weights of the padding on each side."""
+        basis = self._basis
+        if self._step is None:
+            return zero_phase(self._sections, before @ basis, x, (after @ basis)[..., ::-1])
+        # The end of the padding fills up the first block.
+        extra = -x.shape[-1] % len(self._step.x_to_y)
+        far, near = np.hsplit(basis, [basis.shape[1] - extra])
+        if extra not in self._to_ahead:
+            self._to_ahead[extra] = _one_pass(self._sections, far, None)[1]
+        padded = np.concatenate([before @ near, x], axis=-1)
+        ahead = before.reshape(-1, len(basis)) @ self._to_ahead[extra]
+        back = after.reshape(-1, len(basis)) @ self._to_back[1]
+        step = self._step._replace(to_first_back=self._to_back[0])
+        return _in_blocks(step, padded, extra, padded.shape[-1], ahead, back)
+
+
+def _in_blocks(
+    step: _BlockFilter,
+    x: Floats,
+    start: int,
+    stop: int,
+    from_before: Floats | float = 0,
+    from_after: Floats | float = 0,
+) -> Floats:
+    """Return the output from `start` to `stop`, of an input that fills whole blocks.
+
+    `from_before` and `from_after` are added to the states with which the two passes start.
+    """
     length, n_states = step.x_to_ahead.shape
     blocks = x.reshape(-1, x.shape[-1] // length, length)
     first = start // length
     count = -(-stop // length) - first
     # The states are (n_blocks, n_rows, n_states).
-    ahead = np.zeros((blocks.shape[1], len(blocks), n_states), x.dtype)
+    ahead = np.empty((blocks.shape[1], len(blocks), n_states), x.dtype)
+    ahead[0] = from_before
     np.matmul(blocks[:, :-1], step.x_to_ahead, out=ahead[1:].swapaxes(0, 1))
     ahead, blocks = _carried(ahead, step.carry)[first:], blocks[:, first:]
     back = np.empty_like(ahead)
     np.matmul(blocks[:, 1:], step.x_to_back, out=back[:-1].swapaxes(0, 1))
     back[:-1] += _times(ahead[1:], step.ahead_to_back)
-    back[-1] = np.hstack([blocks[:, -1], ahead[-1]]) @ step.to_first_back
+    back[-1] = np.hstack([blocks[:, -1], ahead[-1]]) @ step.to_first_back + from_after
     back = _carried(back[::-1].copy(), step.carry)[::-1]
     y = blocks[:, :count] @ step.x_to_y
     y += np.concatenate([ahead[:count], back[:count]], axis=-1).swapaxes(0, 1) @ step.states_to_y
@@ -121,11 +176,15 @@ def _times(states: Floats, matrix: Floats) -> Floats:
 def _carried(states: Floats, carry: Floats) -> Floats:
     """Add to each block's state what is left of all the states before it.
 
-    Pairs of blocks make a problem of half the size, whose answer gives the blocks between.
+    Pairs of blocks make a problem of half the size, whose answer gives the blocks between. For a
+    small one, fewer calls count more: each state takes in those 1, 2, 4, ... blocks before it.
     """
-    if len(carry) and len(states) > 1:
+    if states.size > _FEW_STATES and len(states) > 1 and len(carry):
         odd = _times(states[:-1:2], carry[0])
         odd += states[1::2]
         states[1::2] = _carried(odd, carry[1:])
         states[2::2] += _times(odd[: (len(states) - 1) // 2], carry[0])
+        return states
+    for power, matrix in enumerate(carry[: (len(states) - 1).bit_length()]):
+        states[2**power :] += _times(states[: -(2**power)], matrix)
     return states

@@ -39,6 +39,17 @@ def test_blocks_lose_no_accuracy_at_any_rate_or_edge(rng, fs, low, order):
         np.testing.assert_allclose(found, expected, atol=tolerance * expected.std(), rtol=0)
 
 
+@pytest.mark.parametrize("shape", [(5,), (2, 3, 192), (9, 3001)])
+@pytest.mark.parametrize("n_padded", [20, 700])
+def test_padding_given_by_its_weights_equals_scipy(rng, shape, n_padded):
+    sos = np.array([np.concatenate(signal.iirnotch(f, f / 2, fs=1000)) for f in (50, 60, 100)])
+    basis, x = rng.normal(size=(4, n_padded)), 50 + rng.normal(size=shape)
+    before, after = rng.normal(size=(2, *shape[:-1], 4))
+    padded = np.concatenate([before @ basis, x, after @ basis[:, ::-1]], axis=-1)
+    expected = signal.sosfiltfilt(sos, padded, padlen=0)[..., n_padded:-n_padded]
+    np.testing.assert_allclose(iir.PaddedFilter(sos, basis)(before, x, after), expected, atol=1e-9)
+
+
 @given(st.lists(st.integers(0, 600), max_size=8), st.sampled_from([None, (20, 450)]))
 def test_forward_filter_gives_the_same_for_any_chunks(cuts, band):
     x = 100 + np.random.default_rng(0).normal(size=(2, 600))

@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import emgml
+from emgml.errors import recorded_warnings
 from emgml.evaluation.options import StudyOptions
 from emgml.evaluation.prepare import prepare
 from emgml.files import atomic_path
@@ -52,7 +54,7 @@ TEXTBOOK = {"wavelet": "db2", "rule": "universal", "mode": "hard"}
 # The usual set, and each one that was LibEMG's best on some study.
 NOISY_SETS = ("HTD", "LS9", "DFTR", "MSWT")
 PARTS = (*VARIANTS, "force intervals", "wavelet search", "libemg", *NOISY)
-PARTS += ("libemg within", "shuffled within")
+PARTS += ("libemg within", "shuffled within", "effort warning")
 # The studies whose sessions repeat their classes.
 REPEATED = ("myo", "grip", "forearm")
 WAVELETS = ["db1-db14", "db45", "sym4", "sym5", "dmey"]
@@ -230,6 +232,37 @@ def force_intervals(path: Path, target: str) -> Scores:
     return each.mean().to_dict() | {"subjects": each["coverage"].tolist()}
 
 
+def effort_warning(path: Path) -> Scores:
+    """Predict unseen people's segments, and count the warnings that amplitude made them fatigued.
+
+    People are held out in seven folds. For each case: the share of segments with a warning, and
+    the share of windows that are called fatigued without one.
+    """
+    rows = pd.read_csv(path / "manifest.csv", dtype={"subject": str, "session": str})
+    rows["path"] = [str(path.resolve() / name) for name in rows["path"]]
+    references = rows[rows["role"] == "reference"].set_index(["subject", "session"])
+    read = cache(lambda file: emgml.read_recording(file, fs=rows["fs"].iloc[0]))
+    gains, found = {"fresh": {"half": 0.5, "same": 1, "twice": 2}, "fatigued": {"fatigued": 1}}, []
+    for _, held in rows.groupby(pd.factorize(rows["subject"], sort=True)[0] % 7):
+        with tempfile.TemporaryDirectory() as folder:
+            rows.drop(held.index).to_csv(Path(folder, "manifest.csv"), index=False)
+            model = emgml.train(folder, task="fatigue", cv="session")
+        for row in held.dropna(subset="label").itertuples():
+            reference, whole = references.loc[row.subject, row.session], read(row.path)
+            for case, gain in gains[row.label].items():
+                with recorded_warnings() as said:
+                    labels = model.predict(
+                        replace(whole, data=gain * whole.data),
+                        span=(row.start, row.stop),
+                        reference=read(reference["path"]),
+                        reference_span=(reference["start"], reference["stop"]),
+                    )["label"]
+                warned = any("force has probably changed" in str(one) for one in said)
+                found.append((case, warned, (labels == "fatigued").mean() * (not warned)))
+    table = pd.DataFrame(found, columns=["case", "warned", "unwarned"])
+    return table.groupby("case").mean().to_dict()
+
+
 def wavelet_search(path: Path, task: str) -> Scores:
     """Put the default denoiser, with each of the papers' wavelets, before the default recipe."""
     result = emgml.search(path, wavelets=WAVELETS, task=task)
@@ -241,10 +274,14 @@ def measure(path: Path, part: str) -> Scores | None:
     """Return the scores of one part, or None if it does not apply to the study."""
     task, target = "fatigue" if path.name in FATIGUE else "level", FORCE.get(path.name)
     is_force = part.startswith("force")
-    if (is_force and not target) or (part == "fatigue-spectral" and task != "fatigue"):
+    if (is_force and not target) or (
+        part in ("fatigue-spectral", "effort warning") and task != "fatigue"
+    ):
         return None
     if part.endswith("within") and path.name not in REPEATED:
         return None
+    if part == "effort warning":
+        return effort_warning(path)
     if part == "libemg within":
         return libemg_within(path)
     if part == "shuffled within":

@@ -1,15 +1,6 @@
-"""Time the denoiser against scikit-image and PyWavelets, after checking that they agree.
+"""Time the denoiser against scikit-image and PyWavelets, after checking that they agree."""
 
-Usage: python benchmarks/denoising.py [FOLDER]
-
-FOLDER holds another version of the package, against which the transformers are timed too.
-"""
-
-import os
-import subprocess
-import sys
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pywt
@@ -34,39 +25,6 @@ def pywavelets_stationary(X: Floats) -> Floats:
     return pywt.iswt([approximation, *shrunk], "db4")
 
 
-# Each transformer, the shape of its input, and how many times faster it should have become.
-AGAINST_RELEASE = [
-    ("WaveletDenoiser()", (500, 8, 256), 3),
-    ("WaveletDenoiser()", (1, 1, 500_000), 3),
-    ("WaveletDenoiser()", (1, 8, 500), None),
-    ("WaveletDenoiser(wavelet='db8', level=3)", (800, 1, 500), None),
-    ("CWTFeatures(fs=1000, features='rms')", (200, 8, 500), None),
-    ("CWTFeatures(fs=1000, features='rms')", (1, 8, 500), None),
-    ("TimeFeatures(features=['mav', 'wl'])", (1, 8, 500), None),
-]
-_TIMING = """
-import time, timeit, numpy, emgml
-X = numpy.random.default_rng(0).standard_normal({shape})
-step, calls = emgml.{call}.fit(X), 1 + 200_000 // X.size
-runs = timeit.repeat(lambda: step.transform(X), timer=time.process_time, number=calls, repeat=4)
-print(min(runs) / calls)
-"""
-
-
-def cpu_time(folder: Path, call: str, shape: tuple[int, ...]) -> float:
-    """Return the CPU seconds of one `transform`, with the package that is in `folder`."""
-    command = [sys.executable, "-c", _TIMING.format(call=call, shape=shape)]
-    environment = {**os.environ, "PYTHONPATH": str(folder)}
-    return float(subprocess.check_output(command, cwd=folder, env=environment))
-
-
-def against_release(folder: Path) -> None:
-    both = Path(__file__).resolve().parents[1], folder
-    for call, shape, target in AGAINST_RELEASE:
-        ours, theirs = np.min([[cpu_time(f, call, shape) for f in both] for _ in range(3)], axis=0)
-        report(f"{call}, {shape}", folder.name, ours, theirs, target)
-
-
 def main() -> None:
     X = np.random.default_rng(0).standard_normal((2000, 8, 256))
     decimated = WaveletDenoiser(wavelet="db4", level=4, rule="universal", mode="soft")
@@ -89,5 +47,3 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
-    for other in sys.argv[1:]:
-        against_release(Path(other).resolve())

@@ -1,10 +1,11 @@
-"""The main jobs, against the first release and a plain LibEMG script, each in a new process.
+"""The main jobs, each in a new process. Times are seconds of the first call, after the imports.
 
-Times are CPU seconds after the imports: of the first call, which loads numba, and of a second.
+Usage: python benchmarks/end_to_end.py [libemg | noise | jobs | stream | COMMIT]...
+
+A commit times `evaluate` against that version of emgml, and checks that the scores agree.
 """
 
 import io
-import json
 import os
 import subprocess
 import sys
@@ -14,73 +15,85 @@ import time
 from pathlib import Path
 
 import numpy as np
-from denoising import against_release
-from features import libemg_python
-from studies import forearm
+from libemg_environment import libemg_python
+from studies import enlarge, forearm
 from timing import report
 
 import emgml
 
 HERE = Path(__file__).resolve().parent
-RELEASE = "6b655a0"
 ROUNDS = 3
 _TIMING = """
-import json, time, warnings, emgml
+import time, warnings, emgml
 warnings.simplefilter("ignore")
-function, times = emgml.{name}, []
-for _ in range({calls}):
-    start = time.{clock}()
-    result = function({study!r}, jobs={jobs})
-    times.append(time.{clock}() - start)
-print(json.dumps([times, getattr(result, "nested", result).balanced_accuracy]))
+evaluate, start = emgml.evaluate, time.{clock}()
+score = evaluate({study!r}, **{options!r}).balanced_accuracy
+print(time.{clock}() - start, score)
 """
+# A command that prints its seconds and its score, and the folder whose emgml it uses.
+Run = tuple[list[object], Path]
 
 
-def unpack_release(scratch: Path) -> Path:
-    archive = subprocess.check_output(["git", "archive", RELEASE, "emgml"], cwd=HERE.parent)
+def evaluating(
+    study: Path, package: Path = HERE.parent, clock: str = "process_time", **options: object
+) -> Run:
+    script = _TIMING.format(study=str(study), options=options, clock=clock)
+    return [sys.executable, "-c", script], package
+
+
+def in_turn(*runs: Run, rounds: int = ROUNDS) -> tuple[np.ndarray, np.ndarray]:
+    """Return the shortest time of each run, and its score. They take turns."""
+
+    def once(command: list[object], folder: Path) -> list[float]:
+        environment = {**os.environ, "PYTHONPATH": str(folder), "MPLBACKEND": "Agg"}
+        printed = subprocess.check_output([*map(str, command)], cwd=folder, env=environment)
+        return [float(word) for word in printed.split()[-2:]]
+
+    found = np.array([[once(*run) for run in runs] for _ in range(rounds)])
+    return found[..., 0].min(axis=0), found[0, :, 1]
+
+
+def libemg(study: Path, _: Path) -> None:
+    if study.name != "forearm":
+        return
+    script = [libemg_python(), HERE / "libemg_script.py", study]
+    peers = (([*script, kind], HERE.parent) for kind in ("filtered", "bare"))
+    (own, filtered, bare), _ = in_turn(evaluating(study), *peers)
+    report("`evaluate` on `forearm`", "a LibEMG script with the same filters", own, filtered, 1)
+    report("The same", "a bare LibEMG script", own, bare)
+
+
+def noise(study: Path, _: Path) -> None:
+    (noisy, plain), _ = in_turn(evaluating(study, noise="white:30,20,10"), evaluating(study))
+    report("`evaluate` with three levels of noise", "a plain `evaluate`", noisy, plain, 1 / 3)
+
+
+def jobs(study: Path, scratch: Path) -> None:
+    large = enlarge(study, scratch / "large", 10)
+    runs = (evaluating(large, clock="perf_counter", jobs=count) for count in (2, 1))
+    (two, one), scores = in_turn(*runs, rounds=2)
+    np.testing.assert_equal(*scores)
+    report("`evaluate`, `jobs=2`, ten copies of `forearm`, wall time", "`jobs=1`", two, one, 1.7)
+
+
+def against_commit(commit: str, study: Path, scratch: Path) -> None:
+    archive = subprocess.check_output(["git", "archive", commit, "emgml"], cwd=HERE.parent)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(scratch / RELEASE, filter="data")
-    return scratch / RELEASE
+        files.extractall(scratch / commit, filter="data")
+    # One round more, since the first may compile that version's loops.
+    runs = evaluating(study), evaluating(study, scratch / commit)
+    (own, other), scores = in_turn(*runs, rounds=ROUNDS + 1)
+    np.testing.assert_allclose(*scores)
+    report("`evaluate` on `forearm`", commit, own, other)
 
 
-def timed(
-    package: Path, name: str, study: Path, *, calls: int = 2, jobs: int = 1, wall: bool = False
-) -> tuple[list[float], float]:
-    """Return the seconds of each call of the `package`'s function `name`, and the score."""
-    clock = "perf_counter" if wall else "process_time"
-    script = _TIMING.format(name=name, study=str(study), calls=calls, jobs=jobs, clock=clock)
-    environment = {**os.environ, "PYTHONPATH": str(package)}
-    times, score = json.loads(
-        subprocess.check_output([sys.executable, "-c", script], cwd=package, env=environment)
-    )
-    return times, score
-
-
-def against(release: Path, name: str, study: Path, calls: int, rounds: int) -> np.ndarray:
-    """Return our shortest times and the release's, after checking that the scores agree."""
-    runs = [
-        [timed(p, name, study, calls=calls) for p in (HERE.parent, release)] for _ in range(rounds)
-    ]
-    np.testing.assert_allclose(runs[0][0][1], runs[0][1][1])
-    return np.min([[times for times, _ in pair] for pair in runs], axis=0)
-
-
-def two_jobs(study: Path) -> None:
-    runs = [
-        [timed(HERE.parent, "evaluate", study, jobs=jobs, wall=True)[0] for jobs in (2, 1)]
-        for _ in range(ROUNDS)
-    ]
-    for call, (two, one) in zip(("first", "second"), np.min(runs, axis=0).T, strict=True):
-        report(f"`evaluate`, `jobs=2`, wall time, {call} call", "`jobs=1`", two, one, 1.6)
-
-
-def stream(scratch: Path) -> None:
+def stream(_: Path, scratch: Path) -> None:
     study = emgml.simulate_study(scratch / "live", n_subjects=2, n_channels=8)
     live = emgml.train(study, causal=True).stream(
         study / "S01/maximal.csv", reference_span=(1.5, 4.5), step=0.05
     )
     signal, times = emgml.read_recording(study / "S01/trial1.csv").data, []
-    for _ in range(5):
+    for _round in range(5):
         start = time.process_time()
         for chunk in np.split(signal, signal.shape[1] // 50, axis=1):
             live.push(chunk)
@@ -90,21 +103,15 @@ def stream(scratch: Path) -> None:
 
 
 def main() -> None:
+    parts = {part.__name__: part for part in (libemg, noise, jobs, stream)}
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
-        release, study = unpack_release(scratch), forearm(scratch).resolve()
-        stream(scratch)
-        ours, theirs = against(release, "evaluate", study, 2, ROUNDS)
-        for call, own, old in zip(("first", "second"), ours, theirs, strict=True):
-            report(f"`evaluate` on `forearm`, {call} call", RELEASE, own, old, 3)
-        if study.name == "forearm":
-            command = [libemg_python(), HERE / "libemg_script.py", study]
-            seconds = min(float(subprocess.check_output(command).split()[-2]) for _ in range(2))
-            report("The same, first call", "a plain LibEMG script", ours[0], seconds)
-            (own,), (old,) = against(release, "search", study.with_name("grip"), 1, 2)
-            report("The default `search` on `grip`", RELEASE, own, old, 2)
-        two_jobs(study)
-        against_release(release)
+        study = forearm(scratch).resolve()
+        for name in sys.argv[1:] or parts:
+            if name in parts:
+                parts[name](study, scratch)
+            else:
+                against_commit(name, study, scratch)
 
 
 if __name__ == "__main__":

@@ -5,14 +5,13 @@ Each comparison also checks that both sides compute the same thing, and stops if
 
 import os
 import subprocess
-import sys
 import tempfile
-import venv
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pywt
+from libemg_environment import libemg_python
 from pybispectra import Bispectrum
 from scipy import fft, signal
 from threadpoolctl import threadpool_limits
@@ -28,24 +27,11 @@ from emgml.features.time import TimeFeatures
 from emgml.features.wavelet import WaveletFeatures
 
 HERE = Path(__file__).resolve().parent
-LIBEMG = "libemg==2.0.3"
 FS = 1000
 
 
 def noise(*shape: int) -> Floats:
     return np.ascontiguousarray(bandpass(np.random.default_rng(0).normal(size=shape), FS))
-
-
-def libemg_python() -> Path:
-    """Return the interpreter of LibEMG's environment, which is made if it is missing."""
-    folder = HERE.parent / ".venv-libemg"
-    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-    if not python.exists():
-        print(f"Making {folder.name} for {LIBEMG}", file=sys.stderr)
-        venv.create(folder, with_pip=True)
-    # This also completes an installation that was interrupted.
-    subprocess.run([python, "-m", "pip", "install", "--quiet", LIBEMG], check=True)
-    return python
 
 
 def run_libemg(

@@ -1,6 +1,7 @@
-"""A whole evaluation as a LibEMG user would write it: one notch, Hudgins' features, no checks.
+"""A whole evaluation as a LibEMG user would write it: Hudgins' features, LDA, no checks.
 
-Usage: libemg_script.py STUDY, in LibEMG's environment. Prints CPU seconds, and the accuracy.
+Usage: libemg_script.py STUDY bare|filtered, in LibEMG's environment. The first has one notch, and
+the second the filters of emgml's default recipe. Prints CPU seconds, and the accuracy.
 """
 
 import csv
@@ -14,15 +15,25 @@ from libemg.feature_extractor import FeatureExtractor
 from libemg.filtering import Filter
 from libemg.utils import get_windows
 
+LINES = sorted({*range(50, 500, 50), *range(60, 500, 60)})
+FILTERS = {
+    "bare": [{"name": "notch", "cutoff": 60, "bandwidth": 3}],
+    "filtered": [
+        {"name": "bandpass", "cutoff": [20, 450], "order": 4},
+        *({"name": "notch", "cutoff": line, "bandwidth": 2} for line in LINES),
+    ],
+}
+
 
 def main() -> None:
     start, folder = time.process_time(), Path(sys.argv[1])
     with (folder / "manifest.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["label"]]
-    notch = Filter(1000)
-    notch.install_filters({"name": "notch", "cutoff": 60, "bandwidth": 3})
+    filters = Filter(1000)
+    for one in FILTERS[sys.argv[2]]:
+        filters.install_filters(one)
     parts = [
-        get_windows(notch.filter(np.load(folder / row["path"]).astype(float)), 500, 500)
+        get_windows(filters.filter(np.load(folder / row["path"]).astype(float)), 500, 500)
         for row in rows
     ]
     y, subjects = (

@@ -12,31 +12,13 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from reading import peak_bytes
-from studies import forearm
+from studies import enlarge, forearm
 from timing import best_time, report
 
 import emgml
 
 TIMES = 10
-
-
-def enlarge(study: Path, folder: Path, times: int) -> Path:
-    """Copy each session `times` times, at another gain each time, keeping the subjects."""
-    rows = pd.read_csv(study / "manifest.csv")
-    folder.mkdir()
-    copies = []
-    for number, (path, uses) in enumerate(rows.groupby("path")):
-        recording = emgml.read_recording(study / str(path), fs=uses.iloc[0].get("fs"))
-        for copy in range(times):
-            name = f"{number}-{copy}.npy"
-            np.save(folder / name, (recording.data.T * (1 + copy / 100)).astype(np.float32))
-            copies.append(
-                uses.assign(path=name, session=uses.session + f"-{copy}", fs=recording.fs)
-            )
-    pd.concat(copies).to_csv(folder / "manifest.csv", index=False)
-    return folder
 
 
 def evaluate(study: Path, warm_up: Path) -> tuple[float, int, int]:

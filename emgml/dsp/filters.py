@@ -79,7 +79,7 @@ def _hum(samples: np.ndarray, lines: tuple[float, ...], fs: float) -> Floats:
 @lru_cache(maxsize=8)
 def _hum_fit(lines: tuple[float, ...], fs: float, n_fit: int) -> Floats:
     # A short window cannot tell close lines apart; the cut-off keeps their fit bounded.
-    return np.linalg.pinv(_hum(np.arange(n_fit), lines, fs), rcond=0.1)
+    return np.asarray(np.linalg.pinv(_hum(np.arange(n_fit), lines, fs), rcond=0.1), np.float64)
 
 
 @lru_cache(maxsize=8)

@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from accuracy_tables import FATIGUE, FORCE, RESULTS, STUDIES, Scores, write_pages
+from libemg_environment import libemg_python
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
@@ -177,13 +178,6 @@ def under_noise(path: Path, task: str, part: str) -> Scores:
     }
 
 
-@cache
-def _libemg_python() -> Path:
-    from features import libemg_python  # It needs the extra "bench", and the other parts do not.
-
-    return libemg_python()
-
-
 def _libemg_sets(
     windows: np.ndarray, fs: float, sets: Sequence[str] = SETS
 ) -> dict[str, np.ndarray]:
@@ -191,7 +185,7 @@ def _libemg_sets(
         source, out = Path(folder, "windows.npy"), Path(folder, "out.npz")
         np.save(source, windows)
         script = Path(__file__).with_name("libemg_sets.py")
-        command = [_libemg_python(), script, source, out, str(fs), *sets]
+        command = [libemg_python(), script, source, out, str(fs), *sets]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         with np.load(out) as found:
             return dict(found)

@@ -161,6 +161,28 @@ def searches(parts: dict[str, Scores]) -> dict[str, str]:
     }
 
 
+def noise(parts: dict[str, Scores]) -> dict[str, str]:
+    curves = {
+        "No denoising": parts["noise"]["curve"],
+        "Robust denoiser": parts["noise robust"]["curve"],
+        "Default denoiser": parts["noise default denoiser"]["curve"],
+        "Textbook rule": parts["noise textbook"]["curve"],
+        "RMS alone": parts["noise"]["baseline"],
+        "LibEMG": parts["noise libemg"]["curve"],
+    }
+    return {name: " / ".join(f"{y[i]:.2f}" for i in (0, 2, 3)) for name, y in curves.items()}
+
+
+def noise_leads(parts: dict[str, Scores]) -> dict[str, str]:
+    own, plain = parts["noise robust"], parts["noise"]
+    clean = {"subjects": own["clean_subjects"]}
+    return {
+        "Robust minus no denoising, clean": difference(clean, plain["clean_subjects"]),
+        "The same at 10 dB": difference(own, plain["subjects"]),
+        "Robust minus LibEMG at 10 dB": difference(own, parts["noise libemg"]["subjects"]),
+    }
+
+
 # Each table has a row for every study that has this part.
 TABLES: dict[str, tuple[str, Row]] = {
     "headline": ("default", headline),
@@ -174,6 +196,8 @@ TABLES: dict[str, tuple[str, Row]] = {
     "force within": ("force within", force_within),
     "fatigue": ("fatigue-spectral", fatigue),
     "searches": ("wavelet search", searches),
+    "noise": ("noise", noise),
+    "noise leads": ("noise", noise_leads),
 }
 
 

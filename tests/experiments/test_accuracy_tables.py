@@ -57,3 +57,11 @@ def test_the_code_still_gives_the_results(tables, shared, study, part):
     published = json.loads(tables.RESULTS.read_text())[study][part]
     for key in ("subjects", "baseline_subjects"):
         assert found[key] == pytest.approx(published[key], abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::emgml.EmgmlWarning")
+def test_the_code_still_gives_the_curve_under_noise(tables, shared):
+    measure = runpy.run_path(str(BENCHMARKS / "accuracy.py"))["measure"]
+    published = json.loads(tables.RESULTS.read_text())["elderly"]["noise robust"]
+    found = measure(shared / "studies" / "elderly", "noise robust")
+    assert found["curve"] == pytest.approx(published["curve"], abs=1e-4)

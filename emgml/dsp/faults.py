@@ -12,8 +12,8 @@ def _resolution(ordered: Floats) -> float:
 
 
 def _counts(flags: Flags) -> Indices:
-    # Row by row, this is several times faster than along an axis.
-    return np.array([np.count_nonzero(row) for row in flags])
+    # This is several times faster than `np.count_nonzero` along an axis.
+    return np.bitwise_count(np.packbits(flags, axis=-1)).sum(axis=-1, dtype=np.intp)
 
 
 def plainly_sound(x: Floats, min_length: int) -> Flags:

@@ -28,8 +28,7 @@ class _BlockFilter(NamedTuple):
     `carry` holds what becomes of a state over 1, 2, 4, ... blocks, until nothing is left of it.
     """
 
-    x_to_ahead: Floats
-    x_to_back: Floats
+    x_to_states: Floats
     ahead_to_back: Floats
     to_first_back: Floats
     x_to_y: Floats
@@ -61,8 +60,7 @@ def _block_filter(coefficients: bytes, dtype: str) -> _BlockFilter | None:
         carry.append(carry[-1] @ carry[-1])
     to_back, to_y = output[:, ::-1] @ states[:length], output[:, ::-1] @ output[:length, ::-1]
     matrices = (
-        states[:length],
-        to_back[:length],
+        np.hstack([states, to_back])[:length],
         to_back[length:],
         # The backward pass starts in the steady state of the forward pass's last output.
         np.outer(output[:, -1], signal.sosfilt_zi(sections)),
@@ -89,10 +87,8 @@ def zero_phase(sections: Floats, before: Floats, x: Floats, after: Floats) -> Fl
     padded = np.concatenate([repeats, before, x, after], axis=-1, dtype="f4" if single else "f8")
     padded -= offset
     stop = padded.shape[-1] - after.shape[-1]
-    if step:
-        y = _in_blocks(step, padded, stop - x.shape[-1], stop)
-    else:
-        y = signal.sosfiltfilt(sections, padded, padlen=0)[..., stop - x.shape[-1] : stop]
+    y = _in_blocks(step, padded) if step else signal.sosfiltfilt(sections, padded, padlen=0)
+    y = y[..., stop - x.shape[-1] : stop]
     sums = sections.reshape(-1, 2, 3).sum(axis=-1)
     if gain := (sums[:, 0] / sums[:, 1]).prod():
         y += gain**2 * offset
@@ -113,7 +109,7 @@ class PaddedFilter:
         self._to_ahead: dict[int, Floats] = {}
         if self._step:
             # From the last block, its state and the weights, to the backward state at its end.
-            length, n_states = self._step.x_to_ahead.shape
+            length, n_states = len(self._step.x_to_y), 2 * len(sections)
             units = np.eye(n_states + len(basis))
             y, _ = _one_pass(sections, units[:, n_states:] @ basis[:, ::-1], units[:, :n_states])
             to_back = _one_pass(sections, y[:, ::-1], None)[1]
@@ -134,46 +130,35 @@ class PaddedFilter:
         ahead = before.reshape(-1, len(basis)) @ self._to_ahead[extra]
         back = after.reshape(-1, len(basis)) @ self._to_back[1]
         step = self._step._replace(to_first_back=self._to_back[0])
-        return _in_blocks(step, padded, extra, padded.shape[-1], ahead, back)
+        return _in_blocks(step, padded, ahead, back)[..., extra:]
 
 
 def _in_blocks(
-    step: _BlockFilter,
-    x: Floats,
-    start: int,
-    stop: int,
-    from_before: Floats | float = 0,
-    from_after: Floats | float = 0,
+    step: _BlockFilter, x: Floats, from_before: Floats | float = 0, from_after: Floats | float = 0
 ) -> Floats:
-    """Return the output from `start` to `stop`, of an input that fills whole blocks.
-
-    `from_before` and `from_after` are added to the states with which the two passes start.
-    """
-    length, n_states = step.x_to_ahead.shape
+    """Filter rows that fill whole blocks. The others add to the states that start each pass."""
+    length, n_states = len(step.x_to_y), len(step.ahead_to_back)
     blocks = x.reshape(-1, x.shape[-1] // length, length)
-    first = start // length
-    count = -(-stop // length) - first
-    # The states are (n_blocks, n_rows, n_states).
-    ahead = np.empty((blocks.shape[1], len(blocks), n_states), x.dtype)
-    ahead[0] = from_before
-    np.matmul(blocks[:, :-1], step.x_to_ahead, out=ahead[1:].swapaxes(0, 1))
-    ahead, blocks = _carried(ahead, step.carry)[first:], blocks[:, first:]
-    back = np.empty_like(ahead)
-    np.matmul(blocks[:, 1:], step.x_to_back, out=back[:-1].swapaxes(0, 1))
-    back[:-1] += _times(ahead[1:], step.ahead_to_back)
-    back[-1] = np.hstack([blocks[:, -1], ahead[-1]]) @ step.to_first_back + from_after
-    back = _carried(back[::-1].copy(), step.carry)[::-1]
-    y = blocks[:, :count] @ step.x_to_y
-    y += np.concatenate([ahead[:count], back[:count]], axis=-1).swapaxes(0, 1) @ step.states_to_y
-    return y.reshape(*x.shape[:-1], -1)[..., start - first * length : stop - first * length]
+    # The states are (n_blocks, n_rows, n_states); `back` runs from the last block to the first.
+    leaving = _times(blocks, step.x_to_states).swapaxes(0, 1)
+    ahead, back = np.empty((2, *leaving.shape[:2], n_states), x.dtype)
+    ahead[0], ahead[1:] = from_before, leaving[:-1, :, :n_states]
+    _carry_on(ahead, step.carry)
+    back[0] = np.hstack([blocks[:, -1], ahead[-1]]) @ step.to_first_back + from_after
+    np.add(leaving[:0:-1, :, n_states:], _times(ahead[1:], step.ahead_to_back)[::-1], out=back[1:])
+    _carry_on(back, step.carry)
+    leaving[..., :n_states], leaving[..., n_states:] = ahead, back[::-1]
+    y = _times(blocks, step.x_to_y)
+    y += _times(leaving.swapaxes(0, 1), step.states_to_y)
+    return y.reshape(x.shape)
 
 
-def _times(states: Floats, matrix: Floats) -> Floats:
-    """Return `states @ matrix` from one large product, which is faster than one for each block."""
-    return (states.reshape(-1, len(matrix)) @ matrix).reshape(states.shape)
+def _times(stack: Floats, matrix: Floats) -> Floats:
+    """Return `stack @ matrix` from one large product, which is faster than many small ones."""
+    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:2], matrix.shape[1])
 
 
-def _carried(states: Floats, carry: Floats) -> Floats:
+def _carry_on(states: Floats, carry: Floats) -> None:
     """Add to each block's state what is left of all the states before it.
 
     Pairs of blocks make a problem of half the size, whose answer gives the blocks between. For a
@@ -182,9 +167,9 @@ def _carried(states: Floats, carry: Floats) -> Floats:
     if states.size > _FEW_STATES and len(states) > 1 and len(carry):
         odd = _times(states[:-1:2], carry[0])
         odd += states[1::2]
-        states[1::2] = _carried(odd, carry[1:])
+        _carry_on(odd, carry[1:])
+        states[1::2] = odd
         states[2::2] += _times(odd[: (len(states) - 1) // 2], carry[0])
-        return states
+        return
     for power, matrix in enumerate(carry[: (len(states) - 1).bit_length()]):
         states[2**power :] += _times(states[: -(2**power)], matrix)
-    return states

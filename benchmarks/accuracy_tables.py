@@ -152,6 +152,15 @@ def fatigue(parts: dict[str, Scores]) -> dict[str, str]:
     }
 
 
+def effort_warning(parts: dict[str, Scores]) -> dict[str, str]:
+    own = parts["effort warning"]
+    cases = {"half": "Fresh, at half size", "same": "Fresh", "twice": "Fresh, at twice its size"}
+    return {
+        title: f"{own['warned'][case]:.0%} ({own['unwarned'][case]:.0%})"
+        for case, title in (cases | {"fatigued": "Fatigued"}).items()
+    }
+
+
 def searches(parts: dict[str, Scores]) -> dict[str, str]:
     own = parts["wavelet search"]
     return {
@@ -195,6 +204,7 @@ TABLES: dict[str, tuple[str, Row]] = {
     "within": ("within", within),
     "force within": ("force within", force_within),
     "fatigue": ("fatigue-spectral", fatigue),
+    "effort warning": ("effort warning", effort_warning),
     "searches": ("wavelet search", searches),
     "noise": ("noise", noise),
     "noise leads": ("noise", noise_leads),

@@ -16,8 +16,8 @@ from emgml.segments.windows import GAPS, Cutter, left_out_for
 from emgml.workers import Progress
 
 _TOO_STRONG = 2
-# Mean frequency that is above this share of the fresh muscle's has not fallen.
-_NO_FALL = 0.98
+# Amplitude decided if at least this share of the fatigued windows are fresh at the usual size.
+_BY_AMPLITUDE = 2 / 3
 
 
 class PredictionChecks:
@@ -37,18 +37,20 @@ class PredictionChecks:
         sums["excess"] += excess[excess > _TOO_STRONG].sum()
         if task.fresh is None or not len(windows) or "effort" in self._said:
             return
-        hertz = self._model.frequencies(windows)
-        is_fresh = output.argmax(axis=1) == task.classes.index(task.fresh)
+        fresh = task.classes.index(task.fresh)
+        is_fresh = output.argmax(axis=1) == fresh
         sums["fresh"] += is_fresh.sum()
-        sums["fresh hertz"] += hertz[is_fresh].sum()
-        if self._reference or sums["fresh"]:
-            fresh = (
-                self._reference.frequency
-                if self._reference
-                else sums["fresh hertz"] / sums["fresh"]
+        sums["fresh effort"] += efforts[is_fresh].sum()
+        tired = ~is_fresh & (efforts > 0)
+        if tired.any() and (self._reference or sums["fresh effort"]):
+            sizes = efforts[tired] / (
+                1 if self._reference else sums["fresh effort"] / sums["fresh"]
             )
-            sums["fatigued"] += (~is_fresh).sum()
-            sums["no fall"] += np.sum(hertz[~is_fresh] > _NO_FALL * fresh)
+            resized = self._model.inputs(windows[tired] / sizes[:, None, None], self._reference)
+            turns_fresh = task.output(self._model.predictor, resized).argmax(axis=1) == fresh
+            sums["fatigued"] += tired.sum()
+            sums["by amplitude"] += turns_fresh.sum()
+            sums["size"] += sizes[turns_fresh].sum()
 
     def warn(self, after: int = 0) -> None:
         """Give the warnings that are due, on the evidence of more than `after` windows."""
@@ -63,12 +65,15 @@ class PredictionChecks:
                 f"strongest in training{', relative to its reference' if self._reference else ''}, "
                 f"so the predictions are doubtful. Check {suspect}, and the units.",
             )
-        if sums["fatigued"] > after and sums["no fall"] >= max(2, 0.5 * sums["fatigued"]):
+        decided = sums["by amplitude"]
+        if sums["fatigued"] > after and decided >= max(2, _BY_AMPLITUDE * sums["fatigued"]):
             self._say(
                 "effort",
-                f"{sums['no fall']:.0f} of the {sums['fatigued']:.0f} windows called fatigued show "
-                "no fall in frequency, so the force has probably changed. Keep the load constant, "
-                "or use the recipe fatigue-spectral, which amplitude cannot move.",
+                f"{decided:.0f} of the {sums['fatigued']:.0f} windows called fatigued are "
+                f"{sums['size'] / decided:.1f} times as strong as the "
+                f"{'reference' if self._reference else 'fresh ones'}, and would be called fresh "
+                "without that. So amplitude decided, and the force has probably changed. Keep the "
+                "load constant, or use the recipe fatigue-spectral, which amplitude cannot move.",
             )
 
     def _say(self, kind: str, text: str) -> None:

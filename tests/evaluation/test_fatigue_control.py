@@ -43,7 +43,7 @@ def test_a_search_reports_the_control_of_what_each_fold_chose(study, by_amplitud
     )
 
 
-def test_predict_warns_of_fatigue_without_a_fall_in_frequency(study, by_amplitude, fatigue_study):
+def test_predict_warns_where_amplitude_decided(study, by_amplitude, fatigue_study):
     model, hold = (
         emgml.train(study, by_amplitude),
         emgml.read_recording(fatigue_study / "S01/hold1.csv"),
@@ -51,6 +51,9 @@ def test_predict_warns_of_fatigue_without_a_fall_in_frequency(study, by_amplitud
     options = {"reference": hold, "reference_span": (1.5, 4.5)}
     with pytest.warns(EmgmlWarning, match="force has probably changed"):
         model.predict(replace(hold, data=1.7 * hold.data), span=(1.5, 5.5), **options)
+    with pytest.warns(EmgmlWarning, match="amplitude decided"):
+        # The frequency has fallen here, but this model cannot see that.
+        model.predict(replace(hold, data=1.7 * hold.data), span=(20, 26), **options)
     assert "fatigued" in set(emgml.train(study, "fatigue").predict(hold, **options)["label"])
 
 

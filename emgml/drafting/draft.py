@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -342,8 +343,11 @@ def _keep_rows(trials: list[Trial], keeps: Callable[[str], bool]) -> None:
 def manifest_table(trials: list[Trial], settings: Settings, manifest: Path) -> pd.DataFrame:
     """Return a row for each segment, with paths from the manifest's folder."""
     rows: list[dict[str, Any]] = []
+    place_of = cache(partial(_place_from, manifest.parent.resolve()))
     for trial in trials:
-        path = _path_from(manifest.parent, trial.path)
+        path = place_of(trial.path.parent) + trial.path.name
+        # A spreadsheet would run such a path as a formula, and a leading space would be lost.
+        path = f"./{path}" if path[0] in "=+-@# " else path
         # A name with a semicolon cannot be listed. The reader will then choose as it did here.
         channels = trial.channels or []
         channels = settings.channels or [] if any(";" in c for c in channels) else channels
@@ -372,14 +376,12 @@ def manifest_table(trials: list[Trial], settings: Settings, manifest: Path) -> p
     return table[[name for name in table if name in _ALWAYS or table[name].notna().any()]]
 
 
-def _path_from(folder: Path, file: Path) -> str:
-    """Return a relative path, unless the two have no folder in common."""
-    folder, file = folder.resolve(), file.parent.resolve() / file.name
-    if folder.parts[:2] != file.parts[:2] and not file.is_relative_to(folder):
-        return file.as_posix()
-    path = Path(os.path.relpath(file, folder)).as_posix()
-    # A spreadsheet would run such a path as a formula, and a leading space would be lost.
-    return f"./{path}" if path[0] in "=+-@# " else path
+def _place_from(folder: Path, place: Path) -> str:
+    """Return what stands before a file's name: a relative path, if the two share a folder."""
+    place = place.resolve()
+    if folder.parts[:2] == place.parts[:2] or place.is_relative_to(folder):
+        place = Path(os.path.relpath(place, folder))
+    return f"{place.as_posix().rstrip('/')}/".removeprefix("./")
 
 
 def class_counts(trials: Iterable[Trial]) -> pd.DataFrame:

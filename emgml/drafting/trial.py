@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from emgml.dsp.types import Indices
 from emgml.io.recording import Recording
 
 WIDE, _NARROW = 1000, 300
@@ -33,20 +35,31 @@ class Sketch(NamedTuple):
     guide: Lanes | None
 
 
+@lru_cache(maxsize=32)
+def _columns(
+    n_times: int, fs: float, breaks: tuple[tuple[int, float], ...]
+) -> tuple[Indices, Indices]:
+    """Return the first sample in each column of a picture, and the columns in lost time."""
+    clock = Recording(np.empty((0, n_times)), fs, breaks=dict(breaks))
+    width = _NARROW if clock.duration <= _SHORT_SECONDS else WIDE
+    times = clock.time_of(np.arange(n_times))
+    edges = np.linspace(0, clock.duration, width + 1)
+    starts = np.maximum(np.searchsorted(times, edges[:-1], side="right") - 1, 0)
+    following = np.append(times, np.inf)[starts + 1]
+    lost = (edges[:-1] - times[starts] > 1.5 / fs) & (following >= edges[1:])
+    return starts, np.flatnonzero(lost)
+
+
 def sketch(recording: Recording, signal: str | None) -> Sketch:
     """Outline a recording and one of its other signals. Of many channels, take an even choice."""
     n_channels, n_times = recording.data.shape
-    width = _NARROW if recording.duration <= _SHORT_SECONDS else WIDE
-    times = recording.time_of(np.arange(n_times))
-    edges = np.linspace(0, recording.duration, width + 1)
-    starts = np.maximum(np.searchsorted(times, edges[:-1], side="right") - 1, 0)
-    following = np.append(times, np.inf)[starts + 1]
-    lost = (edges[:-1] - times[starts] > 1.5 / recording.fs) & (following >= edges[1:])
+    starts, lost = _columns(n_times, recording.fs, tuple(recording.breaks.items()))
 
     def outline(values: np.ndarray, zero: np.ndarray | float) -> Iterator[np.ndarray]:
         for extreme in (np.fmin, np.fmax):
-            edge = extreme.reduceat(values, starts, axis=1) - zero
-            yield np.where(lost, np.nan, edge).astype(np.float32)
+            edge = (extreme.reduceat(values, starts, axis=1) - zero).astype(np.float32)
+            edge[:, lost] = np.nan
+            yield edge
 
     data, rows = recording.data, list(range(n_channels))
     if n_channels > _MAX_CHANNELS:

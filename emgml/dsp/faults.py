@@ -1,5 +1,7 @@
 """Faults that show in a raw channel's values. All measures are ratios or counts, free of units."""
 
+from bisect import bisect_left, bisect_right
+
 import numpy as np
 
 from emgml.dsp.runs import equal_runs, frames
@@ -132,21 +134,26 @@ def spike_trains(x: np.ndarray, fs: float) -> dict[int, tuple[float, float]]:
     # The kurtosis within short parts, which stays near 3 as EMG starts and stops.
     fourth = length * np.einsum("ijk,ijk->i", parts, parts)
     spiky = fourth > 4.5 * np.square(parts @ np.ones(length, x.dtype)).sum(axis=-1)
-    trains = {row: _train(squares[row], fs) for row in np.flatnonzero(spiky).tolist()}
+    rows = np.flatnonzero(spiky)
+    high = squares[rows] > 0.12 * np.partition(squares[rows], -12)[:, -12, None]
+    trains = {
+        row: _train(own.nonzero()[0], fs) for row, own in zip(rows.tolist(), high, strict=True)
+    }
     return {row: train for row, train in trains.items() if train}
 
 
-def _train(squares: np.ndarray, fs: float) -> tuple[float, float] | None:
-    high = np.flatnonzero(squares > 0.12 * np.partition(squares, -12)[-12])
-    pauses = high[1:] - high[:-1]
+def _train(high: Indices, fs: float) -> tuple[float, float] | None:
+    pauses, slack = high[1:] - high[:-1], max(1, 0.0005 * fs)
     # A pulse follows a pause, which must be longer than those in the muscle's response.
     for pause in (0.003, 0.009, 0.027):
         at = high[1:][pauses > max(2, pause * fs)]
         if len(at) < 7:
             break
-        intervals = np.sort(at[1:] - at[:-1])
+        intervals = sorted((at[1:] - at[:-1]).tolist())
         usual = intervals[len(intervals) // 2]
-        equal = intervals[np.abs(intervals - usual) <= max(1, 0.0005 * fs)]
-        if usual >= 8 and len(equal) >= 0.7 * len(intervals) and equal.sum() >= 0.5 * fs:
-            return fs / equal.mean(), equal.sum() / fs
+        equal = intervals[
+            bisect_left(intervals, usual - slack) : bisect_right(intervals, usual + slack)
+        ]
+        if usual >= 8 and len(equal) >= 0.7 * len(intervals) and sum(equal) >= 0.5 * fs:
+            return fs * len(equal) / sum(equal), sum(equal) / fs
     return None

@@ -1,36 +1,40 @@
 """One tidy table of features, for a study or a recording."""
 
 import os
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
+from emgml.analysis.full_level import FullLevel, RawTrial, checked_rule, raw_trials, rule_in_words
 from emgml.analysis.quality import warn_of_faults
 from emgml.display import progress_of
 from emgml.dsp.types import Floats, Indices
-from emgml.errors import EmgmlError, counted, warn, warnings_once
+from emgml.errors import EmgmlError, counted, recorded_warnings, warn, warnings_once
 from emgml.features import frequency, hos, time
 from emgml.features.table import Family
 from emgml.features.titles import is_amplitude
 from emgml.files import PathLike
-from emgml.io.read import read_recording
 from emgml.io.recording import Recording
 from emgml.models.recipe import Recipe, load_recipe, windowing_of
 from emgml.models.steps import is_fixed
 from emgml.options import choose
-from emgml.prediction.new_recording import reference_windows
 from emgml.preprocessing.denoise import learnt_from
 from emgml.segments.montage import Montage
-from emgml.segments.spans import Span, as_recording
-from emgml.segments.windows import GAPS, Cutter, Windowing, check_not_flat, left_out_for
+from emgml.segments.reference import Spans
+from emgml.segments.rest import channel_levels, held_level
+from emgml.segments.spans import ReadOptions, Samples, is_path, span_samples
+from emgml.segments.windows import Cutter, Windowing
+from emgml.study.arrays import Session
 from emgml.study.loading import StudyFiles
-from emgml.study.manifest import is_study
-from emgml.study.notes import quality_summary
-from emgml.study.study import Study
+from emgml.study.manifest import ManifestRow, is_study, naming_row
+from emgml.study.notes import Note, about_file, quality_summary, tell
+from emgml.study.per_recording import StudyRecording
+from emgml.study.study import Origin, Study
 from emgml.workers import Progress, Workers
 
 # A recording with fewer samples is done too soon to need a progress bar.
@@ -38,8 +42,6 @@ _LONG = 2**22
 _RENAMED = {"path": "file", "stretch": "segment"}
 _FIRST = ["subject", "session", "label", "file", "segment"]
 _DEFAULT = ("rms", "mav", "zc", "ssc", "wl", "mnf", "mdf")
-# Under this share of its largest value, an amplitude is only what filters leave of a flat signal.
-_ABSENT = 1e-4
 _FAMILIES: dict[str, Family] = {
     "time": time.FAMILY,
     "frequency": frequency.FAMILY,
@@ -48,7 +50,7 @@ _FAMILIES: dict[str, Family] = {
 
 
 def feature_table(
-    source: Recording | PathLike,
+    source: Samples,
     *,
     features: str | Sequence[str] | None = None,
     recipe: Recipe | PathLike | None = None,
@@ -56,8 +58,9 @@ def feature_table(
     window: float | None = None,
     step: float | None = None,
     mains: str | float | None = None,
-    reference: Recording | PathLike | None = None,
-    reference_span: Span | None = None,
+    reference: Samples | Sequence[Samples] | None = None,
+    reference_span: Spans = None,
+    reference_level: str = "plateau",
     active: bool = False,
     rest: str | None = None,
     fs: float | None = None,
@@ -70,12 +73,12 @@ def feature_table(
     """Return the features of a study or a recording as one table, for statistics.
 
     With a reference, each amplitude also comes as a percentage of it (%MVC), in a column whose
-    name ends in `_pct`. 100% is the geometric mean of that feature over the reference's windows,
-    with rest left out, as in calibration and in `envelope`.
+    name ends in `_pct`. As in `envelope`, a channel's 100% is by default the plateau of its own
+    strongest effort: the geometric mean of the feature over the windows there.
 
     Parameters
     ----------
-    source : path or Recording
+    source : path, Recording, DataFrame, MNE object or array of shape (n_channels, n_times)
         A study's folder or manifest, or one recording. A manifest needs no labels.
     features : sequence of str, optional
         Time, frequency or higher-order features, or sets of them. By default rms, mav, zc, ssc,
@@ -89,11 +92,13 @@ def feature_table(
         Seconds. By default the recipe's, or 0.5 s with no overlap.
     mains : float, "auto" or "none", optional
         Notch this frequency and its harmonics. By default as the recipe says, or no notch.
-    reference : path or Recording, optional
-        For one recording: a reference contraction with the same electrodes and rate. A study has
-        its references in the manifest.
-    reference_span : (start, stop), optional
+    reference : as `source`, or a list of them, optional
+        For one recording: the trials of a reference, with the same electrodes and rate. A study
+        has its references in the manifest.
+    reference_span : (start, stop), or a list of them, optional
         The seconds of `reference` to use. Without `reference`, those of the recording itself.
+    reference_level : {"plateau", "peak", "mean"}
+        What 100% is, as in `envelope`.
     active, rest : optional
         For a study, as in `load_study`.
     fs, channels, sheet : optional
@@ -109,7 +114,8 @@ def feature_table(
     DataFrame
         For a study: subject, session, label, file, segment and the manifest's other columns. Then
         start and stop in seconds, n_windows if by segment, the features, and the percentages.
-        `attrs["notes"]` lists what was decided in reading.
+        `attrs["notes"]` lists what was decided in reading, and `attrs["description"]` gives the
+        filters and the rule for 100% in sentences for a paper.
 
     See Also
     --------
@@ -129,16 +135,7 @@ def feature_table(
     windowing = windowing_of(method).overridden(window, step)
     workers = Workers(jobs, scheduler, own_code=True)
 
-    def opened(given: Recording | PathLike) -> Recording:
-        if isinstance(given, Recording):
-            return as_recording(given, None)
-        if not isinstance(given, str | os.PathLike):
-            raise EmgmlError(
-                f"Give a path or a Recording, not this {type(given).__name__}. Wrap an array, of "
-                "(n_channels, n_times), as Recording(array, fs)."
-            )
-        return read_recording(given, fs=fs, channels=channels, sheet=sheet)
-
+    rule, options = checked_rule(reference_level), ReadOptions(fs, channels, sheet)
     with warnings_once():
         if isinstance(source, str | os.PathLike) and is_study(Path(source)):
             if any(given is not None for given in (reference, reference_span, sheet)):
@@ -146,8 +143,17 @@ def feature_table(
                     "--reference, --reference-span and --sheet are for recordings. In a study, "
                     "the manifest gives them: rows with the role 'reference', and a column sheet."
                 )
-            files = StudyFiles(source, windowing, rest=rest, fs=fs, channels=channels, strict=False)
-            facts, values, notes = study_table(files, method, workers, progress)
+            files = StudyFiles(
+                source,
+                windowing,
+                rest=rest,
+                calibrate=False,
+                fs=fs,
+                channels=channels,
+                strict=False,
+            )
+            facts, values, notes = study_table(files, method, rule, workers, progress)
+            rate, trials = files.origin.montage.fs, []
         else:
             if active or rest is not None:
                 raise EmgmlError(
@@ -156,21 +162,23 @@ def feature_table(
                 )
             if workers.are_others:
                 warn("--jobs and --scheduler (jobs=, scheduler=) are only used for a study.")
-            recording, is_ours = opened(source), not isinstance(source, Recording)
-            other = None if reference is None else opened(reference)
-            notes = list(dict.fromkeys([*recording.notes, *(other.notes if other else ())]))
+            recording = options.read(source)
+            windowing.check_seconds(rate := recording.fs, recording.duration)
+            trials = raw_trials(reference, reference_span, recording, options, windowing)
+            read = [recording, *(trial.recording for trial in trials)]
+            notes = list(dict.fromkeys(note for one in read for note in one.notes))
+            warn_of_faults(recording, also="hum" if windowing.mains is None else "")
+            full = _full_level(trials, recording, rule) if trials else None
+            overwrite = is_path(source) and recording.data.flags.writeable
             facts, values = recording_table(
-                recording,
-                method,
-                windowing,
-                other,
-                reference_span,
-                overwrite=is_ours and recording.data.flags.writeable,
-                progress=progress,
+                recording, method, windowing, full, overwrite=overwrite, progress=progress
             )
     facts = facts.round({"start": 6, "stop": 6})
     table = _by_segment(facts, values) if by == "segment" else pd.concat([facts, values], axis=1)
-    table.attrs["notes"] = notes
+    words = [windowing.in_words(rate)]
+    if values.columns[-1].endswith("_pct"):
+        words.append(rule_in_words(rule, windowing.window, len(trials)))
+    table.attrs |= {"notes": notes, "description": " ".join(words)}
     return table
 
 
@@ -202,35 +210,22 @@ def recording_table(
     recording: Recording,
     recipe: Recipe,
     windowing: Windowing,
-    reference: Recording | None,
-    span: Span | None,
+    full: FullLevel | None,
     *,
     overwrite: bool,
     progress: Progress | None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the times and the features of each gap-free window.
-
-    The reference is `span` of `reference`, or of the recording itself. `overwrite` is as in
-    `Cutter`, and never touches `reference`.
-    """
+    """Return the times and the features of each gap-free window. `overwrite` is as in `Cutter`."""
     report = progress if progress and recording.data.size >= _LONG else lambda *_: None
     report("Filtering", 0, 1)
-    warn_of_faults(recording, also="hum" if windowing.mains is None else "")
-    other = None
-    if reference is not None:
-        other = Cutter(_matched(reference, recording, span), windowing, recording.fs)
-    elif span is not None:
-        check_not_flat(recording, span)
     cutter = Cutter(recording, windowing, overwrite=overwrite)
     report("Filtering", 1, 1)
-    starts, lost = cutter.starts(None)
-    cutter.require(starts)
-    if lost:
-        warn(f"{left_out_for(GAPS, lost)}.")
-    steps = _fitted(recipe, cutter, starts)
-    levels = None
-    if other or span is not None:
-        levels = full_level(steps.transform(reference_windows(other or cutter, span)))
+    starts = cutter.all_starts(None)
+    steps, levels = _fitted(recipe, cutter, starts), None
+    if full:
+        for doubt in full.doubts(held_level(cutter.levels(starts), cutter.step / recording.fs)):
+            warn(doubt.text)
+        levels = full.levels(steps.transform, _owners(steps))
     batches, parts = cutter.split(starts), []
     for done, batch in enumerate(batches, 1):
         parts.append(steps.transform(cutter.windows(batch)))
@@ -255,34 +250,26 @@ def _fitted(recipe: Recipe, cutter: Cutter, starts: Indices) -> Pipeline:
     return steps
 
 
-def _matched(reference: Recording, recording: Recording, span: Span | None) -> Recording:
-    """Check a reference, and return it with the recording's order of channels and units."""
-    montage = Montage(recording.fs, recording.channels, recording.units)
-    if not montage.has_rate(reference.fs):
-        raise EmgmlError(
-            f"{recording.name} is sampled at {recording.fs:g} Hz and its reference at "
-            f"{reference.fs:g} Hz, so their features cannot be compared. Correct fs, or resample "
-            "one of them."
-        )
-    matched = montage.conform(reference, recording.name)
-    if not montage.has_names(matched):
-        warn(
-            f"{', '.join(matched.channels)} of the reference were taken for "
-            f"{', '.join(recording.channels)}, by position. Check that they are the same muscles."
-        )
-    if not montage.has_units(matched):
-        warn(
-            f"The units of {recording.name} and of its reference differ, and cannot be converted. "
-            "Check that both are on one scale."
-        )
-    check_not_flat(matched, span)
-    name = None if matched.path else "the reference"
-    warn_of_faults(matched, spans=[span or (None, None)], name=name)
-    return matched
+def _full_level(trials: list[RawTrial], like: Recording, rule: str, source: str = "") -> FullLevel:
+    for other, _, _ in trials:
+        if not Montage.of(like).has_rate(other.fs):
+            raise EmgmlError(
+                f"{source or like.name} is sampled at {like.fs:g} Hz and its reference at "
+                f"{other.fs:g} Hz, so their features cannot be compared. Correct fs, or resample "
+                "one of them."
+            )
+    return FullLevel.of(trials, like, rule, source)
+
+
+def _owners(steps: Pipeline) -> Indices:
+    """Return the channel of each column of a recipe's fitted steps."""
+    families = [family for _, family in steps[-1].transformer_list]
+    shapes = [(family.n_channels_in_, len(family.get_feature_names_out())) for family in families]
+    return np.concatenate([np.arange(width) * count // width for count, width in shapes])
 
 
 def study_table(
-    files: StudyFiles, recipe: Recipe, workers: Workers, progress: Progress | None
+    files: StudyFiles, recipe: Recipe, rule: str, workers: Workers, progress: Progress | None
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     """Return the facts and the features of each window outside the references, and the notes."""
     steps = recipe.build(files.origin.montage.fs)[0].features
@@ -294,40 +281,84 @@ def study_table(
         )
     # These steps learn nothing, and take only the shape from what they are fitted to.
     steps.fit(np.zeros((1, *files.window_shape)))
-    (study,) = files.read([steps.transform], workers, progress)
+    study, sizes = files.read([steps.transform, channel_levels], workers, progress)
     hum = study.quality["kind"].eq("hum") & (files.origin.windowing.mains is None)
     for text, _ in quality_summary(study.quality[study.quality["serious"] | hum]):
         warn(text)
     values = pd.DataFrame(study.X, columns=column_names(steps, study.channels))
     notes = list(study.notes)
-    if study.has_reference:
-        referenced = {row.session_key for one in files.recordings for row in one.references}
-        values = with_percentages(values, _levels(study, referenced))
+    if references := _references(files):
+        levels, more = _levels(sizes, references, LevelJob(files.origin, steps, rule), workers)
+        values, notes = with_percentages(values, levels), notes + more
     else:
         notes.append("The study has no reference rows, so no amplitude is given as % of one.")
     return _facts(study.metadata, {*values.columns}), values, notes
 
 
-def _levels(study: Study, referenced: set[tuple[str, str]]) -> Floats:
-    """Return the 100% of each window and feature; NaN in a session with no reference."""
-    sessions = list(zip(study.metadata["subject"], study.metadata["session"], strict=True))
-    if lacking := sorted(set(sessions) - referenced):
+class LevelJob(NamedTuple):
+    """How the 100% of each session of a study is measured."""
+
+    origin: Origin
+    steps: Pipeline
+    rule: str
+
+
+def _references(files: StudyFiles) -> dict[Session, list[tuple[StudyRecording, ManifestRow]]]:
+    found = defaultdict(list)
+    with recorded_warnings():  # They were given when the study was opened.
+        for recording in files.all_recordings():
+            for row in recording.segments:
+                if row.is_reference:
+                    found[row.session_key].append((recording, row))
+    return found
+
+
+def _levels(
+    sizes: Study,
+    references: dict[Session, list[tuple[StudyRecording, ManifestRow]]],
+    job: LevelJob,
+    workers: Workers,
+) -> tuple[Floats, list[str]]:
+    """Return the 100% of each window and feature, NaN in a session with no reference; and notes.
+
+    `sizes.X` is the RMS of each window and channel.
+    """
+    sessions: Any = sizes.metadata.groupby(["subject", "session"]).indices
+    if lacking := sorted(sessions.keys() - references.keys()):
         subject, session = lacking[0]
         warn(
-            f"There is no reference in {counted(len(lacking), 'session')} of {len(set(sessions))}, "
+            f"There is no reference in {counted(len(lacking), 'session')} of {len(sessions)}, "
             f"so the % columns are empty there. The first is subject {subject}"
             f"{f', session {session}' if session else ''}. Add a row with the role 'reference'."
         )
-    levels = np.full(study.X.shape, np.nan)
-    rows = np.flatnonzero([session in referenced for session in sessions])
-    if len(rows):
-        part = replace(study, X=study.X[rows], metadata=study.metadata.iloc[rows]).referenced
-        each = [
-            full_level(part.references[part.reference_sessions == code])
-            for code in np.unique(part.sessions)
-        ]
-        levels[rows] = np.array(each)[part.sessions]
-    return levels
+    keys = [key for key in sessions if key in references]
+    every = job.origin.windowing.samples(sizes.fs)[1] / sizes.fs
+    tasks = [(references[key], held_level(sizes.X[sessions[key]], every)) for key in keys]
+    found = workers.map(_session_level, job, tasks, lambda _: None)
+    levels = np.full((len(sizes.X), len(_owners(job.steps))), np.nan)
+    for key, (own, _) in zip(keys, found, strict=True):
+        levels[sessions[key]] = own
+    return levels, tell(note for _, notes in found for note in notes)
+
+
+def _session_level(
+    job: LevelJob, task: tuple[list[tuple[StudyRecording, ManifestRow]], Floats]
+) -> tuple[Floats, list[Note]]:
+    (rows, signal), montage = task, job.origin.montage
+    like = Recording(np.zeros((len(signal), 1)), montage.fs, montage.channels, montage.units)
+    trials, notes = [], []
+    for recording, row in rows:
+        raw, more = recording.read()
+        with naming_row(row):
+            span_samples(raw, row.span)
+        trials.append(RawTrial(raw, row.span, job.origin.windowing))
+        notes += more
+    first = rows[0][1]
+    with naming_row(first), recorded_warnings() as caught:
+        full = _full_level(trials, like, job.rule, "the study")
+        levels = full.levels(job.steps.transform, _owners(job.steps))
+    notes += [about_file(first.path, str(warning), is_warning=True) for warning in caught]
+    return levels, notes + [Note(kind, text, True) for kind, text in full.doubts(signal)]
 
 
 def _facts(metadata: pd.DataFrame, features: set[str]) -> pd.DataFrame:
@@ -363,12 +394,6 @@ def column_names(steps: Pipeline, channels: list[str]) -> list[str]:
     return names if len(set(names)) == len(names) else list(steps.get_feature_names_out(channels))
 
 
-def full_level(reference: Floats) -> Floats:
-    """Return each column's 100%, the geometric mean; 0 if the signal is absent from a window."""
-    present = (reference > _ABSENT * np.abs(reference).max(axis=0)).all(axis=0)
-    return present * np.exp(np.log(np.where(present, reference, 1)).mean(axis=0))
-
-
 def with_percentages(values: pd.DataFrame, levels: Floats) -> pd.DataFrame:
     """Add each amplitude as % of `levels`, which has one row for all windows or one for each."""
     amplitudes = np.array([is_amplitude(name) for name in values.columns])
@@ -377,13 +402,5 @@ def with_percentages(values: pd.DataFrame, levels: Floats) -> pd.DataFrame:
             "None of the features is an amplitude, so none is given as % of the reference. Add "
             "one, such as rms or mav."
         )
-    absent = amplitudes & np.atleast_2d(levels == 0).any(axis=0)
-    if absent.any():
-        warn(
-            f"{values.columns[absent][0]} is next to zero in part of a reference, as in a dropout, "
-            "so it has no percentage of that one. Give a span of the reference without that part."
-            + f" (And {absent.sum() - 1} more like it.)"
-            * bool(absent.sum() > 1)
-        )
-    percent = 100 * values.loc[:, amplitudes] / np.where(levels, levels, np.nan)[..., amplitudes]
+    percent = 100 * values.loc[:, amplitudes] / levels[..., amplitudes]
     return pd.concat([values, percent.add_suffix("_pct")], axis=1)

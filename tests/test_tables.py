@@ -76,9 +76,9 @@ def test_a_manifest_needs_no_label_or_reference_and_keeps_its_columns(table, edi
 def test_full_level_is_the_geometric_mean_without_rest_as_in_an_envelope():
     trial, reference = tones(1), tones(0, 4, 5, 0)
     raw = trial.data.copy()
-    with pytest.warns(EmgmlWarning, match="8 windows were left out for being rest"):
-        found = feature_table(trial, reference=reference)
-    level = emgml.envelope(trial, reference=reference, mains=None).reference["b"]
+    given = {"reference": reference, "reference_level": "mean"}
+    found = feature_table(trial, **given)
+    level = emgml.envelope(trial, **given, mains=None).reference["b"]
     np.testing.assert_allclose(found.b_rms_pct, 100 * found.b_rms / level)
     np.testing.assert_allclose(found.filter(like="pct"), 100 / gmean([4, 5]), rtol=0.01)
     assert [name[2:-4] for name in found.filter(regex="a_.*pct")] == ["rms", "mav", "wl"]
@@ -123,8 +123,12 @@ def test_doubts_are_told(arguments, message):
     ("arguments", "message"),
     [
         ({"reference": replace(tones(2), fs=2000)}, "cannot be compared"),
-        ({"reference": replace(tones(2), data=tones(2).data * [[1], [0]])}, "channel b .* flat"),
-        ({"reference": np.ones((2, 1000))}, "Wrap an array"),
+        ({"reference": np.ones((2, 1000))}, "is flat"),
+        (
+            {"reference": replace(tones(2), data=tones(2).data[:1], channels=["a"], units=["mV"])},
+            "has 1 channel",
+        ),
+        ({"reference_level": "max"}, "plateau, peak, mean"),
         ({"reference_span": (0, 0.2)}, "no usable 0.5 s"),
         ({"by": "subject"}, "window, segment"),
         ({"active": True}, "for a study"),
@@ -163,4 +167,4 @@ def test_the_work_can_be_sent_to_other_processes(table, level_study, monkeypatch
     pd.testing.assert_frame_equal(
         feature_table(level_study, features=["rms", "mdf"], jobs=2), table
     )
-    assert sent == [2]
+    assert sent == [2, 2]

@@ -1,11 +1,12 @@
 """A recording's amplitude over time, in its own unit or as a percentage of a reference."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from emgml.analysis.full_level import FullLevel, RawTrial, checked_rule, raw_trials, rule_in_words
 from emgml.analysis.measuring import choose_mains, cleaned_runs, one_channel
 from emgml.analysis.quality import warn_of_faults
 from emgml.dsp.filters import emg_band, lowpass
@@ -13,11 +14,11 @@ from emgml.dsp.runs import frames
 from emgml.dsp.types import Floats, Indices
 from emgml.errors import EmgmlError, warn
 from emgml.io.recording import Recording
-from emgml.io.units import volts_per_unit
-from emgml.options import choose, positive_number
-from emgml.segments import rest
-from emgml.segments.spans import Samples, Span, as_recording, live_runs, span_samples
-from emgml.segments.windows import place_windows
+from emgml.options import choose, length_of_time, positive_number, warn_of_samples
+from emgml.segments.reference import Spans
+from emgml.segments.rest import held_level, level_of
+from emgml.segments.spans import ReadOptions, Samples, as_recording
+from emgml.segments.windows import Windowing
 
 PERCENT = "% of reference"
 # The amplitude of a window to which each method's envelope of a steady signal settles.
@@ -25,10 +26,13 @@ _AMPLITUDES = {
     "rms": lambda windows: np.sqrt(np.mean(windows**2, axis=-1)),
     "lowpass": lambda windows: np.abs(windows).mean(axis=-1),
 }
+_SENTENCES = {
+    "rms": "Its amplitude was the RMS in a moving window of {:g} s.",
+    "lowpass": "It was rectified and low-pass filtered at {:g} Hz (second-order Butterworth, with "
+    "zero phase).",
+}
 # Seconds, as in the default recipe for contraction level.
 _WINDOW = 0.5
-# A level below this share of the strongest second does not come from one steady effort.
-_UNSTEADY = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +51,8 @@ class Envelope:
         How the envelope was made, in words.
     mains : float or None
         The mains frequency that was notched out, in hertz.
+    description : str
+        The filters, the method and the rule for 100%, in sentences for a paper.
 
     See Also
     --------
@@ -59,6 +65,7 @@ class Envelope:
     reference: dict[str, float] | None
     method: str
     mains: float | None
+    description: str = ""
 
 
 def envelope(
@@ -69,8 +76,9 @@ def envelope(
     window: float | None = None,
     cutoff: float | None = None,
     step: float = 0.01,
-    reference: Samples | None = None,
-    reference_span: Span | None = None,
+    reference: Samples | Sequence[Samples] | None = None,
+    reference_span: Spans = None,
+    reference_level: str = "plateau",
     mains: str | float | None = "auto",
 ) -> Envelope:
     """Follow each channel's amplitude over time: in its unit, or as % of a reference (%MVC).
@@ -78,11 +86,9 @@ def envelope(
     The signal is band-passed and notched first. Neither method delays the envelope, or smooths
     across a gap. Serious faults of the signal or the reference, and gaps, give warnings.
 
-    The reference is cut into 0.5 s windows. Rest is left out: the windows whose RMS, over all
-    channels, is under a quarter of the second strongest. A channel's 100% is the geometric mean,
-    over the other windows, of its RMS; for "lowpass", of its mean rectified value. Models are
-    calibrated by the same rule. It is a mean and not a peak, so the reference itself moves around
-    100%.
+    By default, a channel's 100% is the plateau of its own strongest effort in the reference: the
+    geometric mean of its RMS in windows of 0.5 s, or for "lowpass" of its mean rectified value.
+    That is no peak, so the reference itself moves around 100%.
 
     Parameters
     ----------
@@ -100,11 +106,15 @@ def envelope(
         backwards, is 6 dB down; 6 by default.
     step : float
         Seconds between rows, rounded to whole samples. 0 gives every sample.
-    reference : Recording or array, optional
-        A reference contraction, usually a maximal one, with the same electrodes. Channels are
-        matched by name, or else by position. An array has the recording's rate and units.
-    reference_span : (start, stop), optional
+    reference : as `recording`, or a list of them, optional
+        The reference contraction, usually maximal, with the same electrodes; such as a trial for
+        each muscle. Channels are matched by name, or else by position. An array has the
+        recording's rate and units.
+    reference_span : (start, stop), or a list of them, optional
         The seconds of `reference` to use. Without `reference`, those of the recording itself.
+    reference_level : {"plateau", "peak", "mean"}
+        What 100% is. "peak" is the highest 0.5 s. "mean" is the geometric mean over all the
+        reference but its rest, by which models are calibrated.
     mains : "auto", float or None
         The frequency to notch out, with its harmonics. "auto" takes whichever of 50 and 60 Hz
         stands out more.
@@ -125,17 +135,20 @@ def envelope(
     >>> round(result.table.loc[11:, "ch0"].mean()), result.units["ch0"]
     (50, '% of reference')
     """
-    recording = as_recording(recording, fs)
+    recording, given_fs = as_recording(recording, fs), fs
     fs, n_times = recording.fs, recording.data.shape[1]
     method, setting, words = _settle(method, window, cutoff, fs)
-    hop = max(1, round(positive_number("step", step, allow_zero=True) * fs))
+    step, rule = length_of_time("step", step, allow_zero=True), checked_rule(reference_level)
+    warn_of_samples(setting if method == "rms" else 1 / setting, step, fs, recording.duration)
+    hop = max(1, round(step * fs))
     warn_of_faults(recording, also="gaps")
-    source = _as_reference(recording, reference, reference_span)
-    mains = choose_mains(mains, *dict.fromkeys([recording, source]))
-    levels = None
-    if reference is not None or reference_span is not None:
-        levels = reference_levels(recording, source, reference_span, mains, _AMPLITUDES[method])
+    windowing = Windowing(_WINDOW)
+    trials = raw_trials(reference, reference_span, recording, ReadOptions(given_fs), windowing)
+    mains = choose_mains(mains, *dict.fromkeys([recording, *(t.recording for t in trials)]))
+    windowing = replace(windowing, mains=mains)
+    full = _full_level(trials, recording, windowing, rule) if trials else None
 
+    held = np.zeros(len(recording.data))
     samples = np.arange(0, n_times, hop)
     values = np.full((len(recording.data), len(samples)), np.nan)
     smooth = _moving_rms if method == "rms" else _linear_envelope
@@ -143,6 +156,9 @@ def envelope(
         for x, first, inside in cleaned_runs(one_channel(recording, i), samples, mains):
             # Less than a cycle of the band's lower edge cannot be band-passed.
             if len(x) >= fs / emg_band(fs)[0]:
+                if full and len(x) >= (length := round(_WINDOW * fs)):
+                    levels = level_of(frames(x, length, length)[:, None])
+                    held[i] = max(held[i], held_level(levels, _WINDOW))
                 row[inside] = smooth(x, samples[inside] - first, fs, setting)
     if np.isnan(values).all():
         raise EmgmlError(
@@ -151,8 +167,12 @@ def envelope(
         )
     names = recording.channels
     units = {name: unit or "" for name, unit in zip(names, recording.units, strict=True)}
-    by_name = None
-    if levels is not None:
+    by_name, description = None, f"{windowing.in_words(fs)} {_SENTENCES[method].format(setting)}"
+    if full:
+        for doubt in full.doubts(held):
+            warn(doubt.text)
+        description += f" {rule_in_words(rule, _WINDOW, len(trials))}"
+        levels = full.levels(_AMPLITUDES[method], np.arange(len(names)))
         values *= 100 / levels[:, None]
         units, by_name = (
             dict.fromkeys(names, PERCENT),
@@ -160,7 +180,7 @@ def envelope(
         )
     times = pd.Index(recording.time_of(samples), name="time")
     table = pd.DataFrame(values.T, index=times, columns=names, copy=False)
-    return Envelope(table, units, by_name, words, mains)
+    return Envelope(table, units, by_name, words, mains, description)
 
 
 def _settle(
@@ -171,7 +191,7 @@ def _settle(
     if (cutoff if method == "rms" else window) is not None:
         raise EmgmlError("window belongs to the method rms, and cutoff to lowpass. Give only one.")
     if method == "rms":
-        window = 0.1 if window is None else positive_number("window", window)
+        window = 0.1 if window is None else length_of_time("window", window)
         if round(window * fs) < 2:
             raise EmgmlError(
                 f"A window of {window:g} s has under 2 samples at {fs:g} Hz. Give a longer one."
@@ -183,17 +203,17 @@ def _settle(
     return method, cutoff, f"Rectified and low-passed at {cutoff:g} Hz"
 
 
-def _as_reference(recording: Recording, reference: Samples | None, span: Span | None) -> Recording:
-    """Return the recording that holds the reference, and warn of its faults."""
-    if reference is None:
-        return recording
-    source = as_recording(reference, None if isinstance(reference, Recording) else recording.fs)
-    if not isinstance(reference, Recording) and len(source.data) == len(recording.data):
-        source = Recording(source.data, source.fs, recording.channels, recording.units)
-    if source is not recording:
-        name = None if source.path else "the reference"
-        warn_of_faults(source, spans=[span or (None, None)], name=name)
-    return source
+def _full_level(
+    trials: list[RawTrial], recording: Recording, windowing: Windowing, rule: str
+) -> FullLevel:
+    for other, _, _ in trials:
+        if not np.allclose(emg_band(recording.fs), emg_band(other.fs), rtol=0.05):
+            warn(
+                f"{recording.name} is sampled at {recording.fs:g} Hz and the reference at "
+                f"{other.fs:g} Hz, so their bands differ and the percentages are biased."
+            )
+    notched = [t._replace(windowing=windowing) if t.windowing.band else t for t in trials]
+    return FullLevel.of(notched, recording, rule)
 
 
 def _moving_rms(x: Floats, at: Indices, fs: float, window: float) -> Floats:
@@ -208,99 +228,3 @@ def _moving_rms(x: Floats, at: Indices, fs: float, window: float) -> Floats:
 def _linear_envelope(x: Floats, at: Indices, fs: float, cutoff: float) -> Floats:
     # The filter undershoots a little beside a steep edge, and an amplitude is never negative.
     return np.maximum(lowpass(np.abs(x, out=x), fs, cutoff)[at], 0)
-
-
-def reference_levels(
-    recording: Recording,
-    reference: Recording,
-    span: Span | None,
-    mains: float | None,
-    amplitude: Callable[[Floats], Floats],
-) -> Floats:
-    """Return the level of each channel of `recording` in `reference`, in the recording's unit.
-
-    It is the geometric mean of `amplitude` over the windows that are not rest, as in training.
-    A channel with no signal in the reference gets NaN, and a warning.
-    """
-    rows = _matching_rows(recording, reference)
-    first, last = span_samples(reference, span)
-    length = max(1, round(_WINDOW * reference.fs))
-    live, runs = live_runs(reference)
-    starts = place_windows([(max(a, first), min(b, last)) for a, b in runs], length, length)
-    if not len(starts):
-        raise EmgmlError(
-            f"The reference in {reference.name} has no {_WINDOW:g} s without a gap. Give a longer "
-            "span or recording, and check fs."
-        )
-    values, power = np.zeros((2, len(rows), len(starts)))
-    for k, row in enumerate(rows):
-        if row in live:
-            factor = _unit_factor(reference.units[row], recording.units[k])
-            moves = np.ptp(frames(reference.data[row], length)[starts], axis=-1) > 0
-            for x, at, inside in cleaned_runs(one_channel(reference, row), starts, mains):
-                windows = frames(x, length)[starts[inside] - at]
-                values[k, inside] = factor * moves[inside] * amplitude(windows)
-                power[k, inside] = factor**2 * moves[inside] * windows.var(axis=-1)
-    overall = np.sqrt(power.sum(axis=0))
-    working = ~rest.is_rest(overall, rest.floor_within(overall))
-    kept = [row[working & (row > 0)] for row in values]
-    levels = np.array([np.exp(np.log(row).mean()) if len(row) else np.nan for row in kept])
-    _warn_of_doubtful(levels, values, recording, reference)
-    return levels
-
-
-def _warn_of_doubtful(
-    levels: Floats, values: Floats, recording: Recording, reference: Recording
-) -> None:
-    names = np.array(recording.channels)
-    if np.isnan(levels).all():
-        raise EmgmlError(f"The reference in {reference.name} is flat. Give another span or file.")
-    if dead := ", ".join(names[np.isnan(levels)]):
-        warn(f"The reference in {reference.name} has no signal in {dead}, so they are left empty.")
-    strongest = np.minimum(values[:, 1:], values[:, :-1]).max(axis=-1, initial=0)
-    if unsteady := ", ".join(names[levels < _UNSTEADY * strongest]):
-        warn(
-            f"The reference in {reference.name} holds efforts of very different strength in "
-            f"{unsteady}. Their mean is used, so the percentages are too high. Give only the "
-            "strongest effort with --reference-span (reference_span=); if each muscle has its own, "
-            "take one channel at a time."
-        )
-
-
-def _matching_rows(recording: Recording, reference: Recording) -> list[int]:
-    """Return the reference's row for each channel: by name, or else by position."""
-    ours, theirs = ([name.casefold() for name in r.channels] for r in (recording, reference))
-    numbered = [f"ch{i}" for i in range(len(ours))]
-    if reference is not recording and set(ours) <= set(theirs) and len(set(ours)) == len(ours):
-        rows = [theirs.index(name) for name in ours]
-    elif len(ours) == len(theirs):
-        rows = list(range(len(ours)))
-        if ours != theirs and numbered not in (ours, theirs):
-            warn(
-                f"{', '.join(reference.channels)} of the reference were taken for "
-                f"{', '.join(recording.channels)}, by position. Check that they are the same "
-                "muscles."
-            )
-    else:
-        raise EmgmlError(
-            f"{recording.name} has the channels {', '.join(recording.channels)}, but the reference "
-            f"has {', '.join(reference.channels)}. Choose the same with --channels (channels=)."
-        )
-    for unit, other in zip(recording.units, (reference.units[row] for row in rows), strict=True):
-        if unit != other and not (volts_per_unit(unit) and volts_per_unit(other)):
-            warn(
-                f"The unit of {recording.name} is {unit or 'not stated'}, and that of the "
-                f"reference is {other or 'not stated'}. Check that both are on one scale."
-            )
-            break
-    if not np.allclose(emg_band(recording.fs), emg_band(reference.fs), rtol=0.05):
-        warn(
-            f"{recording.name} is sampled at {recording.fs:g} Hz and the reference at "
-            f"{reference.fs:g} Hz, so their bands differ and the percentages are biased."
-        )
-    return rows
-
-
-def _unit_factor(have: str | None, want: str | None) -> float:
-    volts, wanted = volts_per_unit(have), volts_per_unit(want)
-    return volts / wanted if volts and wanted else 1.0

@@ -30,11 +30,22 @@ Sheet = Annotated[
     str | None, typer.Option(help="The sheet of a workbook, by name or 0-based index.")
 ]
 SpanText = Annotated[str | None, typer.Option(metavar="START:STOP", help="The seconds to analyse.")]
+References = Annotated[
+    list[Path] | None,
+    typer.Option("--reference", metavar="FILE", help="A trial of the reference; may be repeated."),
+]
 ReferenceSpan = Annotated[
-    str | None,
+    list[str] | None,
     typer.Option(
         metavar="START:STOP",
-        help="The reference's seconds: in --reference, or else in each file itself.",
+        help="The reference's seconds: in --reference, or else in each file. May be repeated.",
+    ),
+]
+ReferenceLevel = Annotated[
+    str,
+    typer.Option(
+        metavar="plateau|peak|mean",
+        help="Each channel's 100%: its strongest effort's plateau, its highest 0.5 s, or its mean.",
     ),
 ]
 MainsText = Annotated[
@@ -78,6 +89,11 @@ def parse_span(text: str | None, option: str) -> tuple[float | None, float | Non
             f"{option} takes START:STOP in seconds, such as 2:5.5, not {text!r}."
         ) from None
     return start, stop
+
+
+def parse_spans(texts: list[str] | None) -> Any:
+    """Read each --reference-span."""
+    return [parse_span(text, "--reference-span") for text in texts] if texts else None
 
 
 def parse_mains(text: str) -> str | float | None:

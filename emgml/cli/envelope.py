@@ -1,6 +1,5 @@
 """emgml envelope."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -29,14 +28,9 @@ def envelope(
     step: Annotated[
         float, typer.Option(metavar="SECONDS", help="Time between rows; 0 for every sample.")
     ] = 0.01,
-    reference: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE",
-            help="A reference contraction, for %MVC. 100% is its mean level, without rest.",
-        ),
-    ] = None,
+    reference: common.References = None,
     reference_span: common.ReferenceSpan = None,
+    reference_level: common.ReferenceLevel = "plateau",
     mains: common.MainsText = "auto",
     fs: common.Fs = None,
     channels: common.Channels = None,
@@ -47,9 +41,9 @@ def envelope(
     """Write each channel's amplitude over time as CSV, in its unit or as % of a reference."""
     from emgml.analysis import envelopes
 
-    seconds = common.parse_span(reference_span, "--reference-span")
+    seconds = common.parse_spans(reference_span)
     notched = common.parse_mains(mains)
-    source = common.open_recording(reference, fs, channels, sheet) if reference else None
+    source = [common.open_recording(path, fs, channels, sheet) for path in reference or ()]
 
     def work(item: Item) -> dict[str, Any] | None:
         recording = common.open_recording(item.path, fs, channels, sheet)
@@ -61,6 +55,7 @@ def envelope(
             step=step,
             reference=source,
             reference_span=seconds,
+            reference_level=reference_level,
             mains=notched,
         )
         if result.reference:
@@ -72,8 +67,8 @@ def envelope(
             ]
             common.say_once(
                 "Note",
-                f"100% is the mean level, without rest, of the reference in "
-                f"{reference or item.path}: {', '.join(levels)}.",
+                f"{result.description} In {', '.join(map(str, reference or [item.path]))}, "
+                f"100% is {', '.join(levels)}.",
             )
         headers = [f"{name} ({unit})" if unit else name for name, unit in result.units.items()]
         table = result.table.set_axis(headers, axis=1).reset_index(allow_duplicates=True)
@@ -88,6 +83,7 @@ def envelope(
             settings = {"method": result.method, "mains": result.mains, "units": result.units}
             values = {
                 "reference": result.reference,
+                "description": result.description,
                 "columns": list(table),
                 "rows": table.to_numpy(),
             }
@@ -96,4 +92,4 @@ def envelope(
             item.print_csv(list(table), frame_rows(table))
         return None
 
-    run_each(files, work, out=out, json=json, other_inputs=[reference] if reference else [])
+    run_each(files, work, out=out, json=json, other_inputs=reference or [])

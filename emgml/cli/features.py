@@ -43,14 +43,9 @@ def features(
     ] = None,
     window: common.Window = None,
     step: common.Step = None,
-    reference: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE",
-            help="A reference contraction, for %MVC. A study has its own in the manifest.",
-        ),
-    ] = None,
+    reference: common.References = None,
     reference_span: common.ReferenceSpan = None,
+    reference_level: common.ReferenceLevel = "plateau",
     active: Annotated[
         bool, typer.Option("--active", help="In a study, keep only the active muscle's windows.")
     ] = False,
@@ -74,8 +69,8 @@ def features(
     method = emgml.load_recipe(recipe) if recipe else recipe_for(common.split_list(names))
     if mains is not None:
         method = method.updated({"filter.mains": common.parse_mains(mains)})
-    seconds = common.parse_span(reference_span, "--reference-span")
-    inputs = [reference] if reference else []
+    seconds = common.parse_spans(reference_span)
+    inputs = list(reference or ())
     study = next((path for path in files if is_study(path)), None)
     if study and len(files) > 1:
         raise EmgmlError(f"{study} is a study. Give it alone, or give only recordings.")
@@ -92,6 +87,7 @@ def features(
                 step=step,
                 reference=reference,
                 reference_span=seconds,
+                reference_level=reference_level,
                 active=active,
                 rest=rest,
                 fs=fs,
@@ -102,10 +98,16 @@ def features(
                 progress=progress,
             )
         say_notes(table.attrs["notes"])
+        if table.columns[-1].endswith("_pct"):
+            common.say_once("Note", table.attrs["description"])
         stem = _name_of(study) if study else item.stem
         common.emit_table(table, out, f"{stem}_features.csv", inputs=item.inputs)
         if json:
-            return {"columns": list(table), "rows": table.to_numpy()}
+            return {
+                "description": table.attrs["description"],
+                "columns": list(table),
+                "rows": table.to_numpy(),
+            }
         if out is None:
             item.print_csv(list(table), frame_rows(table))
         return None

@@ -27,16 +27,8 @@ def predict(
         list[Path],
         typer.Argument(metavar="FILE...", help="Recordings; or - for samples on standard input."),
     ],
-    reference: Annotated[
-        list[Path] | None,
-        typer.Option(metavar="FILE", help="This person's reference contraction; may be repeated."),
-    ] = None,
-    reference_span: Annotated[
-        str | None,
-        typer.Option(
-            metavar="START:STOP", help="Its place in seconds, in its own file or in FILE."
-        ),
-    ] = None,
+    reference: common.References = None,
+    reference_span: common.ReferenceSpan = None,
     span: Annotated[
         str | None, typer.Option(metavar="START:STOP", help="The part to label, in seconds.")
     ] = None,
@@ -59,10 +51,11 @@ def predict(
     """Label new recordings, or estimate their force, window by window. Prints CSV."""
     from emgml.prediction.new_recording import RecordingLoader
     from emgml.prediction.rows import RowMaker, RowOptions, predict_recording
+    from emgml.segments.spans import ReadOptions
 
     options = RowOptions(step, mark_rest, smooth, min_probability)
     part, names = common.parse_span(span, "--span"), common.split_list(channels)
-    reference_part = common.parse_span(reference_span, "--reference-span")
+    reference_part = common.parse_spans(reference_span)
     model = emgml.load_model(model_file)
     if Path("-") in files:
         from emgml.cli.live import predict_lines
@@ -75,7 +68,7 @@ def predict(
         stream = model.stream(reference, reference_span=reference_part, **vars(options), **reading)
         predict_lines(stream, names, json=json)
         return
-    loader = RecordingLoader(model.fitted, fs, names, sheet)
+    loader = RecordingLoader(model.fitted, ReadOptions(fs, names, sheet))
 
     def one(item: Item) -> dict[str, Any]:
         with common.progress_bar() as progress:

@@ -12,7 +12,7 @@ from emgml.drafting.trial import Row, Trial, by_session
 from emgml.dsp.types import Floats
 from emgml.io.recording import Recording
 from emgml.io.units import volts_per_unit
-from emgml.segments.rest import floor_within
+from emgml.segments.rest import REST_SHARE, held_level
 from emgml.study.file_names import reference_option
 
 # Seconds. Less of a row than this, beside a reference, would not fill the usual window.
@@ -100,7 +100,7 @@ def _is_worth_keeping(effort: Effort, left: tuple[float, float], cut: tuple[floa
     )
     if left[1] - left[0] < _LEAST_LEFT or not (len(beside) and len(within)):
         return left[1] - left[0] >= _LEAST_LEFT
-    is_active = beside >= floor_within(within)
+    is_active = beside >= REST_SHARE * held_level(within, 1)
     return is_active.mean() * (left[1] - left[0]) >= _LEAST_LEFT / 2
 
 

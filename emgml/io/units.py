@@ -17,6 +17,18 @@ _SECONDS = {
     }.items()
     for name in names.split()
 }
+_NEWTONS = {
+    name: factor
+    for factor, names in {
+        1.0: "n newton newtons",
+        1e3: "kn",
+        9.80665: "kg kgf",
+        9.80665e-3: "g gf",
+        4.4482216152605: "lb lbs lbf lbsf",
+    }.items()
+    for name in names.split()
+}
+_NEWTON_METRES = {"nm": 1.0, "ncm": 1e-2, "nmm": 1e-3}
 _OTHER = re.compile(
     r"k?n|n[ .*·-]?[mc]?m|newtons?|k?gf?|mg|lbs?f?|[mc]m|deg(rees?)?( ?[cf])?|°[cf]?|rad|[mk]?pa"
     r"|bar|psi|mmhg|cmh2o|[km]?ohms?|[uμ]siemens|[uμm]t|gauss|bpm|rpm|dps|w|watts?|k?hz|%.{0,8}"
@@ -47,6 +59,27 @@ def volts_per_unit(unit: str | None) -> float | None:
     """
     match = _VOLTS.fullmatch(_key(unit))
     return _PREFIXES.get(match[1], 1e-6) if match else None
+
+
+def volts_factor(have: str | None, want: str | None) -> float | None:
+    """Return the factor from one unit of voltage to another; None unless both are voltages."""
+    ours, theirs = volts_per_unit(have), volts_per_unit(want)
+    return ours / theirs if ours and theirs else None
+
+
+def force_factor(have: str | None, want: str | None) -> float | None:
+    """Return the factor between two units of force, torque or voltage; None if there is none.
+
+    Examples
+    --------
+    >>> force_factor("kN", "N"), force_factor("kg", "N"), force_factor("N", "Nm")
+    (1000.0, 9.80665, None)
+    """
+    ours, theirs = (re.sub("[ .*·-]", "", _key(unit)) for unit in (have, want))
+    for table in (_NEWTONS, _NEWTON_METRES):
+        if ours in table and theirs in table:
+            return table[ours] / table[theirs]
+    return 1.0 if ours == theirs else volts_factor(have, want)
 
 
 def seconds_per_unit(unit: str | None) -> float | None:

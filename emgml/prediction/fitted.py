@@ -16,6 +16,7 @@ from emgml.models.calibration import Calibration
 from emgml.models.recipe import Recipe, windowing_of
 from emgml.preprocessing.denoise import WaveletDenoiser
 from emgml.segments.montage import ChannelMap, Montage
+from emgml.segments.reference import ReferenceTrial
 from emgml.segments.rest import floor_below, prevailing_level
 from emgml.segments.windows import Windowing
 from emgml.study.referenced import ReferencedWindows
@@ -49,17 +50,18 @@ class RestGate:
 
 
 @dataclass(frozen=True)
-class Reference:
+class ReferenceSummary:
     """A reference contraction, described once.
 
     It holds its windows' features, their mean level and mean frequency, and how its file was laid
-    out, which a stream's samples share.
+    out, which a stream's samples share. Its `trials` serve the warnings, and are not saved.
     """
 
     features: Floats
     level: float
     frequency: float
     layout: ChannelMap
+    trials: Sequence[ReferenceTrial] = ()
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class Fitted:
     scaler: StandardScaler
     predictor: SessionAdapter
     gate: RestGate
-    reference: Reference | None = None
+    reference: ReferenceSummary | None = None
 
     @classmethod
     def of(
@@ -107,12 +109,12 @@ class Fitted:
         found = FrequencyFeatures(fs=self.montage.fs, features="mnf").fit_transform(windows)
         return np.asarray(found).mean(axis=1)
 
-    def summarised(self, windows: Floats, layout: ChannelMap) -> Reference:
+    def summarised(self, windows: Floats, layout: ChannelMap) -> ReferenceSummary:
         """Describe the windows of a reference."""
         level, frequency = (float(f(windows).mean()) for f in (prevailing_level, self.frequencies))
-        return Reference(self.extract(windows), level, frequency, layout)
+        return ReferenceSummary(self.extract(windows), level, frequency, layout)
 
-    def inputs(self, windows: Floats, reference: Reference | None) -> Floats:
+    def inputs(self, windows: Floats, reference: ReferenceSummary | None) -> Floats:
         """Return what the predictor is given for windows: calibrated, standardised features."""
         features: Any = self.extract(windows)
         if reference is not None:

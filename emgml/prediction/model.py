@@ -15,12 +15,13 @@ from emgml.files import PathLike
 from emgml.models.recipe import Recipe
 from emgml.prediction import model_file
 from emgml.prediction.fitted import Fitted
-from emgml.prediction.new_recording import RecordingLoader, Source
+from emgml.prediction.new_recording import RecordingLoader
 from emgml.prediction.new_session import adapt_model
 from emgml.prediction.rows import RowMaker, RowOptions, predict_recording
 from emgml.prediction.stream import Stream
 from emgml.segments.montage import ChannelMap
-from emgml.segments.spans import Span
+from emgml.segments.reference import Spans
+from emgml.segments.spans import ReadOptions, Samples, Span
 from emgml.study.study import Study
 
 
@@ -91,10 +92,10 @@ class Model:
 
     def predict(
         self,
-        recording: Source,
+        recording: Samples,
         *,
-        reference: Source | Sequence[Source] | None = None,
-        reference_span: Span | None = None,
+        reference: Samples | Sequence[Samples] | None = None,
+        reference_span: Spans = None,
         span: Span | None = None,
         step: float | None = None,
         mark_rest: bool = True,
@@ -108,12 +109,12 @@ class Model:
 
         Parameters
         ----------
-        recording : path or Recording
+        recording : path, Recording, DataFrame, MNE object or array of shape (n_channels, n_times)
             Raw data. At another rate it is resampled, with a warning.
-        reference : path or Recording, or several
+        reference : as `recording`, or windows, or a list of them
             This person's reference contraction, from the same placement of the electrodes. An
             adapted model has its own.
-        reference_span : (start, stop), optional
+        reference_span : (start, stop), or a list of them, optional
             Seconds: the reference's place in its file, or in `recording` if it has no file.
         span : (start, stop), optional
             Seconds: the part to label. Windows start at its start.
@@ -126,7 +127,7 @@ class Model:
         min_probability : float, optional
             Give the label "uncertain" where the best class has a lower probability.
         fs, channels, sheet
-            As in `read_recording`, for every path given.
+            As in `read_recording`, for all the samples given.
 
         Returns
         -------
@@ -140,15 +141,15 @@ class Model:
         plot_predictions : Draw them over the signal.
         """
         options = RowOptions(step, mark_rest, smooth, min_probability)
-        loader = RecordingLoader(self.fitted, fs, channels, sheet)
+        loader = RecordingLoader(self.fitted, ReadOptions(fs, channels, sheet))
         cutter, described = loader.with_reference(recording, span, reference, reference_span)
         return predict_recording(RowMaker(self.fitted, described, options), cutter, span)
 
     def stream(
         self,
-        reference: Source | Sequence[Source] | None = None,
+        reference: Samples | Sequence[Samples] | None = None,
         *,
-        reference_span: Span | None = None,
+        reference_span: Spans = None,
         step: float | None = None,
         mark_rest: bool = True,
         smooth: int = 1,
@@ -190,7 +191,9 @@ class Model:
                 "This model filters backwards too, so it needs whole recordings. For live "
                 "prediction, train it again with --causal (causal=True)."
             )
-        described = RecordingLoader(model, fs, channels, sheet).reference(reference, reference_span)
+        described = RecordingLoader(model, ReadOptions(fs, channels, sheet)).reference(
+            reference, reference_span
+        )
         count = len(self.channels)
         layout = ChannelMap(
             self.channels, self.units, np.arange(count), np.ones(count), fs or self.fs

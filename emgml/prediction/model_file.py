@@ -22,7 +22,7 @@ from emgml.io.read import RECORDING_SUFFIXES
 from emgml.models import portable
 from emgml.models.recipe import Recipe, windowing_of
 from emgml.models.steps import Method, Stage
-from emgml.prediction.fitted import Fitted, Reference, RestGate
+from emgml.prediction.fitted import Fitted, ReferenceSummary, RestGate
 from emgml.segments.montage import ChannelMap, Montage
 from emgml.study.study import Target
 from emgml.tasks.classification import Classification, fresh_class
@@ -36,6 +36,7 @@ _FORMAT_1_REST = ("rest", "resting", "relax", "relaxed", "none")
 FORMAT = 2
 MOST_BYTES = 2**30
 _HEADER = "model.json"
+_REFERENCE = ("features", "level", "frequency", "layout")
 
 
 def save(model: Fitted, score: dict[str, Any], path: PathLike, inputs: Sequence[Path]) -> None:
@@ -48,7 +49,7 @@ def save(model: Fitted, score: dict[str, Any], path: PathLike, inputs: Sequence[
         "scale": scaler.scale_,
         **portable.to_arrays(model.predictor),
         "task": asdict(task),
-        "reference": model.reference and asdict(model.reference),
+        "reference": model.reference and {key: getattr(model.reference, key) for key in _REFERENCE},
     }
     draws = np.random.default_rng(0).normal(size=(_N_PROBES, len(scaler.mean_)))
     if fitted.get("whitening") is not None:
@@ -117,7 +118,7 @@ def _read(path: Path) -> tuple[Fitted, dict[str, Any]]:
     steps = _steps(recipe, montage, fitted, classes)
     reference = None
     if stored := fitted.get("reference"):
-        reference = Reference(**stored | {"layout": ChannelMap(*stored["layout"])})
+        reference = ReferenceSummary(**stored | {"layout": ChannelMap(*stored["layout"])})
     task = _task(fitted.get("task"), classes, recipe)
     model = replace(Fitted.of(recipe, montage, task, steps, gate), reference=reference)
     probes = header["probes"]

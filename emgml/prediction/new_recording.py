@@ -1,23 +1,18 @@
 """A new recording and its reference, made ready for a model."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from emgml.analysis.quality import warn_of_faults
-from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError, warn
-from emgml.files import PathLike
-from emgml.io.read import read_recording
 from emgml.io.recording import Recording
-from emgml.prediction.fitted import Fitted, Reference
-from emgml.segments.montage import ChannelMap, layout_of, match
-from emgml.segments.spans import Span, as_recording
-from emgml.segments.windows import INACTIVE, Cutter, check_not_flat, left_out_for
-
-Source = Recording | PathLike
+from emgml.prediction.fitted import Fitted, ReferenceSummary
+from emgml.segments.montage import ChannelMap, Montage, for_model
+from emgml.segments.reference import Reference, ReferenceTrial, Spans, listed_trials, read_trial
+from emgml.segments.spans import ReadOptions, Samples, Span, is_path
+from emgml.segments.windows import Cutter, Windowing, check_not_flat
 
 
 class FilteredRecording(NamedTuple):
@@ -29,54 +24,52 @@ class FilteredRecording(NamedTuple):
 
 @dataclass(frozen=True)
 class RecordingLoader:
-    """Opens recordings for a model. The other fields are as in `read_recording`."""
+    """Opens recordings for a model."""
 
     model: Fitted
-    fs: float | None = None
-    channels: Sequence[str | int] | None = None
-    sheet: str | int | None = None
+    options: ReadOptions
 
-    def open(self, source: Source, *spans: Span | None) -> FilteredRecording:
-        """Read a recording, bring it to the model's channels, units and rate, and check `spans`."""
-        model, montage, is_path = self.model, self.model.montage, not isinstance(source, Recording)
-        if isinstance(source, np.ndarray):
-            raise EmgmlError("Wrap the array, of (n_channels, n_times), as Recording(array, fs).")
-        if not isinstance(source, Recording):
-            source = read_recording(source, fs=self.fs, channels=self.channels, sheet=self.sheet)
-        chosen = is_path and self.channels is not None
-        layout = layout_of(as_recording(source, None), montage, chosen=chosen)
-        raw = match(source, montage, model.windowing, chosen=chosen)
-        del source
+    def with_reference(
+        self, source: Samples, span: Span | None, given: Any, spans: Spans
+    ) -> tuple[Cutter, ReferenceSummary | None]:
+        """Open a recording, and summarise its reference, which may be spans of it."""
+        trials = listed_trials(given, spans, len(self.model.montage.channels))
+        in_it = [part for other, part in trials if other is None]
+        own = self._open(self.options.read(source), source, self.model.windowing, span, *in_it)
+        return own.cutter, self.reference(given, spans, own)
+
+    def _open(
+        self, raw: Recording, source: Any, windowing: Windowing, *spans: Span | None
+    ) -> FilteredRecording:
+        """Bring a recording to the model's channels, units and rate, and check `spans`."""
+        model, montage = self.model, self.model.montage
+        chosen = self.options.channels is not None and not isinstance(source, Recording)
+        layout = montage.match(raw, "the model", chosen=chosen)
+        raw = for_model(raw, montage, model.windowing, chosen=chosen)
         for span in spans:
             check_not_flat(raw, span)
         warn_of_faults(raw, spans=[span or (None, None) for span in spans] or None)
-        if not (montage.has_units(raw) or model.calibration.reference):
-            warn(
-                f"{raw.name} is in {_spelt(raw.units)} and the model in {_spelt(montage.units)}. "
-                "Without calibration, both must be on the same scale."
-            )
+        if not model.calibration.reference and (text := montage.other_units(raw, "the model")):
+            warn(f"{text} Without calibration, the model needs the same scale.")
         return FilteredRecording(
-            Cutter(raw, model.windowing, montage.fs, overwrite=is_path), layout
+            Cutter(raw, windowing, montage.fs, overwrite=is_path(source)), layout
         )
 
-    def with_reference(
-        self, source: Source, span: Span | None, given: Any, reference_span: Span | None
-    ) -> tuple[Cutter, Reference | None]:
-        """Open a recording, and describe its reference, which may be a span of it."""
-        in_it = [reference_span] if reference_span and not _listed(given) else []
-        own = self.open(source, span, *in_it)
-        return own.cutter, self.reference(given, reference_span, own)
-
     def reference(
-        self, given: Any, span: Span | None, own: FilteredRecording | None = None
-    ) -> Reference | None:
-        """Describe the reference: the files `given`, a span of `own`, or else the model's."""
-        model, sources = self.model, _listed(given)
+        self, given: Any, spans: Spans, own: FilteredRecording | None = None
+    ) -> ReferenceSummary | None:
+        """Summarise the reference: the trials `given`, spans of `own`, or else the model's."""
+        model, montage = self.model, self.model.montage
+        listed = listed_trials(given, spans, len(montage.channels))
         if not model.calibration.reference:
-            if sources or span:
+            if listed:
                 warn("This model was trained without calibration, so the reference is not used.")
             return None
-        opened = [self.open(source, span) for source in sources] or ([own] if span and own else [])
+        opened = [
+            (one, span)
+            for source, span in listed
+            if (one := own if source is None else self._trial(source, span, own))
+        ]
         if not opened and model.reference is not None:
             return model.reference
         if not opened:
@@ -85,37 +78,29 @@ class RecordingLoader:
                 "--reference, its place with --reference-span START:STOP, or both (in Python: "
                 "reference=, reference_span=)."
             )
-        for units in (cutter.recording.units for cutter, _ in opened):
-            if own and units != (ours := own.cutter.recording).units:
-                warn(
-                    f"{ours.name} is in {_spelt(ours.units)} and its reference in "
-                    f"{_spelt(units)}. Both must be on the same scale."
-                )
-        windows = np.concatenate([reference_windows(cutter, span) for cutter, _ in opened])
-        found = model.summarised(windows, opened[0].layout)
+        ours = (own or opened[0][0]).cutter.recording
+        trials, windows, units = [], [], Montage(ours.fs, ours.channels, ours.units)
+        for (cutter, _), span in opened:
+            trials.append(trial := ReferenceTrial.of(cutter, span))
+            cutter.require(trial.starts)
+            trial.warn_of_left_out()
+            windows.append(cutter.windows(trial.starts))
+            if text := units.other_units(cutter.recording, ours.name, "its reference"):
+                warn(text)
+        for doubt in Reference(montage.channels, trials).uneven():
+            warn(doubt.text)
+        found = model.summarised(np.concatenate(windows), opened[0][0].layout)
         if model.reference and not 0.8 < found.level / model.reference.level < 1.25:
             warn(
                 "This model was adapted with another reference, and only suits that session. "
                 "Leave the reference out to use the model's own, or adapt again."
             )
-        return found
+        return replace(found, trials=trials)
 
-
-def _listed(given: Any) -> list[Source]:
-    sources = given if isinstance(given, list | tuple) else [given]
-    return [source for source in sources if source is not None]
-
-
-def reference_windows(cutter: Cutter, span: Span | None) -> Floats:
-    """Return the windows of a reference, chosen as in a study, with the same warnings."""
-    starts, left_out = cutter.usable(span, "reference")
-    cutter.require(starts)
-    for reason in sorted(left_out.keys() - {INACTIVE}):
-        warn(f"{cutter.recording.name}: {left_out_for(reason, left_out[reason])}.")
-    if text := cutter.several_efforts(starts):
-        warn(text)
-    return cutter.windows(starts)
-
-
-def _spelt(units: Sequence[str | None]) -> str:
-    return " and ".join(dict.fromkeys(unit or "an unknown unit" for unit in units))
+    def _trial(
+        self, source: Any, span: Span | None, own: FilteredRecording | None
+    ) -> FilteredRecording:
+        laid = own.layout if own else self.model.montage
+        like = Montage(laid.fs, laid.channels, laid.units)
+        raw, windowing = read_trial(source, self.options, like, self.model.windowing)
+        return self._open(raw, source, windowing, span)

@@ -9,11 +9,11 @@ from emgml.errors import EmgmlError, warn, warnings_once
 from emgml.files import PathLike
 from emgml.io.recording import Recording
 from emgml.prediction.fitted import Fitted
-from emgml.segments.montage import ChannelMap, layout_of, match
+from emgml.segments.montage import ChannelMap, for_model
 from emgml.study.loading import StudyFiles
 from emgml.study.manifest import ManifestRow
 from emgml.study.notes import quality_summary
-from emgml.study.study import Study, with_features, with_filters
+from emgml.study.study import Study, Target, with_features, with_filters
 from emgml.tasks.task import for_task
 
 
@@ -56,7 +56,7 @@ def adapt_model(
 def _as_given(model: Fitted, study: Study) -> tuple[Study, ChannelMap]:
     montage = model.montage
     shape = len(montage.channels), model.windowing.samples(montage.fs)[0]
-    if study.X.shape[1:] != shape or not montage.has_rate(study.fs):
+    if study.X.shape[2] != shape[1] or not montage.has_rate(study.fs):
         raise EmgmlError(
             f"The model takes windows of shape {shape} at {montage.fs:g} Hz, and this study has "
             f"{study.X.shape[1:]} at {study.fs:g} Hz. Give the study's path, or cut it alike."
@@ -64,8 +64,11 @@ def _as_given(model: Fitted, study: Study) -> tuple[Study, ChannelMap]:
     own = replace(study.origin.windowing, step=model.windowing.step, active=model.windowing.active)
     if study.origin.files and not own.cuts_like(model.windowing, montage.fs):
         raise EmgmlError("The study was loaded with other filters than the model's. Give its path.")
-    seen = Recording(np.zeros(shape), study.fs, study.channels, study.units)
-    layout = layout_of(seen, montage, chosen=False)
+    seen = Recording(np.zeros(study.X.shape[1:]), study.fs, study.channels, study.units)
+    layout = montage.match(seen, "the model")
+    if text := montage.by_position(montage.conform(seen, "the model"), "the model"):
+        warn(text)
+    _check_target(model, study)
     conformed = with_features(study, lambda X: layout.apply(X.swapaxes(0, 1)).swapaxes(0, 1))
     return with_filters(conformed, model.windowing), layout
 
@@ -77,8 +80,8 @@ def _read(
 
     def conform(raw: Recording, row: ManifestRow) -> Recording:
         chosen = bool(row.channels) and not model.montage.has_names(raw)
-        layouts.append(layout_of(raw, model.montage, chosen=chosen))
-        return match(raw, model.montage, model.windowing, chosen=chosen)
+        layouts.append(model.montage.match(raw, "the model", chosen=chosen))
+        return for_model(raw, model.montage, model.windowing, chosen=chosen)
 
     target = getattr(model.task, "target", None)
     with warnings_once():
@@ -91,10 +94,21 @@ def _read(
             channels=channels,
             conform=conform,
         ).load()
-    if target and study.origin.target != target:
-        raise EmgmlError(
-            f"The model estimates {target.name} as {'a signal' if target.is_signal else 'a column'}"
-            f" in {target.unit or 'its own unit'}, and {study.origin.name} gives it otherwise. Lay "
-            "the manifest out as in training, with a reference if that had them."
-        )
+    _check_target(model, study)
     return study, layouts[0]
+
+
+def _check_target(model: Fitted, study: Study) -> None:
+    """Refuse a study of another target than the model's. Arrays do not say what theirs is."""
+    ours, theirs = getattr(model.task, "target", None), study.origin.target
+    if not study.origin.files or ours == Target("y") or not (ours or theirs):
+        return
+    if ours is None:
+        raise EmgmlError("The model gives classes. Load the study without a target.")
+    if theirs is None or (ours.name.casefold(), *ours[1:]) != (theirs.name.casefold(), *theirs[1:]):
+        raise EmgmlError(
+            f"The model estimates {ours.name} as {'a signal' if ours.is_signal else 'a column'} "
+            f"in {ours.unit or 'its own unit'}, and {study.origin.name} gives it otherwise. Load "
+            f"it with target={ours.name!r}, laid out as in training, with a reference if that had "
+            "them."
+        )

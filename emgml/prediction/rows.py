@@ -8,22 +8,29 @@ import pandas as pd
 
 from emgml.dsp.types import Flags, Floats
 from emgml.errors import EmgmlError, warn
-from emgml.options import positive_number, whole_number
-from emgml.prediction.fitted import Fitted, Reference
-from emgml.segments.rest import is_rest, prevailing_level
+from emgml.options import positive_number, warn_of_samples, whole_number
+from emgml.prediction.fitted import Fitted, ReferenceSummary
+from emgml.segments.reference import Reference
+from emgml.segments.rest import channel_levels, held_count, held_level, is_rest, prevailing_level
 from emgml.segments.spans import Span
-from emgml.segments.windows import GAPS, Cutter, left_out_for
+from emgml.segments.windows import Cutter
 from emgml.workers import Progress
 
 _TOO_STRONG = 2
+_REMEMBERED = 100
 # Amplitude decided if at least this share of the fatigued windows are fresh at the usual size.
 _BY_AMPLITUDE = 2 / 3
 
 
 class PredictionChecks:
-    """Counts doubtful windows, and gives each warning once. It keeps sums, and no windows."""
+    """Counts doubtful windows, and gives each warning once. It keeps sums, and no windows.
 
-    def __init__(self, model: Fitted, reference: Reference | None) -> None:
+    `every` is the time between windows.
+    """
+
+    def __init__(self, model: Fitted, reference: ReferenceSummary | None, every: float) -> None:
+        self._every, self._held = every, np.zeros(len(model.montage.channels))
+        self._last_levels = np.empty((0, len(self._held)))
         self._model, self._reference = model, reference
         self._sums: dict[str, float] = defaultdict(float)
         self._said: set[str] = set()
@@ -35,6 +42,11 @@ class PredictionChecks:
         sums["seen"] += len(efforts)
         sums["strong"] += (excess > _TOO_STRONG).sum()
         sums["excess"] += excess[excess > _TOO_STRONG].sum()
+        if self._reference and self._reference.trials and len(windows):
+            levels = np.concatenate([self._last_levels, channel_levels(windows)])
+            if len(levels) >= (count := held_count(self._every)):
+                self._held = np.maximum(self._held, held_level(levels, self._every))
+            self._last_levels = levels[-count:]
         if task.fresh is None or not len(windows) or "effort" in self._said:
             return
         fresh = task.classes.index(task.fresh)
@@ -54,17 +66,22 @@ class PredictionChecks:
 
     def warn(self, after: int = 0) -> None:
         """Give the warnings that are due, on the evidence of more than `after` windows."""
-        sums = self._sums
+        sums, reference, doubts = self._sums, self._reference, {}
         if sums["seen"] > after and sums["strong"] > 0.1 * sums["seen"]:
-            suspect = (
-                "that the reference is the right contraction" if self._reference else "the gain"
-            )
-            self._say(
-                "scale",
+            suspect = "that the reference is the right contraction" if reference else "the gain"
+            doubts["scale"] = (
                 f"The signal is {sums['excess'] / sums['strong']:.1f} times as strong as the "
-                f"strongest in training{', relative to its reference' if self._reference else ''}, "
-                f"so the predictions are doubtful. Check {suspect}, and the units.",
+                f"strongest in training{', relative to its reference' if reference else ''}, "
+                f"so the predictions are doubtful. Check {suspect}, and the units."
             )
+        if reference and reference.trials and sums["seen"] != sums["judged"]:
+            sums["judged"] = sums["seen"]
+            whole = Reference(self._model.montage.channels, reference.trials)
+            doubts |= dict(whole.idle(self._held))
+        # They have one cause, so they make one warning.
+        if due := [text for kind, text in doubts.items() if kind not in self._said]:
+            self._said.update(doubts)
+            warn(" ".join(due))
         decided = sums["by amplitude"]
         if sums["fatigued"] > after and decided >= max(2, _BY_AMPLITUDE * sums["fatigued"]):
             self._say(
@@ -75,6 +92,12 @@ class PredictionChecks:
                 "without that. So amplitude decided, and the force has probably changed. Keep the "
                 "load constant, or use the recipe fatigue-spectral, which amplitude cannot move.",
             )
+
+    def forget(self) -> None:
+        """Let old windows count less and less, so that a late fault is noticed as an early one."""
+        if self._sums["seen"] > _REMEMBERED:
+            for key in self._sums:
+                self._sums[key] /= 2
 
     def _say(self, kind: str, text: str) -> None:
         if kind not in self._said:
@@ -101,7 +124,9 @@ class RowOptions:
 class RowMaker:
     """Predicts the windows of one recording or stream, batch after batch, in order of time."""
 
-    def __init__(self, model: Fitted, reference: Reference | None, options: RowOptions) -> None:
+    def __init__(
+        self, model: Fitted, reference: ReferenceSummary | None, options: RowOptions
+    ) -> None:
         if options.min_probability is not None and not model.task.classes:
             raise EmgmlError(
                 "This model gives numbers, which have an interval and no probability. Leave out "
@@ -111,7 +136,7 @@ class RowMaker:
         self.length, self.step = model.windowing.overridden(None, options.step).samples(
             model.montage.fs
         )
-        self.checks = PredictionChecks(model, reference)
+        self.checks = PredictionChecks(model, reference, self.step / model.montage.fs)
         self._recent: deque[Floats] = deque(maxlen=options.smooth)
         self._last_time = -np.inf
 
@@ -149,10 +174,10 @@ def predict_recording(
     maker: RowMaker, cutter: Cutter, span: Span | None, progress: Progress | None = None
 ) -> pd.DataFrame:
     """Return the rows of a span of a recording."""
-    starts, lost = cutter.starts(span, maker.options.step)
-    cutter.require(starts)
-    if lost:
-        warn(f"{cutter.recording.name}: {left_out_for(GAPS, lost)}.")
+    recording, step = cutter.recording, maker.options.step
+    starts = cutter.all_starts(span, step)
+    if step:
+        warn_of_samples(min(cutter.windowing.window, 4), step, recording.fs, recording.duration)
     tables, parts = [], cutter.split(starts)
     for part in parts:
         times = cutter.recording.time_of(part)

@@ -26,7 +26,8 @@ class Stream:
     Model.stream : Make one; with an example.
     """
 
-    def __init__(self, maker: RowMaker, layout: ChannelMap) -> None:
+    def __init__(self, predictor: RowMaker, layout: ChannelMap) -> None:
+        maker = predictor
         self._maker, self._layout, self._model = maker, layout, maker.model
         self._count = self._n_gaps = 0
         self._flat_channels: set[int] = set()

@@ -1,5 +1,7 @@
 """Matching the channels, units and rate of recordings."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -7,14 +9,31 @@ import numpy as np
 
 from emgml.dsp.filters import resample
 from emgml.dsp.types import Floats, Indices
-from emgml.errors import EmgmlError, counted, recorded_warnings, warn
+from emgml.errors import EmgmlError, counted, listing, warn
 from emgml.io.recording import Recording
-from emgml.io.units import volts_per_unit
+from emgml.io.units import volts_factor, volts_per_unit
 from emgml.segments.windows import Windowing
 
 # Rates worked out from rounded time stamps differ a little between the files of one device.
 RATE_TOLERANCE = 2e-3
 _LOWEST_RATIO, _HIGHEST_RATIO = 0.02, 250
+
+
+class ChannelMap(NamedTuple):
+    """How samples of these `channels` at `fs` become a montage's: its `rows`, times `factors`."""
+
+    channels: list[str]
+    units: list[str | None]
+    rows: Indices
+    factors: Floats
+    fs: float
+
+    def apply(self, samples: Floats) -> Floats:
+        """Conform samples, with channels first. Just the montage's are taken in order."""
+        is_whole = len(samples) == len(self.channels)
+        if is_whole and not np.array_equal(self.rows, np.arange(len(samples))):
+            samples = samples[self.rows]
+        return samples if (self.factors == 1).all() else (samples.T * self.factors).T
 
 
 @dataclass(frozen=True)
@@ -45,38 +64,78 @@ class Montage:
             )
 
     def has_names(self, recording: Recording) -> bool:
-        """Whether a recording has these channels, in any order and letter case."""
-        return sorted(name_keys(recording.channels)) == sorted(name_keys(self.channels))
+        """Whether a recording has these channels, in any order and letter case, and maybe more."""
+        return set(name_keys(self.channels)) <= set(name_keys(recording.channels))
 
     def has_units(self, recording: Recording) -> bool:
         """Whether a conformed recording is known to be on the same scale."""
         return _folded(recording.units) == _folded(self.units)
 
-    def conform(self, recording: Recording, source: str) -> Recording:
-        """Put channels of the same names in this order, and voltages in these units."""
-        if (recording.channels, recording.units) == (self.channels, self.units):
-            return recording
+    def match(self, recording: Recording, source: str, *, chosen: bool = False) -> ChannelMap:
+        """Find these channels in a recording: by name, or else by position.
+
+        Those that the user has `chosen` go by position. `source` is where this montage came from.
+        """
         ours, theirs = name_keys(self.channels), name_keys(recording.channels)
-        if len(ours) != len(theirs):
+        if len(set(ours)) < len(ours):
+            ours, theirs = _folded(self.channels), _folded(recording.channels)
+        # Numbers that stand in for names cannot say which of more channels are meant.
+        is_named = not chosen and (len(ours) == len(theirs) or not _is_nameless(ours))
+        if is_named and set(ours) <= set(theirs) and len(set(ours)) == len(ours):
+            rows = [theirs.index(name) for name in ours]
+        elif len(ours) == len(theirs) and (chosen or not _contradict(ours, theirs)):
+            rows = list(range(len(ours)))
+        else:
             raise EmgmlError(
                 f"{recording.name} has {counted(len(theirs), 'channel')} "
-                f"({', '.join(recording.channels)}), but {source} has {len(ours)} "
-                f"({', '.join(self.channels)}). Name the same channels for each, with `channels`."
+                f"({listing(recording.channels)}), but {source} has {len(ours)} "
+                f"({listing(self.channels)}). Name the same muscles, in the same order, with "
+                "--channels (channels=) or in the manifest."
             )
-        by_name = self.has_names(recording) and len(set(ours)) == len(ours)
-        order = [theirs.index(name) for name in ours] if by_name else list(range(len(ours)))
-        units = [recording.units[i] for i in order]
-        factors = np.ones(len(order))
-        for i, wanted in enumerate(self.units):
-            have, want = volts_per_unit(units[i]), volts_per_unit(wanted)
-            if have and want:
-                factors[i], units[i] = have / want, wanted
-        data = recording.data if order == sorted(order) else recording.data[order]
+        factors = [
+            volts_factor(recording.units[row], unit) or 1.0
+            for row, unit in zip(rows, self.units, strict=True)
+        ]
+        found = np.array(rows, dtype=np.intp), np.array(factors)
+        return ChannelMap(recording.channels, recording.units, *found, recording.fs)
+
+    def conform(self, recording: Recording, source: str, *, chosen: bool = False) -> Recording:
+        """Return the channels that `match` finds, with voltages in these units."""
+        if (recording.channels, recording.units) == (self.channels, self.units):
+            return recording
+        layout = self.match(recording, source, chosen=chosen)
+        units = zip((recording.units[row] for row in layout.rows), self.units, strict=True)
         return replace(
             recording,
-            data=data if (factors == 1).all() else data * factors[:, None],
-            channels=[recording.channels[i] for i in order],
-            units=units,
+            data=layout.apply(recording.data),
+            channels=[recording.channels[row] for row in layout.rows],
+            units=[wanted if volts_factor(own, wanted) else own for own, wanted in units],
+        )
+
+    def by_position(self, conformed: Recording, source: str, name: str = "") -> str:
+        """Return the warning for channels that were matched against their names, if any were."""
+        ours, theirs = name_keys(self.channels), name_keys(conformed.channels)
+        if ours == theirs or _is_nameless(ours) or _is_nameless(theirs):
+            return ""
+        if sorted(ours) == sorted(theirs):
+            return (
+                f"As listed, {listing(conformed.channels)} stand for {source}'s "
+                f"{listing(self.channels)}. Leave the list out to match channels by name."
+            )
+        return (
+            f"{listing(conformed.channels)} of {name or conformed.name} were taken for "
+            f"{listing(self.channels)} of {source}, by position. Check that they are the same "
+            "muscles."
+        )
+
+    def other_units(self, conformed: Recording, source: str, name: str = "") -> str:
+        """Return the warning for units that could not be converted, if any."""
+        if self.has_units(conformed):
+            return ""
+        return (
+            f"Units differ and cannot be converted: {name or conformed.name} is in "
+            f"{_spelt(conformed.units)} and {source} in {_spelt(self.units)}. Check that both are "
+            "on one scale."
         )
 
 
@@ -89,39 +148,31 @@ def name_keys(channels: list[str]) -> list[str]:
     ]
 
 
-def _folded(names: list[str | None]) -> list[str]:
+def _folded(names: Sequence[str | None]) -> list[str]:
     return [(name or "").casefold() for name in names]
 
 
-class ChannelMap(NamedTuple):
-    """How samples of these `channels` at `fs` become a model's: its `rows`, times `factors`."""
-
-    channels: list[str]
-    units: list[str | None]
-    rows: Indices
-    factors: Floats
-    fs: float
-
-    def apply(self, samples: Floats) -> Floats:
-        """Conform samples, with channels first. Just the model's are taken in order."""
-        own = samples[self.rows] if len(samples) == len(self.channels) else samples
-        return (own.T * self.factors).T
+def _spelt(units: Sequence[str | None]) -> str:
+    return " and ".join(dict.fromkeys(unit or "an unknown unit" for unit in units))
 
 
-def layout_of(raw: Recording, montage: Montage, *, chosen: bool) -> ChannelMap:
-    """Find what `match` does to the channels of a recording, by giving it their numbers."""
-    numbers = np.column_stack([np.ones(len(raw.data)), np.arange(len(raw.data), dtype=float)])
-    with recorded_warnings():
-        named = _named(replace(raw, data=numbers), montage.channels, chosen)
-    factors, rows = montage.conform(named, "the model").data.T
-    return ChannelMap(
-        raw.channels, raw.units, np.round(rows / factors).astype(np.intp), factors, raw.fs
-    )
+def _is_nameless(keys: list[str]) -> bool:
+    return keys == [f"ch{i}" for i in range(len(keys))]
 
 
-def match(raw: Recording, montage: Montage, windowing: Windowing, *, chosen: bool) -> Recording:
-    """Conform a recording whose channels were `chosen` by the user, or are to be found by name."""
-    raw = montage.conform(_named(raw, montage.channels, chosen), "the model")
+def _contradict(ours: list[str], theirs: list[str]) -> bool:
+    """Whether a name stands in two places. Sensors that are only numbered may change theirs."""
+    moved = any(a != b and a in theirs for a, b in zip(ours, theirs, strict=True))
+    return moved and len({re.sub(r"\d+", "", name) for name in ours + theirs}) > 1
+
+
+def for_model(raw: Recording, montage: Montage, windowing: Windowing, *, chosen: bool) -> Recording:
+    """Bring a recording to a model's channels, units and rate. `chosen` is as in `match`."""
+    raw = montage.conform(raw, "the model", chosen=chosen)
+    if doubt := montage.by_position(raw, "the model"):
+        is_confirmed = chosen and not montage.has_names(raw)
+        if not is_confirmed:
+            warn(doubt)
     if montage.has_rate(raw.fs):
         return raw
     if not _LOWEST_RATIO <= raw.fs / montage.fs <= _HIGHEST_RATIO:
@@ -136,28 +187,6 @@ def match(raw: Recording, montage: Montage, windowing: Windowing, *, chosen: boo
         + (limit if raw.fs / 2 < highest else "")
     )
     return _at_rate(raw, montage.fs)
-
-
-def _named(raw: Recording, names: list[str], chosen: bool) -> Recording:
-    """Take the channels by name. Nameless or expressly chosen ones go by position."""
-    have, want = name_keys(raw.channels), name_keys(names)
-    if chosen and have != want and sorted(have) == sorted(want):
-        warn(
-            f"As listed, {', '.join(raw.channels)} stand for the model's {', '.join(names)}. "
-            "Leave the list out to match channels by name."
-        )
-        return replace(raw, channels=names)
-    if chosen or any(some == [f"ch{i}" for i in range(len(some))] for some in (have, want)):
-        return raw
-    if not set(want) <= set(have):
-        raise EmgmlError(
-            f"The model was trained on the channels {', '.join(names)}, but {raw.name} has "
-            f"{', '.join(raw.channels)}. If these are the same muscles under other names, list "
-            "them in the model's order with --channels (channels=)."
-        )
-    rows = [have.index(name) for name in want]
-    data = raw.data if have == want else raw.data[rows]
-    return replace(raw, data=data, channels=names, units=[raw.units[i] for i in rows])
 
 
 def _at_rate(raw: Recording, fs: float) -> Recording:

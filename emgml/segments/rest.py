@@ -1,9 +1,14 @@
 """What rest is: a window whose level is below a floor, set by the efforts that it is not."""
 
+from collections.abc import Callable
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from emgml.dsp.runs import true_runs
 from emgml.dsp.types import Flags, Floats
+
+REST_SHARE = 0.25
 
 
 def level_of(windows: Floats) -> Floats:
@@ -26,12 +31,41 @@ def is_rest(levels: Floats, floor: float) -> Flags:
     return levels < floor
 
 
-def floor_within(levels: Floats) -> float:
-    """Return the floor for one steady effort: a quarter of its second strongest window.
+def channel_levels(windows: Floats) -> Floats:
+    """Return the RMS of each window and channel, about its mean."""
+    return level_of(windows[:, :, None])
 
-    The strongest may be a knock on the electrode.
+
+def rest_among(levels: Floats, window_at: Callable[[int], Floats]) -> Flags:
+    """Flag the rest around one effort: the windows under a quarter of its second strongest.
+
+    The strongest may be a knock on the electrode. It counts only if it stands alone, and is strong
+    for most of its length: then it is the whole effort. `window_at` gives a window's samples.
     """
-    return 0.25 * float(np.sort(levels)[-2]) if len(levels) > 2 else 0.0
+    if len(levels) < 2:
+        return np.zeros(len(levels), dtype=bool)
+    level = np.sort(levels)[-2]
+    if level < REST_SHARE * levels.max():
+        parts = np.array_split(window_at(int(levels.argmax())), 8, axis=-1)
+        held = np.median([level_of(part) for part in parts])
+        level = held if level < REST_SHARE * held else level
+    return is_rest(levels, REST_SHARE * level)
+
+
+def held_count(every: float) -> int:
+    """Return how many windows, `every` seconds apart, make an effort that is held."""
+    return max(2, round(1 / every))
+
+
+def held_level(levels: Floats, every: float) -> Floats:
+    """Return the highest level that is held for a second, along the first axis.
+
+    `every` is the time between windows. A knock on the electrode is too short to count.
+    """
+    count = min(len(levels), held_count(every))
+    if not count:
+        return np.zeros(levels.shape[1:])
+    return sliding_window_view(levels, count, axis=0).min(axis=-1).max(axis=0)
 
 
 def floor_below(levels: Floats, labels: np.ndarray) -> float:
@@ -46,10 +80,10 @@ def strongest_effort(levels: Floats, seconds: float) -> tuple[int, int] | None:
     `seconds` is the time between windows, none of which is rest. The rise and fall of one effort
     are not another, so the weaker windows must last, and pull the mean far down.
     """
-    count = max(2, round(1 / seconds))
+    count = held_count(seconds)
     if len(levels) < 2 * count:
         return None
-    held = np.lib.stride_tricks.sliding_window_view(levels, count).min(axis=1)
+    held = sliding_window_view(levels, count).min(axis=1)
     weaker = levels < 0.6 * held.max()
     if weaker.sum() * seconds < 2.5 or np.exp(np.log(levels).mean()) > 0.75 * held.max():
         return None

@@ -19,6 +19,7 @@ from emgml.segments.contractions import active_samples
 from emgml.segments.spans import Samples, Span, as_recording, span_samples
 
 _BLOCK_SAMPLES = 2**20
+_TRIED = 5
 # Reasons for which windows are left out.
 GAPS = "missing samples or jumps in time"
 INACTIVE = "lying outside a contraction"
@@ -108,7 +109,7 @@ class Windowing:
     def check_seconds(self, fs: float, duration: float) -> None:
         """Refuse a window that cannot fit in `duration`, and notice lengths given in samples."""
         if self.window > duration and (hint := in_samples("window", self.window, fs, duration)):
-            raise EmgmlError(hint)
+            raise EmgmlError(f"{hint} Choose a shorter window.")
         warn_of_samples(self.window, self.step, fs, duration)
 
     def cuts_like(self, other: "Windowing", fs: float) -> bool:
@@ -132,6 +133,36 @@ class Windowing:
         """Return a new causal filter, for one run without a gap."""
         lines = () if self.mains is None else _lines(self.mains, fs)
         return filters.ForwardFilter(fs, self.edges(fs), lines)
+
+    def filter_windows(self, windows: np.ndarray, fs: float) -> Floats:
+        """Return windows that were cut from a raw signal, each filtered on its own."""
+        rows = np.array(windows, dtype=np.float64).reshape(-1, windows.shape[-1])
+        replace(self, causal=False).filter_in_place(rows, fs)
+        return rows.reshape(windows.shape)
+
+    def finds_raw(self, windows: np.ndarray, fs: float) -> bool:
+        """Whether the filters would remove most of a channel's power, as with an offset or hum."""
+        tried = windows[:: 1 + len(windows) // _TRIED]
+        before, after = (
+            np.square(x).sum(axis=(0, 2)) for x in (tried, self.filter_windows(tried, fs))
+        )
+        return bool((after < 0.5 * before).any())
+
+    def in_words(self, fs: float) -> str:
+        """Say what the filters do, as a paper would."""
+        steps = []
+        if edges := self.edges(fs):
+            band = "{:.4g} to {:.4g} Hz".format(*edges)
+            steps.append(f"band-pass filtered from {band} (fourth-order Butterworth)")
+        if isinstance(self.mains, str):
+            steps.append("notch filtered at 50 or 60 Hz, whichever stood out more, and harmonics")
+        elif self.mains is not None:
+            bases = " and ".join(f"{base:g}" for base in np.ravel(self.mains))
+            steps.append(f"notch filtered at {bases} Hz and harmonics")
+        if self.corner:
+            steps.append(f"cleared below {self.corner:g} Hz by a wavelet transform")
+        way = "forwards only" if self.causal else "with zero phase"
+        return f"The EMG was {' and '.join(steps)}, {way}." if steps else "No filter was applied."
 
     def filter_in_place(self, run: Floats, fs: float) -> None:
         """Filter the rows of an array a few at a time, so that a long run needs little memory."""
@@ -219,7 +250,7 @@ class Cutter:
     ) -> tuple[Indices, Counter[str]]:
         """Return the windows of a segment to learn from, and how many were left out for what.
 
-        `role` is the manifest's: "reference", "rest" or empty.
+        `role` is the manifest's. A reference loses more windows: see `ReferenceTrial`.
         """
         starts, lost = self.starts(span)
         left_out = Counter({GAPS: lost})
@@ -233,12 +264,6 @@ class Cutter:
             placed = self._place(active, *span_samples(self.recording, span), self.step)
             starts = keep(placed, INACTIVE)
         starts = keep(starts[~self.flat(starts)], "a flat signal")
-        if role == "reference":
-            # The logarithm of one dead channel would drag its whole reference level down.
-            dead = flat_channels(self._still, starts, self.length).any(axis=1)
-            starts = keep(starts[~dead], "a flat channel within a reference")
-            # Rest in a reference would make every effort seem stronger.
-            starts = keep(starts[~self.rest_within(starts)], "being rest within a reference")
         for first, last in (span_samples(self.recording, other) for other in references):
             outside = (starts >= last) | (starts + self.length <= first)
             starts = keep(starts[outside], "overlap with a reference")
@@ -248,31 +273,26 @@ class Cutter:
         within = [(max(start, first), min(stop, last)) for start, stop in runs]
         return place_windows(within, self.length, step)
 
+    def dead(self, starts: Indices) -> Flags:
+        """Flag, as (n_windows, n_channels), where a raw channel does not move."""
+        return flat_channels(self._still, starts, self.length)
+
     def flat(self, starts: Indices) -> Flags:
         """Flag the windows in which no raw channel moves."""
-        return np.asarray(flat_channels(self._still, starts, self.length).all(axis=1))
+        return np.asarray(self.dead(starts).all(axis=1))
 
     def levels(self, starts: Indices) -> Floats:
-        """Return each window's RMS over all channels."""
-        return np.concatenate([np.empty(0), *map(rest.level_of, self.batches(starts))])
+        """Return the RMS of each window and channel."""
+        none = np.empty((0, len(self.recording.data)))
+        return np.concatenate([none, *map(rest.channel_levels, self.batches(starts))])
 
-    def rest_within(self, starts: Indices) -> Flags:
-        """Flag the rest among the windows of what should be one steady effort."""
-        levels = self.levels(starts)
-        return rest.is_rest(levels, rest.floor_within(levels))
-
-    def several_efforts(self, starts: Indices) -> str | None:
-        """Return a sentence if a reference's windows hold efforts of very different strength."""
-        seconds = self.step / self.recording.fs
-        if not (found := rest.strongest_effort(self.levels(starts), seconds)):
-            return None
-        start, stop = self.recording.time_of(starts[[found[0], found[1] - 1]])
-        return (
-            f"The reference in {self.recording.name} holds efforts of very different strength, "
-            "and their mean is used, so every effort seems stronger than it is. The strongest is "
-            f"at {start:.2f}:{stop + self.length / self.recording.fs:.2f} s. Give only that, with "
-            "--reference-span (reference_span=) or as start and stop in the manifest."
-        )
+    def all_starts(self, span: Span | None, every: float | None = None) -> Indices:
+        """Return `starts`, with a warning of those that gaps cost. There must be some."""
+        starts, lost = self.starts(span, every)
+        self.require(starts)
+        if lost:
+            warn(f"{self.recording.name}: {left_out_for(GAPS, lost)}.")
+        return starts
 
     def windows(self, starts: Indices) -> Floats:
         """Return (n_windows, n_channels, n_times), copied from the filtered recording."""
@@ -359,10 +379,7 @@ def cut_windows(
     windowing = Windowing(window, step, band, mains, causal=causal)
     windowing.check_seconds(recording.fs, recording.duration)
     cutter = Cutter(recording, windowing)
-    starts, lost = cutter.starts(None)
-    cutter.require(starts)
-    if lost:
-        warn(f"{left_out_for(GAPS, lost)}.")
+    starts = cutter.all_starts(None)
     return (
         (cutter.windows(starts), recording.time_of(starts))
         if return_starts

@@ -15,6 +15,8 @@ from emgml.errors import EmgmlError, recorded_warnings
 from emgml.files import PathLike, files_of
 from emgml.io.recording import Recording
 from emgml.segments.montage import Montage
+from emgml.segments.reference import Reference
+from emgml.segments.rest import held_level
 from emgml.segments.windows import Windowing
 from emgml.simulation.noise import Noise
 from emgml.simulation.studies import is_simulated
@@ -37,7 +39,7 @@ from emgml.study.per_recording import (
     read_part,
 )
 from emgml.study.study import Extractor, Origin, Study, Target
-from emgml.study.targets import PERCENT, relative_targets
+from emgml.study.targets import NO_TARGET, PERCENT, relative_targets
 from emgml.workers import Progress, Workers
 
 # Small files go to a worker together, up to about this many bytes.
@@ -148,13 +150,16 @@ class StudyFiles:
         if calibrate and strict:
             check_references(segments)
         self.recordings = by_recording(manifest, fs, channels, references=calibrate or relative)
-        self._all_recordings = partial(by_recording, manifest, fs, channels)
+        self.all_recordings = partial(by_recording, manifest, fs, channels)
         self._reads_references = calibrate or relative or not referenced
         self.labels = sorted({row.label for row in segments} - {""})
         self._conform = conform
         self.noise: AddedNoise | None = None
         first, _ = self.recordings[0].read(keep=True)
         first = conform(first, self.recordings[0].segments[0]) if conform else first
+        # The longest recording may not be the first, so it is guessed from the files' sizes.
+        sizes = [one.segments[0].n_bytes for one in self.recordings]
+        windowing.check_seconds(first.fs, 1.5 * first.duration * max(sizes) / sizes[0])
         self.has_reference = calibrate and bool(referenced)
         labelled = {(row.subject, row.path) for row in segments if not row.is_reference}
         self.origin = Origin(
@@ -183,7 +188,7 @@ class StudyFiles:
     def add_noise(self, noises: Sequence[Noise], seed: int, workers: Workers) -> None:
         """Set the noise of later reads. References set its level, also if nothing is calibrated."""
         with recorded_warnings():  # They were given when the study was opened.
-            recordings = self.recordings if self._reads_references else self._all_recordings()
+            recordings = self.recordings if self._reads_references else self.all_recordings()
         job = ReadJob(self.origin, self.recordings[0].segments[0].where, ())
         found: list[SegmentPower] = []
         for is_reference in (True, False):
@@ -231,7 +236,7 @@ class StudyFiles:
     def _assemble(self, parts: list[ReadResult]) -> list[Study]:
         cuts = [cut for part in parts for cut in part.cuts]
         _check_overlaps(cuts)
-        self._check_coverage(cuts)
+        self._check_coverage(cuts, lost=any(part.left_out[NO_TARGET] for part in parts))
         table = self._table(cuts)
         scored = np.repeat([not c.segment.is_reference for c in cuts], [len(c.times) for c in cuts])
         sessions = table[~scored & self.has_reference].groupby(["subject", "session"]).groups
@@ -240,6 +245,7 @@ class StudyFiles:
         quality = pd.DataFrame([f for p in parts for f in p.findings], columns=QUALITY_COLUMNS)
         left_out = about_left_out(sum((p.left_out for p in parts), Counter()), len(metadata))
         found = [note for part in parts for note in part.notes]
+        found += self._about_references(cuts) if self.has_reference else []
         notes = tell([*found, *_copies(cuts), *left_out, *about_target])
         groups = metadata["subject"].to_numpy(dtype=str)
         studies = []
@@ -260,9 +266,28 @@ class StudyFiles:
         values = np.concatenate([cut.values for cut in cuts])
         if not target.is_signal:
             return values[scored], []
-        zeros = np.repeat([cut.zero for cut in cuts], [len(cut.times) for cut in cuts])
-        values, notes = relative_targets(table, values, zeros, scored, target.name)
+        counts = [len(cut.times) for cut in cuts]
+        readings = table.assign(
+            reading=values,
+            zero=np.repeat([cut.zero for cut in cuts], counts),
+            unit=np.repeat([cut.unit or "" for cut in cuts], counts),
+            emg=np.linalg.norm(np.concatenate([cut.levels for cut in cuts]), axis=1),
+        )
+        values, notes = relative_targets(readings, scored, target)
         return values[scored], notes
+
+    def _about_references(self, cuts: list[SegmentWindows]) -> Iterator[Note]:
+        montage = self.origin.montage
+        sessions: dict[Any, list[SegmentWindows]] = defaultdict(list)
+        every = self.origin.windowing.samples(montage.fs)[1] / montage.fs
+        for cut in cuts:
+            sessions[cut.segment.session_key] += [cut] if len(cut.times) else []
+        for own in sessions.values():
+            if trials := [cut.trial for cut in own if cut.trial]:
+                held = [held_level(cut.levels, every) for cut in own if not cut.trial]
+                signal = np.max(held, axis=0) if held else None
+                for kind, text in Reference(montage.channels, trials).doubts(signal):
+                    yield Note(kind, text, True)
 
     def _table(self, cuts: list[SegmentWindows]) -> pd.DataFrame:
         """Return one row for each window, reference windows included."""
@@ -288,10 +313,18 @@ class StudyFiles:
         stop = start + self.origin.windowing.samples(fs)[0] / fs
         return table.assign(start=start, stop=stop).reset_index(drop=True)
 
-    def _check_coverage(self, cuts: list[SegmentWindows]) -> None:
-        """Require some windows, and some of the reference wherever there is one."""
+    def _check_coverage(self, cuts: list[SegmentWindows], *, lost: bool) -> None:
+        """Require some windows, and some of the reference wherever there is one.
+
+        `lost` says that windows were left out for want of the target.
+        """
         seconds = self.origin.windowing.window
         remedy = f"no usable window of {seconds:g} s. Choose a shorter window, or "
+        if lost and not any(len(cut.times) for cut in cuts):
+            raise EmgmlError(
+                f"{self.origin.name}: the target is missing in every window. Check that the "
+                "sensor's column holds values while the muscle works."
+            )
         if not any(len(cut.times) for cut in cuts if not cut.segment.is_reference):
             raise EmgmlError(
                 f"{self.origin.name}: the labelled segments have {remedy}check fs, start and "

@@ -13,13 +13,10 @@ QUALITY_COLUMNS = ["path", "channel", "kind", "serious", "message"]
 _WARNINGS = {
     "copy": "Some files hold identical samples, which makes the score optimistic if they fall on "
     "both sides of a fold. Remove the copies",
-    "names": "Channel names differ between files, so channels were matched by position. Check "
-    "that they are the same muscles, or list them in order under `channels`",
     "order": "Rows list the same channels in different orders. They were matched by name, not by "
     "position; to swap leads, rename them in the file",
     "rest": "Some labelled files seem to hold much rest, which is scored under their label. Use "
     "--active (active=True), or give start and stop",
-    "units": "Units differ between files and cannot be converted. Check that all are on one scale",
     "empty": "Some segments gave no window. Choose a shorter window, or check start and stop",
     "inactive": "Some segments hold no contraction, so --active left them out. If their class is "
     "rest, declare that with --rest LABEL (rest=), or with the role 'rest' in the manifest",
@@ -46,11 +43,15 @@ def about_file(path: Path, text: str, *, is_warning: bool) -> Note:
 
 
 def about_left_out(left_out: Counter[str], n_kept: int) -> list[Note]:
-    """Count the windows that were left out. Unless the user asked for that, it is a warning."""
-    from emgml.segments.windows import INACTIVE, left_out_for  # A draft needs no filters.
+    """Count the windows that were left out. Unless that is to be expected, it is a warning."""
+    # Imported here, since a draft needs no filters.
+    from emgml.segments.reference import EXPECTED
+    from emgml.segments.windows import left_out_for
 
     return [
-        Note(why, f"{left_out_for(why, count)}; {n_kept} labelled ones remain.", why != INACTIVE)
+        Note(
+            why, f"{left_out_for(why, count)}; {n_kept} labelled ones remain.", why not in EXPECTED
+        )
         for why, count in left_out.items()
     ]
 

@@ -16,6 +16,8 @@ from emgml.errors import EmgmlError, recorded_warnings, warn
 from emgml.io.read import read_recording
 from emgml.io.recording import Recording
 from emgml.segments.montage import Montage
+from emgml.segments.reference import ReferenceTrial
+from emgml.segments.rest import rest_among
 from emgml.segments.spans import span_samples
 from emgml.segments.windows import (
     BATCH_SAMPLES,
@@ -74,7 +76,7 @@ class StudyRecording:
             checks += [(row, partial(span_samples, raw, row.span)) for row in others]
             checks += [(row, partial(check_not_flat, raw, row.span)) for row in self.segments]
         if raw.channels != montage.channels:
-            checks.append((head, partial(_require_channels, raw, montage, first)))
+            checks.append((head, partial(montage.match, raw, first)))
         for row, check in checks:
             try:
                 with naming_row(row):
@@ -93,11 +95,6 @@ def findings_of(
     found = check_together(raws, [[row.span for row in one.segments] for one in recordings])
     pairs = zip(recordings, found, strict=True)
     return [{"path": one.name, **vars(finding)} for one, own in pairs for finding in own]
-
-
-def _require_channels(raw: Recording, montage: Montage, first: str) -> None:
-    with recorded_warnings():  # They are given when the samples are conformed.
-        montage.conform(replace(raw, data=raw.data[:, :0]), first)
 
 
 def _read(row: ManifestRow) -> tuple[Recording, list[Note]]:
@@ -155,6 +152,7 @@ class SegmentWindows(NamedTuple):
     """A segment, the channels and content of its recording, and the times of its windows.
 
     With a target, `values` holds it for each window, and `zero` is its sensor's if that is known.
+    `levels` is the RMS of each window and channel. A reference also has its `trial`.
     """
 
     segment: ManifestRow
@@ -163,6 +161,9 @@ class SegmentWindows(NamedTuple):
     times: Floats
     values: Floats
     zero: float
+    unit: str | None
+    levels: Floats
+    trial: ReferenceTrial | None
 
 
 @dataclass
@@ -242,21 +243,24 @@ def _windows(
         conformed = montage.conform(raw, job.first)
         part.notes += notes + list(_differences(head, raw, conformed, montage))
         target = job.origin.target
-        signal = target_signal(raw, target.name) if target and target.is_signal else None
+        signal, unit = None, None
+        if target and target.is_signal:
+            signal, unit = target_signal(raw, target.name)
         del raw
         cutter = Cutter(conformed, job.origin.windowing, montage.fs, overwrite=not job.noise)
     zero = np.nan if signal is None else zero_of(signal, cutter)
     session, copies = None, []
     for segment in recording.segments:
         steady = signal is None and segment.role != "rest"
-        starts = _choose_windows(cutter, segment, recording.references, part, steady=steady)
+        starts, levels, trial = _choose_windows(cutter, segment, recording, part, steady=steady)
         values = np.full(len(starts), segment.value, dtype=np.float64)
         if signal is not None:
             values = window_means(signal, starts, cutter.length)
-            part.left_out[NO_TARGET] += int(np.isnan(values).sum())
-            starts, values = starts[~np.isnan(values)], values[~np.isnan(values)]
-        times = conformed.time_of(starts)
-        part.cuts.append(SegmentWindows(segment, conformed.channels, digest, times, values, zero))
+            known = ~np.isnan(values)
+            part.left_out[NO_TARGET] += int((~known).sum())
+            starts, values, levels = starts[known], values[known], levels[known]
+        facts = segment, conformed.channels, digest, conformed.time_of(starts)
+        part.cuts.append(SegmentWindows(*facts, values, zero, unit, levels, trial))
         if job.noise and len(starts) and session != segment.session_key:
             session = segment.session_key
             copies = job.noise.filtered(conformed, cutter, recording.name, session)
@@ -277,7 +281,7 @@ def measure_power(
     found = []
     for segment in segments:
         with naming_row(segment):
-            starts, _ = cutter.usable(segment.span, segment.role)
+            starts, _, _ = _choose_windows(cutter, segment, None, ReadResult(), steady=False)
         if len(starts):
             squares = np.concatenate([power_of(batch) for batch in cutter.batches(starts)])
             found.append(SegmentPower(segment.session_key, segment.is_reference, squares))
@@ -287,13 +291,18 @@ def measure_power(
 def _differences(
     row: ManifestRow, raw: Recording, conformed: Recording, montage: Montage
 ) -> Iterator[Note]:
-    if row.channels and conformed.channels != raw.channels:
+    if conformed is raw:
+        return
+    if row.channels and conformed.channels != raw.channels[: len(conformed.channels)]:
         yield warning_at("order", row.where)
-    if not montage.has_names(conformed):
-        yield warning_at("names", f"{row.where} has {', '.join(conformed.channels)}")
-    if not montage.has_units(conformed):
-        yield warning_at("units", row.where)
-    elif Counter(raw.units) != Counter(conformed.units):
+    if len(raw.channels) > len(conformed.channels):
+        text = f"{row.where} has more channels than the first recording. They were left out."
+        yield Note("more channels", text, False)
+    if text := montage.by_position(conformed, "the first recording"):
+        yield Note("names", f"Channel names differ between files ({row.where}). {text}", True)
+    if text := montage.other_units(conformed, "the first recording"):
+        yield Note("units", f"{row.where}: {text}", True)
+    elif set(conformed.units) - set(raw.units):
         unit = next(filter(None, conformed.units))
         yield Note("converted", f"Voltages were converted to {unit}.", False)
 
@@ -301,20 +310,24 @@ def _differences(
 def _choose_windows(
     cutter: Cutter,
     segment: ManifestRow,
-    references: list[ManifestRow],
+    recording: StudyRecording | None,
     part: ReadResult,
     *,
     steady: bool,
-) -> Indices:
-    avoided = [] if segment.is_reference else [reference.span for reference in references]
-    starts, left_out = cutter.usable(segment.span, segment.role, avoided)
+) -> tuple[Indices, Floats, ReferenceTrial | None]:
+    """Return a segment's windows, their levels, and its trial if it is a reference."""
+    trial = ReferenceTrial.of(cutter, segment.span) if segment.is_reference else None
+    if trial:
+        starts, levels, left_out = trial.starts, trial.levels, trial.left_out
+    else:
+        avoided = [reference.span for reference in recording.references] if recording else []
+        starts, left_out = cutter.usable(segment.span, segment.role, avoided)
+        levels = cutter.levels(starts)
     part.left_out += left_out
-    untrimmed = None in segment.span and not cutter.windowing.active
     if not len(starts):
         part.notes.append(warning_at("inactive" if left_out[INACTIVE] else "empty", segment.where))
-    elif segment.is_reference:
-        if text := cutter.several_efforts(starts):
-            part.notes.append(about_file(segment.path, text, is_warning=True))
-    elif untrimmed and steady and cutter.rest_within(starts).mean() > _MUCH_REST:
-        part.notes.append(warning_at("rest", segment.where))
-    return starts
+    elif steady and not trial and None in segment.span and not cutter.windowing.active:
+        overall = np.linalg.norm(levels, axis=1)
+        if rest_among(overall, lambda i: cutter.windows(starts[[i]])[0]).mean() > _MUCH_REST:
+            part.notes.append(warning_at("rest", segment.where))
+    return starts, levels, trial

@@ -9,6 +9,22 @@ import pandas as pd
 
 from emgml.errors import EmgmlError
 from emgml.preprocessing.base import as_windows
+from emgml.segments.reference import ReferenceTrial
+
+
+class Trimmed(dict[Any, np.ndarray]):
+    """References from which rest has been left out already, trial by trial."""
+
+
+def _without_rest(windows: np.ndarray, session: Hashable) -> np.ndarray:
+    """Leave rest out of windows that swing about zero. Others may be features or envelopes."""
+    if windows.ndim != 3 or not windows.size or windows.shape[2] < 32 or windows.dtype.kind != "f":
+        return windows
+    if not np.median(abs(windows.mean(axis=2)) - 0.5 * windows.std(axis=2)) < 0:
+        return windows
+    trial = ReferenceTrial.of_windows(windows, 1.0, f"Session {session}")
+    trial.warn_of_left_out()
+    return windows[trial.starts]
 
 
 class ReferencedWindows:
@@ -24,7 +40,8 @@ class ReferencedWindows:
         Windows, or features that were computed from them.
     references : array, or mapping of session to array
         The reference windows of each session, shaped like `X`. One array serves every window.
-        The columns of DataFrames are matched by name, and so are the channels of Epochs.
+        The columns of DataFrames are matched by name, and so are the channels of Epochs. Among
+        windows of filtered EMG, those of rest are left out, as in a study.
     sessions : sequence of length n_windows, optional
         Each window's key in `references`. It must differ between people.
 
@@ -50,7 +67,7 @@ class ReferencedWindows:
     def __init__(
         self, X: Any, references: Any, *, sessions: Sequence[Hashable] | np.ndarray | None = None
     ) -> None:
-        self.X = X if isinstance(X, pd.DataFrame) else _like(X, X)
+        self.X = X if isinstance(X, pd.DataFrame) else in_order_of(X, X)
         if isinstance(references, Mapping) == (sessions is None):
             raise EmgmlError(
                 "Give either one array of reference windows, or a dict of them together with "
@@ -64,7 +81,9 @@ class ReferencedWindows:
                 "session for each window."
             )
         codes = {session: code for code, session in enumerate(dict.fromkeys(sessions))}
-        parts = [_like(X, references.get(session, ())) for session in codes]
+        parts = [in_order_of(X, references.get(session, ())) for session in codes]
+        if not isinstance(references, Trimmed):
+            parts = [_without_rest(part, key) for key, part in zip(codes, parts, strict=True)]
         for session, part in zip(codes, parts, strict=True):
             if not part.size:
                 raise EmgmlError(f"Session {session} has no reference windows. Add some.")
@@ -123,7 +142,7 @@ def _names(values: Any) -> list[Any] | None:
     return None if names is None else list(names)
 
 
-def _like(X: Any, values: Any) -> np.ndarray:
+def in_order_of(X: Any, values: Any) -> np.ndarray:
     """Return `values` as an array whose columns or channels are in the order of those of `X`."""
     wanted, found = _names(X), _names(values)
     array = np.asarray(as_windows(values))

@@ -15,12 +15,11 @@ from emgml.segments.montage import Montage
 from emgml.segments.windows import Windowing
 from emgml.study import arrays
 from emgml.study.labels import order_labels
-from emgml.study.notes import QUALITY_COLUMNS, quality_summary
-from emgml.study.referenced import ReferencedWindows
+from emgml.study.notes import QUALITY_COLUMNS, quality_summary, tell
+from emgml.study.referenced import ReferencedWindows, Trimmed
 
 # From a batch of windows to a row for each, such as its features.
 Extractor = Callable[[np.ndarray], np.ndarray]
-_TRIED = 5
 _RAW = (
     "The windows were raw, so the recipe's filters were applied to each on its own. It is better "
     "to filter whole signals, with band and mains in cut_windows."
@@ -121,11 +120,13 @@ class Study:
         fs : float
             Sampling rate in hertz.
         references : dict, optional
-            Reference windows, shaped like `X`, by group, by session or by (group, session).
+            Reference windows, shaped like `X`, by group, by session or by (group, session). Rest
+            in them is left out, as in a study's files.
         sessions : array of shape (n_windows,), optional
             Each window's placement of the electrodes, within its subject.
         channels : sequence of str, optional
-            Names. Without them, a model takes a new recording's channels by position.
+            Names; Epochs have their own.
+            Without them, a model takes a new recording's channels by position.
 
         Returns
         -------
@@ -141,29 +142,28 @@ class Study:
         >>> Study.from_arrays(X, ["low", "high"] * 4, np.repeat(["S1", "S2"], 4), fs=1000)
         Study(8 windows, 2 subjects, 2 channels at 1000 Hz, classes ['low', 'high'])
         """
-        X, fs = arrays.checked_windows(X, "X"), sampling_rate(fs)
+        given, X = X, arrays.checked_windows(X, "X")
+        montage = arrays.montage_of(given, sampling_rate(fs), channels, X.shape[1])
         sessions = [""] * len(X) if sessions is None else sessions
         y, groups, sessions = (
             arrays.checked_column(values, what, len(X))
             for what, values in (("y", y), ("groups", groups), ("sessions", sessions))
         )
-        names = [f"ch{i}" for i in range(X.shape[1])] if channels is None else list(channels)
-        if len(set(names)) != X.shape[1]:
-            raise EmgmlError(f"X has {counted(X.shape[1], 'channel')}. Give each its own name.")
         target = Target("y") if y.dtype.kind == "f" and (y % 1).any() else None
         y = y if target else arrays.as_text(y)
-        seconds = X.shape[2] / fs
+        seconds = X.shape[2] / montage.fs
         table = arrays.table_of(np.full(len(y), "") if target else y, groups, sessions, seconds)
-        montage = Montage(fs, names, [None] * len(names))
+        by_session = arrays.references_by_session(references, groups, sessions, given)
+        by_session, notes = arrays.trimmed_references(by_session, X, table, montage)
         return cls(
             X=X,
             y=y,
             groups=table["subject"].to_numpy(dtype=str),
             metadata=table,
             quality=pd.DataFrame(columns=QUALITY_COLUMNS),
-            notes=[],
+            notes=tell(notes),
             origin=Origin("The study", montage, Windowing(seconds, band=None), target=target),
-            _references=arrays.references_by_session(references, groups, sessions),
+            _references=by_session,
         )
 
     @property
@@ -200,7 +200,7 @@ class Study:
                 "'reference' for each session, or use study.X without ReferenceCalibrator."
             )
         sessions = list(zip(self.metadata["subject"], self.metadata["session"], strict=True))
-        return ReferencedWindows(self.X, self._references, sessions=sessions)
+        return ReferencedWindows(self.X, Trimmed(self._references), sessions=sessions)
 
     def __repr__(self) -> str:
         target = self.origin.target
@@ -258,25 +258,20 @@ def with_filters(study: Study, windowing: Windowing) -> Study:
     if study.origin.files:
         return study
     own = replace(windowing, window=study.origin.windowing.window, step=None, active=False)
-
-    def filtered(windows: np.ndarray) -> np.ndarray:
-        rows = np.array(windows, dtype=np.float64).reshape(-1, windows.shape[-1])
-        replace(own, causal=False).filter_in_place(rows, study.fs)
-        return rows.reshape(windows.shape)
-
-    def is_raw(windows: np.ndarray) -> bool:
-        tried = windows[:: 1 + len(windows) // _TRIED]
-        before, after = (np.square(x).sum(axis=(0, 2)) for x in (tried, filtered(tried)))
-        return bool((after < 0.5 * before).any())
-
     study = replace(study, origin=replace(study.origin, windowing=own))
     subjects = np.unique(study.groups)
-    if not any(is_raw(study.X[study.groups == subject]) for subject in subjects):
+    if not any(own.finds_raw(study.X[study.groups == one], study.fs) for one in subjects):
         return study
     if own.causal:
         raise EmgmlError(
             "These windows are raw, and a causal filter needs the signal before each. Cut them "
             'with cut_windows(..., band="auto", mains=(50, 60), causal=True).'
         )
+    study = with_features(study, lambda windows: own.filter_windows(windows, study.fs))
+    # Hum and drift may have hidden rest in the references.
     origin = replace(study.origin, was_raw=True)
-    return replace(with_features(study, filtered), notes=[*study.notes, _RAW], origin=origin)
+    kept, notes = arrays.trimmed_references(
+        study._references, study.X, study.metadata, origin.montage
+    )
+    told = tell(note for note in notes if note.text not in study.notes)
+    return replace(study, notes=[*study.notes, *told, _RAW], origin=origin, _references=kept)

@@ -1,7 +1,7 @@
 """A number to predict for each window: a signal of the recordings, or a column of the manifest."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,25 +10,41 @@ from emgml.display import number_text
 from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
+from emgml.io.units import force_factor
+from emgml.options import choose
 from emgml.segments.holds import sensor_zero
 from emgml.segments.windows import Cutter
 from emgml.study.notes import Note
+from emgml.study.study import Target
 
 NO_TARGET = "missing values of the target"
 PERCENT = "% of the reference"
 # At rest, the EMG is weaker than this share of that at the strongest force.
 _RESTING_EMG = 0.12
+# A dead sensor gives under this share of its largest value, with the EMG above this one of its own.
+_DEAD, _WORKING = 0.02, 0.2
 
 
-def target_signal(recording: Recording, name: str) -> Floats:
-    """Return the signal `name` on the samples of the EMG."""
+def target_signal(recording: Recording, name: str) -> tuple[Floats, str | None]:
+    """Return the signal `name` on the samples of the EMG, and its unit."""
     try:
         values = recording.signal(name)
     except EmgmlError as error:
         raise EmgmlError(f"{error} The manifest has no column {name!r} either.") from None
     if values.dtype.kind not in "fiu":
         raise EmgmlError(f"{name} in {recording.name} is text. A target must hold numbers.")
-    return np.asarray(values, dtype=np.float64)
+    unit = recording.signals[choose("signal", name, recording.signals)].unit
+    return _filled(np.asarray(values, dtype=np.float64), recording.fs), unit
+
+
+def _filled(values: Floats, fs: float) -> Floats:
+    """Join the readings of a slower sensor, whose column has empty cells between them."""
+    at = np.flatnonzero(np.isfinite(values))
+    if not 1 < len(at) < len(values) or not 1 < (usual := np.median(np.diff(at))) <= fs:
+        return values
+    samples = np.arange(len(values))
+    nearest = np.interp(samples, at, np.arange(len(at))).round().astype(np.intp)
+    return np.where(abs(at[nearest] - samples) <= usual, np.interp(samples, at, values[at]), np.nan)
 
 
 def window_means(signal: Floats, starts: Indices, length: int) -> Floats:
@@ -54,25 +70,30 @@ def zero_of(force: Floats, cutter: Cutter) -> float:
         return zero
     order = np.argsort(np.abs(means - zero))
     weakest, strongest = (
-        np.median(cutter.levels(starts[rows])) for rows in (order[:3], order[-3:])
+        np.median(np.linalg.norm(cutter.levels(starts[rows]), axis=1))
+        for rows in (order[:3], order[-3:])
     )
     share, as_hold = weakest / (strongest or math.inf), zero / (means[order[-1]] or math.inf)
     return math.nan if share > _RESTING_EMG and 0.6 * share < as_hold < 1.5 * share else zero
 
 
 def relative_targets(
-    table: pd.DataFrame, readings: Floats, zeros: Floats, scored: Flags, name: str
+    table: pd.DataFrame, scored: Flags, target: Target
 ) -> tuple[Floats, list[Note]]:
     """Take the sensor's zero off each window, and give it in % of its session's reference.
 
-    A recording that shows no rest takes the zero of its session, or else 0. Without references
-    the values stay in the signal's own unit.
+    Beside a study's metadata, `table` has each window's `reading`, the `zero` and `unit` of its
+    sensor, and the level of its `emg`. A recording that shows no rest takes the zero of its
+    session, or else 0. Without references the values stay in the target's unit.
     """
-    sessions = [table["subject"], table["session"]]
-    zero = pd.Series(zeros).fillna(pd.Series(zeros).groupby(sessions).transform("median"))
+    name, sessions = target.name, [table["subject"], table["session"]]
+    factors, notes = _to_one_unit(table, target)
+    zero = table["zero"] * factors
+    zero = zero.fillna(zero.groupby(sessions).transform("median"))
     unknown = table.loc[zero.isna(), "path"].unique()
-    values = readings - zero.fillna(0).to_numpy()
-    notes = [Note("zero", _about_zeros(name, zero.dropna().tolist(), unknown), False)]
+    values = (table["reading"] * factors - zero.fillna(0)).to_numpy()
+    notes.append(Note("zero", _about_zeros(name, zero.dropna().tolist(), unknown), False))
+    notes += _dead_sensors(table.assign(size=np.abs(values), value=values), name)
     if scored.all():
         return values, notes
     full = pd.Series(np.where(scored, np.nan, values)).groupby(sessions).transform("mean")
@@ -81,9 +102,61 @@ def relative_targets(
         who = " ".join(table.loc[weak.idxmax(), ["subject", "session"]]).strip()
         raise EmgmlError(
             f"{name} is at its zero during the reference of {who}, so it cannot be given in % of "
-            "that. Check that the reference's start and stop hold the contraction."
+            "that. Check the sensor, and that the reference's start and stop hold the contraction."
         )
     return 100 * values / full.to_numpy(), notes
+
+
+def _to_one_unit(table: pd.DataFrame, target: Target) -> tuple[Floats, list[Note]]:
+    """Return each window's factor to one unit: the study's, or for percentages, its session's."""
+    files = table.drop_duplicates(["subject", "session", "path", "unit"])
+    factors, notes = np.ones(len(table)), []
+    for key, own in files.groupby(["subject", "session"]):
+        stated = [unit for unit in [*own["unit"], *files["unit"]] if unit]
+        wanted = target.unit if target.unit not in ("", PERCENT) else next(iter(stated), "")
+        in_session = ((table["subject"] == key[0]) & (table["session"] == key[1])).to_numpy()
+        for path, unit in zip(own["path"], own["unit"], strict=True):
+            if unit == wanted or (target.unit == PERCENT and own["unit"].nunique() == 1):
+                continue
+            found = f"{target.name} is in {unit or 'no stated unit'} in {path}"
+            if not unit:
+                text = f"{found}, and was taken to be in {wanted}, as elsewhere. Check that."
+                notes.append(Note("target without unit", text, True))
+            elif factor := force_factor(unit, wanted):
+                factors[in_session & (table["unit"] == unit).to_numpy()] = factor
+                notes.append(Note("target unit", f"{found}, and was converted to {wanted}.", False))
+            else:
+                raise EmgmlError(
+                    f"{found} and in {wanted} elsewhere, and the one cannot be converted to the "
+                    "other. Export it in one unit."
+                )
+    return factors, notes
+
+
+def _dead_sensors(table: pd.DataFrame, name: str) -> Iterator[Note]:
+    """Notice a sensor that stays at zero while the muscle works, or still while its effort changes.
+
+    The windows stay: to choose them by their target would make the score optimistic.
+    """
+    sessions = table.groupby(["subject", "session"])
+    largest = sessions["size"].transform("max")
+    if table["unit"].nunique() == 1:  # A sensor that is dead all session has no scale of its own.
+        largest = largest.clip(lower=0.2 * sessions["size"].max().median())
+    table = table.assign(least=_DEAD * largest, strong=_WORKING * sessions["emg"].transform("max"))
+    segments = table.groupby("stretch").agg(
+        {"path": "first", "size": "max", "emg": "median", "least": "max", "strong": "max"}
+    )
+    dead = (segments["size"] <= segments["least"]) & (segments["emg"] > segments["strong"])
+    files = table.groupby(["subject", "session", "path"])
+    still = files["value"].max() - files["value"].min() <= 0.25 * files["least"].max()
+    stuck = still & (files["emg"].quantile(0.8) > 2 * files["emg"].quantile(0.2))
+    stuck &= files["emg"].max() > files["strong"].max()
+    for path in dict.fromkeys([*segments["path"][dead], *(key[2] for key in stuck.index[stuck])]):
+        text = (
+            f"{name} does not move in {path} while the muscle works, so the sensor seems dead. "
+            "Those windows are scored against a wrong target: take their rows out of the manifest."
+        )
+        yield Note("dead sensor", text, True)
 
 
 def _about_zeros(name: str, zeros: list[float], unknown: Sequence[str]) -> str:

@@ -50,7 +50,9 @@ def test_rest_inside_a_reference_is_left_out(method):
 
 
 def test_the_level_is_the_geometric_mean_of_the_span():
-    result = envelope(tone(9, 2, 3), fs=1000, reference_span=(2, None), mains=None)
+    result = envelope(
+        tone(9, 2, 3), fs=1000, reference_span=(2, None), reference_level="mean", mains=None
+    )
     assert result.reference["ch0"] == pytest.approx(np.sqrt(2 * 3 / 2), rel=0.005)
 
 
@@ -75,7 +77,7 @@ def test_a_reference_is_matched_by_name_and_converted_to_the_unit():
 @pytest.mark.parametrize(
     ("reference", "message"),
     [
-        (Recording(tone(1, 1, 3), 1000, ["a"], ["mV"]), "very different strength in a"),
+        (Recording(tone(0.1), 1000, ["a"], ["mV"]), "only rest"),
         (Recording(tone(1), 1000, ["b"], ["mV"]), "by position"),
         (Recording(tone(1), 1000, ["a"]), "one scale"),
         (Recording(tone(1), 500, ["a"], ["mV"]), "bands differ"),
@@ -105,7 +107,7 @@ def test_each_channel_keeps_its_own_gaps_and_none_is_smoothed_over():
         ({"window": 0.1, "cutoff": 5}, "only one"),
         ({"window": 1e-4}, "longer"),
         ({"cutoff": 500}, "below 500"),
-        ({"reference_span": (0, 0.3)}, "no 0.5 s"),
+        ({"reference_span": (0, 0.3)}, "no usable 0.5 s"),
         ({"reference_span": (1, 9)}, "past the end"),
         ({"reference": np.ones(2000)}, "is flat"),
         ({"reference": Recording([tone(1), tone(1)], 1000, ["a", "b"])}, "--channels"),

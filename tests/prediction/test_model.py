@@ -13,6 +13,7 @@ from emgml import EmgmlError, EmgmlWarning, evaluate, load_model, load_recipe, r
 from emgml.models.classifiers import CLASSIFIERS
 from emgml.prediction.model_file import read_archive, write_archive
 from emgml.prediction.new_recording import RecordingLoader
+from emgml.segments.spans import ReadOptions
 
 STORED = Path(__file__).parent / "format1"
 SPAN = (1.5, 4.5)
@@ -93,8 +94,10 @@ def test_channel_order_and_units_change_nothing(model, trial, reference):
 
 
 def test_wrong_channels_or_no_reference(model, trial, reference):
-    with pytest.raises(EmgmlError, match="trained on the channel"):
+    with pytest.warns(EmgmlWarning, match="leg, foot .* by position"):
         model.predict(replace(trial, channels=["leg", "foot"]), **reference)
+    with pytest.raises(EmgmlError, match="Name the same muscles"):
+        model.predict(replace(trial, channels=["EMG2", "foot"]), **reference)
     with pytest.raises(EmgmlError, match="has 1 channel"):
         model.predict(replace(trial, data=trial.data[:1], channels=[], units=[]), **reference)
     with pytest.raises(EmgmlError, match="needs the person's reference"):
@@ -102,8 +105,7 @@ def test_wrong_channels_or_no_reference(model, trial, reference):
 
 
 def test_rest_in_a_reference_without_a_span_is_left_out(model, trial, reference):
-    with pytest.warns(EmgmlWarning, match="rest within a reference"):
-        found = model.predict(trial, reference=reference["reference"])
+    found = model.predict(trial, reference=reference["reference"])
     assert (found["label"] == model.predict(trial, **reference)["label"]).mean() > 0.85
 
 
@@ -248,7 +250,6 @@ def test_a_model_is_not_saved_over_its_study(model, level_study):
         model.save(level_study / "manifest.csv")
 
 
-@pytest.mark.filterwarnings("ignore:.*rest within a reference:emgml.EmgmlWarning")
 def test_whole_file_references_are_trimmed_alike_in_training_and_predicting(edit_study, trial):
     def whole(rows):
         rows.loc[rows.role == "reference", ["start", "stop"]] = ""
@@ -278,7 +279,8 @@ def test_rest_given_as_the_reference_is_pointed_out(model, trial):
 
 def test_listed_channels_go_by_position(model, trial, reference):
     with pytest.warns(EmgmlWarning, match="EMG2, EMG1 stand for the model's EMG1, EMG2"):
-        seen = RecordingLoader(model.fitted, channels=["EMG2", "EMG1"]).open(trial.path).layout
+        loader = RecordingLoader(model.fitted, ReadOptions(channels=["EMG2", "EMG1"]))
+        seen = loader.reference(reference["reference"], reference["reference_span"]).layout
     assert (seen.channels, seen.rows.tolist()) == (["EMG2", "EMG1"], [0, 1])
 
 

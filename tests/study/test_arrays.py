@@ -24,7 +24,7 @@ def test_no_window_crosses_a_gap(rng):
 def test_wrong_signals_get_advice(rng):
     with pytest.raises(EmgmlError, match="transpose"):
         cut_windows(rng.normal(size=(2000, 2)), 1000)
-    with pytest.raises(EmgmlError, match="For 250 samples at 1000 Hz, give 0.25"):
+    with pytest.raises(EmgmlError, match=r"For 250 samples at 1000 Hz, give 0\.25"):
         cut_windows(rng.normal(size=2000), 1000, window=250)
 
 

@@ -58,6 +58,7 @@ def feature_table(
     window: float | None = None,
     step: float | None = None,
     mains: str | float | None = None,
+    heartbeat: bool = False,
     reference: Samples | Sequence[Samples] | None = None,
     reference_span: Spans = None,
     reference_level: str = "plateau",
@@ -92,6 +93,8 @@ def feature_table(
         Seconds. By default the recipe's, or 0.5 s with no overlap.
     mains : float, "auto" or "none", optional
         Notch this frequency and its harmonics. By default as the recipe says, or no notch.
+    heartbeat : bool
+        Remove the heartbeat first, as `remove_heartbeat` does; from the reference too.
     reference : as `source`, or a list of them, optional
         For one recording: the trials of a reference, with the same electrodes and rate. A study
         has its references in the manifest.
@@ -132,6 +135,7 @@ def feature_table(
     progress = progress_of(progress)
     by = choose("by", by, ["window", "segment"])
     method = _recipe(features, recipe, mains, active)
+    method = method.updated({"filter.heartbeat": True}) if heartbeat else method
     windowing = windowing_of(method).overridden(window, step)
     workers = Workers(jobs, scheduler, own_code=True)
 
@@ -167,7 +171,8 @@ def feature_table(
             trials = raw_trials(reference, reference_span, recording, options, windowing)
             read = [recording, *(trial.recording for trial in trials)]
             notes = list(dict.fromkeys(note for one in read for note in one.notes))
-            warn_of_faults(recording, also="hum" if windowing.mains is None else "")
+            also = "hum" if windowing.mains is None else ""
+            warn_of_faults(recording, also, heartbeat=windowing.heartbeat)
             full = _full_level(trials, recording, rule) if trials else None
             overwrite = is_path(source) and recording.data.flags.writeable
             facts, values = recording_table(

@@ -15,6 +15,7 @@ from emgml.dsp.types import Floats, Indices
 from emgml.errors import EmgmlError, warn
 from emgml.io.recording import Recording
 from emgml.options import choose, length_of_time, positive_number, warn_of_samples
+from emgml.segments.heartbeat import without_heartbeat
 from emgml.segments.reference import Spans
 from emgml.segments.rest import held_level, level_of
 from emgml.segments.spans import ReadOptions, Samples, as_recording
@@ -80,6 +81,7 @@ def envelope(
     reference_span: Spans = None,
     reference_level: str = "plateau",
     mains: str | float | None = "auto",
+    heartbeat: bool = False,
 ) -> Envelope:
     """Follow each channel's amplitude over time: in its unit, or as % of a reference (%MVC).
 
@@ -118,6 +120,8 @@ def envelope(
     mains : "auto", float or None
         The frequency to notch out, with its harmonics. "auto" takes whichever of 50 and 60 Hz
         stands out more.
+    heartbeat : bool
+        Remove the heartbeat first, as `remove_heartbeat` does; from the reference too.
 
     Returns
     -------
@@ -141,12 +145,13 @@ def envelope(
     step, rule = length_of_time("step", step, allow_zero=True), checked_rule(reference_level)
     warn_of_samples(setting if method == "rms" else 1 / setting, step, fs, recording.duration)
     hop = max(1, round(step * fs))
-    warn_of_faults(recording, also="gaps")
-    windowing = Windowing(_WINDOW)
+    warn_of_faults(recording, also="gaps", heartbeat=heartbeat)
+    windowing = Windowing(_WINDOW, heartbeat=heartbeat)
     trials = raw_trials(reference, reference_span, recording, ReadOptions(given_fs), windowing)
     mains = choose_mains(mains, *dict.fromkeys([recording, *(t.recording for t in trials)]))
     windowing = replace(windowing, mains=mains)
     full = _full_level(trials, recording, windowing, rule) if trials else None
+    recording = without_heartbeat(recording) if heartbeat else recording
 
     held = np.zeros(len(recording.data))
     samples = np.arange(0, n_times, hop)

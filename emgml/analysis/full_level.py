@@ -102,9 +102,10 @@ class FullLevel:
         cutters, trials, efforts = [], [], []
         if not any(montage.has_names(raw.recording) for raw in raws):
             _require_channels(montage, [raw.recording for raw in raws], source)
-        for raw, span, windowing in raws:
+        for trial in raws:
+            raw, span, windowing = trial
             name = raw.name if raw.path or raw is like else "the reference"
-            matched = _matched(raw, span, montage, source, None if raw is like else name)
+            matched = _matched(trial, montage, source, None if raw is like else name)
             rate = montage.fs if montage.has_rate(raw.fs) else None
             cutters.append(cutter := Cutter(matched, windowing, rate))
             trials.append(ReferenceTrial.of(cutter, span))
@@ -160,13 +161,12 @@ def _require_channels(montage: Montage, raws: Sequence[Recording], source: str) 
             montage.match(raw, source)
 
 
-def _matched(
-    raw: Recording, span: Span | None, montage: Montage, source: str, name: str | None
-) -> Recording:
+def _matched(trial: RawTrial, montage: Montage, source: str, name: str | None) -> Recording:
     """Return a trial with the montage's channels and units. One with no signal holds zeros.
 
     A trial may hold only some of the muscles. Without a `name` it has been checked already.
     """
+    raw, span, windowing = trial
     keys, theirs = name_keys(montage.channels), name_keys(raw.channels)
     rows = [i for i, key in enumerate(keys) if key in theirs or len(theirs) >= len(keys)]
     rows = rows or list(range(len(keys)))
@@ -184,7 +184,9 @@ def _matched(
         for check in (part.by_position, part.other_units):
             if doubt := check(conformed, source, name):
                 warn(doubt)
-        warn_of_faults(conformed, spans=[span or (None, None)], name=name)
+        warn_of_faults(
+            conformed, spans=[span or (None, None)], name=name, heartbeat=windowing.heartbeat
+        )
     if moves.sum() == len(keys):
         return conformed
     data = np.zeros((len(keys), raw.data.shape[1]))

@@ -6,7 +6,6 @@ import typer
 
 from emgml.cli import common
 from emgml.cli.batch import Item, run_each
-from emgml.cli.denoiser_options import Heartbeat
 from emgml.files import frame_rows
 
 
@@ -26,7 +25,7 @@ def bursts(
         bool, typer.Option(help="Split a set into repetitions where the amplitude only dips.")
     ] = True,
     mains: common.MainsText = "auto",
-    heartbeat: Heartbeat = False,
+    heartbeat: common.Heartbeat = False,
     fs: common.Fs = None,
     channels: common.Channels = None,
     sheet: common.Sheet = None,

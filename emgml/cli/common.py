@@ -51,6 +51,9 @@ ReferenceLevel = Annotated[
 MainsText = Annotated[
     str, typer.Option(metavar="HERTZ|auto|none", help="Notch this frequency and its harmonics.")
 ]
+Heartbeat = Annotated[
+    bool, typer.Option("--heartbeat", help="Remove the heartbeat (ECG) before any filter.")
+]
 Out = Annotated[Path | None, typer.Option(help="Folder for the tables and figures.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seed of everything random.")]
 Window = Annotated[

@@ -13,7 +13,6 @@ import typer
 from emgml.cli import common
 from emgml.cli.batch import Item, run_each
 from emgml.cli.denoiser_options import (
-    Heartbeat,
     Level,
     Method,
     Mode,
@@ -155,7 +154,7 @@ def denoise(
         str | None,
         typer.Option(metavar="auto|50|60", help="Notch out mains hum and its harmonics first."),
     ] = None,
-    heartbeat: Heartbeat = False,
+    heartbeat: common.Heartbeat = False,
     paper: Paper = None,
     wavelet: Annotated[str | None, typer.Option(help="A discrete wavelet; db4 by default.")] = None,
     level: Level = None,

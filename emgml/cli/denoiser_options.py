@@ -9,9 +9,6 @@ from emgml.cli import common
 if TYPE_CHECKING:
     from emgml.preprocessing.denoise import WaveletDenoiser
 
-Heartbeat = Annotated[
-    bool, typer.Option("--heartbeat", help="Remove the heartbeat (ECG) before any filter.")
-]
 Paper = Annotated[
     str | None, typer.Option(help="Start from a paper's denoiser: hussain2009 or sharma2016.")
 ]

@@ -32,6 +32,7 @@ def envelope(
     reference_span: common.ReferenceSpan = None,
     reference_level: common.ReferenceLevel = "plateau",
     mains: common.MainsText = "auto",
+    heartbeat: common.Heartbeat = False,
     fs: common.Fs = None,
     channels: common.Channels = None,
     sheet: common.Sheet = None,
@@ -57,6 +58,7 @@ def envelope(
             reference_span=seconds,
             reference_level=reference_level,
             mains=notched,
+            heartbeat=heartbeat,
         )
         if result.reference:
             levels = [

@@ -7,7 +7,6 @@ import typer
 
 from emgml.cli import common
 from emgml.cli.batch import Item, run_each
-from emgml.cli.denoiser_options import Heartbeat
 from emgml.errors import EmgmlError, counted
 from emgml.files import write_csv
 
@@ -32,7 +31,7 @@ def fatigue(
     ] = False,
     span: common.SpanText = None,
     mains: common.MainsText = "auto",
-    heartbeat: Heartbeat = False,
+    heartbeat: common.Heartbeat = False,
     out: common.Out = None,
     json: common.Json = False,
 ) -> None:

@@ -11,6 +11,7 @@ import emgml
 from emgml.cli.common import (
     Channels,
     Fs,
+    Heartbeat,
     RecipeName,
     Seed,
     Step,
@@ -74,6 +75,7 @@ class StudyFlags:
     causal: Annotated[
         bool, typer.Option("--causal", help="Filter forwards only, as live prediction must.")
     ] = False
+    heartbeat: Heartbeat = False
     active: Annotated[
         bool, typer.Option("--active", help="Keep only windows in which the muscle is active.")
     ] = False

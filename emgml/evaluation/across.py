@@ -58,7 +58,8 @@ def _by_default(
     recipe = load_recipe(prepared.task_name)
     with_own_filters = with_windowing(recipe, origin.windowing, origin.montage.fs)
     cut = with_own_filters.to_dict()["window"]
-    recipe = recipe.updated({"window": cut, "filter.causal": origin.windowing.causal})
+    causal, heartbeat = origin.windowing.causal, origin.windowing.heartbeat or None
+    recipe = recipe.updated({"window": cut, "filter.causal": causal, "filter.heartbeat": heartbeat})
 
     def read(recipe: object) -> PreparedStudy:
         with suppress(EmgmlError):

@@ -27,7 +27,7 @@ class StudyOptions:
         A recipe then uses no reference, and the default for level and force is "personal".
     calibrate : bool
         Use the reference rows, if the study has any.
-    target, causal, active, rest, fs, channels
+    target, causal, heartbeat, active, rest, fs, channels
         As in `load_study`.
     jobs : int
         Processes to use; -1 for every core.
@@ -46,6 +46,7 @@ class StudyOptions:
     cv: str = "subject"
     calibrate: bool = True
     causal: bool = False
+    heartbeat: bool = False
     active: bool = False
     rest: str | None = None
     fs: float | None = None

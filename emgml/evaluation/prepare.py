@@ -192,6 +192,8 @@ def _source(
         late.append("target")
     if origin.files and options.causal and not origin.windowing.causal:
         late.append("causal")
+    if options.heartbeat and not origin.windowing.heartbeat:
+        late.append("heartbeat")
     if late:
         raise EmgmlError(
             f"This study is already read and cut into windows. Give {late[0]} to load_study, or "
@@ -208,6 +210,7 @@ def _as_asked(windowing: Windowing, options: StudyOptions) -> Windowing:
         windowing.overridden(options.window, options.step),
         active=options.active or windowing.active,
         causal=options.causal or windowing.causal,
+        heartbeat=options.heartbeat or windowing.heartbeat,
     )
 
 
@@ -219,7 +222,9 @@ def _with_recipe(
     if isinstance(study, Study):
         study = with_filters(study, _as_asked(wanted, options))
         own = replace(
-            study.origin.windowing, causal=wanted.causal and study.origin.windowing.causal
+            study.origin.windowing,
+            causal=wanted.causal and study.origin.windowing.causal,
+            heartbeat=wanted.heartbeat and study.origin.windowing.heartbeat,
         )
         if study.origin.files and not wanted.cuts_like(own, study.fs):
             warnings.append(

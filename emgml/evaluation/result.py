@@ -167,6 +167,7 @@ class Evaluation:
             "window": windowing.window,
             "step": windowing.step or windowing.window,
             "causal": windowing.causal,
+            "heartbeat": windowing.heartbeat,
             "simulated": self.origin.simulated,
             "recipe": self.recipe and self.recipe.to_dict(),
         }

@@ -37,7 +37,7 @@ FAMILIES: dict[str, type] = {
     "hos": HOSFeatures,
 }
 _KEYS = {
-    "filter": ("band", "adapt", "mains", "corner", "causal"),
+    "filter": ("band", "adapt", "mains", "corner", "causal", "heartbeat"),
     "window": ("length", "step", "active"),
     "calibration": ("reference", "pool", "keep"),
 }
@@ -98,6 +98,7 @@ def checked_settings(given: Mapping[str, Any]) -> dict[str, Any]:
     for table, key in (
         ("filter", "adapt"),
         ("filter", "causal"),
+        ("filter", "heartbeat"),
         ("window", "active"),
         ("calibration", "reference"),
     ):
@@ -242,6 +243,7 @@ def windowing_of(recipe: Recipe, default_window: float = 0.5) -> Windowing:
         active=window.get("active", False),
         adapt_band=filters.get("adapt", False),
         causal=filters.get("causal", False),
+        heartbeat=filters.get("heartbeat", False),
     )
 
 
@@ -256,6 +258,7 @@ def with_windowing(recipe: Recipe, windowing: Windowing, fs: float) -> Recipe:
             "filter.adapt": windowing.adapt_band or None,
             "filter.mains": plain(windowing.mains),
             "filter.causal": windowing.causal or None,
+            "filter.heartbeat": windowing.heartbeat or None,
             "filter.corner": windowing.corner,
             "window.length": windowing.window,
             "window.step": windowing.step,

@@ -186,6 +186,11 @@ class Model:
         (0, 2)
         """
         model, options = self.fitted, RowOptions(step, mark_rest, smooth, min_probability)
+        if model.windowing.heartbeat:
+            raise EmgmlError(
+                "This model removes the heartbeat, which needs whole recordings. For live "
+                "prediction, train it with --causal (causal=True) in place of --heartbeat."
+            )
         if not model.windowing.causal:
             raise EmgmlError(
                 "This model filters backwards too, so it needs whole recordings. For live "

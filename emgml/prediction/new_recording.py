@@ -48,7 +48,8 @@ class RecordingLoader:
         raw = for_model(raw, montage, model.windowing, chosen=chosen)
         for span in spans:
             check_not_flat(raw, span)
-        warn_of_faults(raw, spans=[span or (None, None) for span in spans] or None)
+        used = [span or (None, None) for span in spans] or None
+        warn_of_faults(raw, spans=used, heartbeat=windowing.heartbeat)
         if not model.calibration.reference and (text := montage.other_units(raw, "the model")):
             warn(f"{text} Without calibration, the model needs the same scale.")
         return FilteredRecording(

@@ -19,6 +19,7 @@ from emgml.models.recipe import calibrates
 from emgml.report.pipeline_words import pipeline_sentences
 from emgml.report.scores import given_segments
 from emgml.report.wording import bracketed, listed, value_text
+from emgml.segments.heartbeat import HEARTBEAT_IN_WORDS
 from emgml.segments.windows import Windowing
 from emgml.study.targets import PERCENT
 from emgml.tasks.task import task_type
@@ -99,6 +100,8 @@ def _filters(windowing: Windowing, fs: float) -> str:
 
 def _from_files(result: Evaluation) -> Iterator[str]:
     windowing = result.origin.windowing
+    if windowing.heartbeat:
+        yield HEARTBEAT_IN_WORDS
     if filters := _filters(windowing, result.origin.montage.fs):
         yield f"Each recording was {filters}."
     step = windowing.step or windowing.window

@@ -8,13 +8,16 @@ import numpy as np
 from emgml.dsp.heartbeat import heartbeats_in
 from emgml.dsp.runs import equal_runs
 from emgml.dsp.types import Floats, Indices
-from emgml.errors import EmgmlError
 from emgml.io.names import says_ecg
 from emgml.io.recording import Recording
 from emgml.segments.spans import Samples, as_recording
 
 # Seconds: a block, which has its own mean beat; what it borrows from each neighbour; their blend.
 _BLOCK, _MARGIN, _BLEND = 40.0, 2.0, 1.0
+HEARTBEAT_IN_WORDS = (
+    "Any heartbeat (ECG) was first removed from the raw signal, by subtracting the mean beat in "
+    "octave bands and shrinking what remained of each beat."
+)
 
 
 def remove_heartbeat(recording: Samples, fs: float | None = None) -> Recording:
@@ -53,15 +56,6 @@ def remove_heartbeat(recording: Samples, fs: float | None = None) -> Recording:
     3.1 1.0
     """
     return without_heartbeat(as_recording(recording, fs))
-
-
-def check_not_causal(heartbeat: bool, causal: bool) -> None:
-    """Refuse to remove the heartbeat where only earlier samples may be used."""
-    if heartbeat and causal:
-        raise EmgmlError(
-            "Removing the heartbeat needs the whole recording, so leave out either --heartbeat or "
-            "--causal (heartbeat= or causal=)."
-        )
 
 
 def without_heartbeat(raw: Recording, *, overwrite: bool = False) -> Recording:

@@ -16,6 +16,7 @@ from emgml.options import choose, in_samples, length_of_time, positive_number, w
 from emgml.preprocessing.corner import CornerFilter
 from emgml.segments import rest
 from emgml.segments.contractions import active_samples
+from emgml.segments.heartbeat import HEARTBEAT_IN_WORDS, without_heartbeat
 from emgml.segments.spans import Samples, Span, as_recording, span_samples
 
 _BLOCK_SAMPLES = 2**20
@@ -53,6 +54,7 @@ class Windowing:
     active: bool = False
     adapt_band: bool = False
     causal: bool = False
+    heartbeat: bool = False
 
     def __post_init__(self) -> None:
         length_of_time("window", self.window)
@@ -70,6 +72,11 @@ class Windowing:
             for base in np.ravel(self.mains).tolist():
                 if positive_number("mains", base) < 10:
                     raise EmgmlError(f"mains is in hertz, such as 50 or 60, not {base}.")
+        if self.causal and self.heartbeat:
+            raise EmgmlError(
+                "Removing the heartbeat needs the whole recording, so give either --heartbeat or "
+                "--causal (heartbeat= or causal=), not both."
+            )
         if self.causal and (self.corner or isinstance(self.mains, str)):
             raise EmgmlError(
                 "The corner filter and mains='auto' need the whole recording, so they cannot be "
@@ -79,7 +86,7 @@ class Windowing:
     @property
     def is_linear(self) -> bool:
         """Whether filtering a sum of signals gives the sum of each one filtered."""
-        return not isinstance(self.mains, str)
+        return not (self.heartbeat or isinstance(self.mains, str))
 
     def overridden(self, window: float | None, step: float | None) -> "Windowing":
         """Return a copy with those that are given. A new window alone also resets the step."""
@@ -118,10 +125,12 @@ class Windowing:
             (w.samples(fs), w.edges(fs), np.ravel(w.mains).tolist(), w.corner, w.active, w.causal)
             for w in (self, other)
         )
-        return a == b
+        return a == b and self.heartbeat == other.heartbeat
 
     def filter(self, recording: Recording, *, overwrite: bool = False) -> Recording:
         """Filter each gap-free run of a recording. Runs too short for a window are left."""
+        if self.heartbeat:
+            recording, overwrite = without_heartbeat(recording, overwrite=overwrite), True
         data = recording.data if overwrite else recording.data.copy()
         length, _ = self.samples(recording.fs)
         for start, stop in recording.runs():
@@ -162,7 +171,8 @@ class Windowing:
         if self.corner:
             steps.append(f"cleared below {self.corner:g} Hz by a wavelet transform")
         way = "forwards only" if self.causal else "with zero phase"
-        return f"The EMG was {' and '.join(steps)}, {way}." if steps else "No filter was applied."
+        text = f"The EMG was {' and '.join(steps)}, {way}." if steps else "No filter was applied."
+        return f"{HEARTBEAT_IN_WORDS} {text}" if self.heartbeat else text
 
     def filter_in_place(self, run: Floats, fs: float) -> None:
         """Filter the rows of an array a few at a time, so that a long run needs little memory."""
@@ -229,8 +239,11 @@ class Cutter:
         self.windowing, self._fs = windowing, fs or raw.fs
         self.length, self.step = windowing.samples(self._fs)
         self._runs = raw.runs()
-        self._bursts = active_samples(raw) if windowing.active else []
         self._still = [equal_runs(row, self.length) for row in raw.data]
+        if windowing.heartbeat:  # Beats would pass for activity.
+            raw, overwrite = without_heartbeat(raw, overwrite=overwrite), True
+            windowing = replace(windowing, heartbeat=False)
+        self._bursts = active_samples(raw) if windowing.active else []
         self.recording = windowing.filter(raw, overwrite=overwrite)
 
     def starts(self, span: Span | None, every: float | None = None) -> tuple[Indices, int]:

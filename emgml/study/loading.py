@@ -57,6 +57,7 @@ def load_study(
     mains: str | float | Sequence[float] | None = None,
     corner: float | None = None,
     causal: bool = False,
+    heartbeat: bool = False,
     active: bool = False,
     rest: str | None = None,
     target: str | None = None,
@@ -81,6 +82,8 @@ def load_study(
         Also apply `CornerFilter` at this frequency.
     causal : bool
         Filter forwards only, as a live stream must.
+    heartbeat : bool
+        Remove the heartbeat first, as `remove_heartbeat` does. Not with `causal`.
     active : bool
         Keep only the windows in which the muscle is active, for files with rest at the ends.
     rest : str, optional
@@ -114,7 +117,9 @@ def load_study(
     >>> study.X.shape[1:], study.classes
     ((2, 250), ['low', 'medium', 'high'])
     """
-    windowing = Windowing(window, step, band, mains, corner, active, causal=causal)
+    windowing = Windowing(
+        window, step, band, mains, corner, active, causal=causal, heartbeat=heartbeat
+    )
     files = StudyFiles(
         path, windowing, rest=rest, target=target, calibrate=calibrate, fs=fs, channels=channels
     )

@@ -213,7 +213,9 @@ def _checked(
         group.append(recording)
         waiting.append(_read_for(job, recording))
         if recording is recordings[-1] or sum(r.data.size for r, _ in waiting) >= _GROUP_SAMPLES:
-            part.findings += findings_of(group, [raw for raw, _ in waiting])
+            found = findings_of(group, [raw for raw, _ in waiting])
+            mended = job.origin.windowing.heartbeat
+            part.findings += [one for one in found if not (mended and one["kind"] == "heartbeat")]
             yield from ((one, waiting) for one in group)
             group = []
 
@@ -276,7 +278,7 @@ def measure_power(
     raw, _ = recording.read(keep=job.keep)
     with naming_row(segments[0]):
         montage.require_rate(raw, job.first)
-        plain = Windowing(own.window, active=own.active)
+        plain = Windowing(own.window, active=own.active, heartbeat=own.heartbeat)
         cutter = Cutter(montage.conform(raw, job.first), plain, montage.fs)
     found = []
     for segment in segments:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from emgml.display import SIMULATED, html_view, number_text
-from emgml.errors import EmgmlError, counted, listing
+from emgml.errors import EmgmlError, counted, listing, warn
 from emgml.options import sampling_rate
 from emgml.segments.montage import Montage
 from emgml.segments.windows import Windowing
@@ -258,6 +258,12 @@ def with_filters(study: Study, windowing: Windowing) -> Study:
     if study.origin.files:
         return study
     own = replace(windowing, window=study.origin.windowing.window, step=None, active=False)
+    if own.heartbeat:
+        own = replace(own, heartbeat=False)
+        warn(
+            "A heartbeat cannot be removed from windows that are already cut. Use "
+            "remove_heartbeat on each whole recording, before cut_windows."
+        )
     study = replace(study, origin=replace(study.origin, windowing=own))
     subjects = np.unique(study.groups)
     if not any(own.finds_raw(study.X[study.groups == one], study.fs) for one in subjects):

@@ -6,14 +6,21 @@ import pytest
 from scipy import signal
 
 from emgml import (
+    EmgmlError,
     EmgmlWarning,
     Recording,
     check_quality,
     denoise_recording,
     describe_bursts,
+    envelope,
+    evaluate,
     fatigue_trend,
+    feature_table,
+    load_model,
+    load_study,
     remove_heartbeat,
     simulate_emg,
+    train,
 )
 from emgml.io.recording import Signal
 
@@ -184,3 +191,48 @@ def test_a_real_heartbeat_is_removed_better_than_by_the_mean_beat(shared, level)
         for method in ("`remove_heartbeat`", "Subtracting the mean beat")
     )
     assert ours > theirs > level + 5
+
+
+def test_an_envelope_and_a_table_clean_their_references_too():
+    trial, reference = emg(6) + 30 * ecg(6), 2 * emg(6, seed=1) + 30 * ecg(6)
+    result = envelope(trial, fs=1000, reference=reference, heartbeat=True)
+    assert result.table["ch0"].mean() == pytest.approx(50, abs=3)
+    assert "heartbeat" in result.description
+    table = feature_table(trial, fs=1000, reference=reference, heartbeat=True)
+    assert table["ch0_rms_pct"].mean() == pytest.approx(50, abs=3)
+    with pytest.warns(EmgmlWarning, match="Heartbeat"):
+        assert feature_table(trial, fs=1000, reference=reference)["ch0_rms_pct"].mean() > 65
+
+
+@pytest.fixture(scope="module")
+def chest_study(tmp_path_factory):
+    """Two people, whose heart is far stronger than their weak efforts."""
+    folder, rows = tmp_path_factory.mktemp("chest"), ["path,subject,label,role,start,stop,fs"]
+    for seed in range(2):
+        x = emg(12, seed=seed) * np.repeat([4, 1, 2], 4000) + 80 * ecg()
+        np.save(folder / f"{seed}.npy", x)
+        for start, words in ((0, ",reference"), (4, "low,"), (8, "high,")):
+            rows.append(f"{seed}.npy,{seed},{words},{start},{start + 4},1000")
+    (folder / "manifest.csv").write_text("\n".join(rows))
+    return folder
+
+
+def test_a_study_is_cleaned_as_it_is_read(chest_study):
+    raw, study = load_study(chest_study), load_study(chest_study, heartbeat=True)
+    assert raw.quality["kind"].tolist() == ["heartbeat"] * 2
+    assert study.quality.empty
+    np.testing.assert_allclose(study.X.std(axis=(1, 2)), 1 + (study.y == "high"), rtol=0.2)
+    with pytest.raises(EmgmlError, match="Give heartbeat to load_study"):
+        evaluate(raw, heartbeat=True)
+    with pytest.raises(EmgmlError, match="either --heartbeat or --causal"):
+        evaluate(chest_study, heartbeat=True, causal=True)
+
+
+def test_a_saved_model_removes_the_heartbeat(chest_study, tmp_path):
+    train(chest_study, heartbeat=True).save(tmp_path / "model")
+    model = load_model(tmp_path / "model")
+    assert model.recipe.to_dict()["filter"]["heartbeat"] is True
+    trial, reference = (gain * emg(5, seed=7) + 80 * ecg(5) for gain in (1, 4))
+    assert set(model.predict(trial, reference=reference, fs=1000)["label"]) == {"low"}
+    with pytest.raises(EmgmlError, match="in place of --heartbeat"):
+        model.stream()

@@ -44,7 +44,8 @@ def channel_files(path: Path) -> dict[str, Path]:
 
 def files_of(path: PathLike) -> list[Path]:
     """Return the file of a recording, or its files if the path has `{channel}`."""
-    return list(channel_files(Path(path)).values()) or [Path(path)]
+    path = path if isinstance(path, Path) else Path(path)
+    return list(channel_files(path).values()) or [path]
 
 
 def check_not_an_input(path: PathLike, inputs: Iterable[PathLike]) -> None:

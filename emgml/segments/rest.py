@@ -14,7 +14,7 @@ REST_SHARE = 0.25
 def level_of(windows: Floats) -> Floats:
     """Return each window's RMS over all channels, about their means."""
     centred = windows - windows.mean(axis=-1, keepdims=True)
-    return np.sqrt(np.einsum("...ct,...ct->...", centred, centred) / windows.shape[-1])
+    return np.sqrt(np.vecdot(centred, centred).sum(axis=-1) / windows.shape[-1])
 
 
 def prevailing_level(windows: Floats) -> Floats:

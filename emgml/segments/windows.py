@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from emgml.dsp import filters
-from emgml.dsp.runs import equal_runs
+from emgml.dsp.runs import equal_runs, frames
 from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import EmgmlError, counted, warn
 from emgml.io.recording import Recording
@@ -138,6 +138,26 @@ class Windowing:
                 self.filter_in_place(data[:, start:stop], recording.fs)
         return replace(recording, data=data)
 
+    def filter_together(self, recordings: Sequence[Recording]) -> dict[Recording, Recording]:
+        """Return filtered copies of the recordings that can be stacked with others, for speed.
+
+        These are of one length and rate, with no gap, and need nothing found in their samples.
+        """
+        alike: dict[tuple[int, float], list[Recording]] = {}
+        for one in recordings if len(recordings) > 1 else ():
+            if self.is_linear and one.runs() == [(0, one.data.shape[1])]:
+                alike.setdefault((one.data.shape[1], one.fs), []).append(one)
+        filtered = {}
+        for first, *others in (same for same in alike.values() if len(same) > 1):
+            stack = Recording(np.concatenate([one.data for one in (first, *others)]), first.fs)
+            rows = self.filter(stack, overwrite=True).data
+            for one in (first, *others):
+                filtered[one], rows = (
+                    replace(one, data=rows[: len(one.data)]),
+                    rows[len(one.data) :],
+                )
+        return filtered
+
     def forward_filter(self, fs: float) -> filters.ForwardFilter:
         """Return a new causal filter, for one run without a gap."""
         lines = () if self.mains is None else _lines(self.mains, fs)
@@ -206,7 +226,7 @@ def take_windows(data: Floats, starts: Indices, length: int) -> Floats:
     """Return (n_windows, n_channels, length), copied from (n_channels, n_times)."""
     if not len(starts):
         return np.empty((0, len(data), length))
-    return np.lib.stride_tricks.sliding_window_view(data, length, axis=1).swapaxes(0, 1)[starts]
+    return frames(data, length).swapaxes(0, 1)[starts]
 
 
 def flat_channels(runs: Sequence[list[tuple[int, int]]], starts: Indices, length: int) -> Flags:
@@ -226,6 +246,7 @@ class Cutter:
 
     `fs` is the rate that sets the window's length, if that is not exactly the recording's own.
     With `overwrite`, the filtered samples replace the raw ones, which halves the memory.
+    `filtered` is what `Windowing.filter_together` made of `raw`, if anything.
     """
 
     def __init__(
@@ -235,6 +256,7 @@ class Cutter:
         fs: float | None = None,
         *,
         overwrite: bool = False,
+        filtered: Recording | None = None,
     ) -> None:
         self.windowing, self._fs = windowing, fs or raw.fs
         self.length, self.step = windowing.samples(self._fs)
@@ -244,7 +266,7 @@ class Cutter:
             raw, overwrite = without_heartbeat(raw, overwrite=overwrite), True
             windowing = replace(windowing, heartbeat=False)
         self._bursts = active_samples(raw) if windowing.active else []
-        self.recording = windowing.filter(raw, overwrite=overwrite)
+        self.recording = filtered or windowing.filter(raw, overwrite=overwrite)
 
     def starts(self, span: Span | None, every: float | None = None) -> tuple[Indices, int]:
         """Return the windows of a span that cross no gap, and how many the gaps cost.

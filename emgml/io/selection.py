@@ -21,6 +21,7 @@ Channels = str | int | Sequence[str | int] | None
 Request = list[str | int] | None
 
 _NO_SIGNAL = (Role.TIME, Role.COUNTER, Role.TEXT)
+_CHANNEL_KEYS = ("channel", "muscle", "sensor", "electrode", "variable")
 _DIGITS = re.compile(r"\d+")
 _COUNTER_NAME = re.compile(
     r"(?:samples?|count|n|nr|no|num|number|i|id|ticks?|points?)(?: (?:no|nr|num|number|id|count))?"
@@ -49,7 +50,24 @@ def needed_columns(columns: list[Column], request: Request) -> list[int]:
     if request and (set().union(*spelt) != keys or any(isinstance(i, int) for i in request)):
         return list(range(len(columns)))
     skip = {Role.OTHER, Role.TEXT} | set(NAMED if request else ())
-    return [i for i, column in enumerate(columns) if spelt[i] or column.role not in skip]
+    return [
+        i
+        for i, column in enumerate(columns)
+        if spelt[i] or column.role not in skip or column.name.lower() in _CHANNEL_KEYS
+    ]
+
+
+def _check_not_long(columns: list[Column]) -> None:
+    """Refuse a table whose rows take the channels in turn, which would read as one fast channel."""
+    for column in columns:
+        if column.name.lower() in _CHANNEL_KEYS:
+            cells = list(map(str, column.values[:200]))
+            count = len(set(cells))
+            if 1 < count <= len(cells) / 3 and cells[count:] == cells[:-count]:
+                raise EmgmlError(
+                    f"Its rows take the channels in turn (see the column {column.name}). "
+                    "Save one column for each channel."
+                )
 
 
 def _name_signals(signals: list[Column]) -> None:
@@ -212,6 +230,7 @@ def select(
 ) -> tuple[list[Column], list[ColumnRole]]:
     """Return the columns that were asked for, or else those that hold EMG; and each one's role."""
     label(source.columns)
+    _check_not_long(source.columns)
     seen = _find_clocks(source, request, fs)
     signals = [column for column in source.columns if column.role not in _NO_SIGNAL]
     if not signals:

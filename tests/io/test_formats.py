@@ -518,7 +518,7 @@ def test_parquet_columns_are_neither_dropped_nor_doubled(tmp_path, emg):
     for first in (emg[0], texts, list(map(Decimal, texts))):
         np.testing.assert_array_equal(read(["EMG", "EMG"], first, emg[1]), emg)
     with pytest.raises(EmgmlError, match="EMG1: it holds text"):
-        read(["EMG1", "EMG2"], [text.replace(".", ",") for text in texts], emg[1])
+        read(["EMG1", "EMG2"], [f"{text};0" for text in texts], emg[1])
 
 
 def test_a_matlab_table_is_named_with_its_export(tmp_path, emg):

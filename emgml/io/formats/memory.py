@@ -7,7 +7,7 @@ import pandas as pd
 
 from emgml.errors import EmgmlError
 from emgml.io.formats.devices import mne_source
-from emgml.io.formats.records import clock_or_text
+from emgml.io.formats.records import fill_from_cells
 from emgml.io.limits import check_columns
 from emgml.io.source import Column, Role, Source, Wanted
 
@@ -20,38 +20,55 @@ def is_in_memory(given: Any) -> bool:
 def read_memory(given: Any, wanted: Wanted) -> Source:
     """Return the columns of an object in memory. Their values are copies."""
     if not isinstance(given, pd.DataFrame | pd.Series):
-        return mne_source(given, wanted)
-    columns = columns_of_table(given)
-    if not len(given) or not columns:
+        if hasattr(given, "freqs") or not hasattr(given, "drop_bad") | hasattr(given, "first_time"):
+            raise EmgmlError("It holds no recorded samples. Give MNE's Raw or Epochs.")
+        # Epochs that are not yet loaded drop their bad ones when they are read.
+        is_lazy = hasattr(given, "drop_bad") and not given.preload
+        return mne_source(given.copy() if is_lazy else given, wanted)
+    table = given.to_frame() if isinstance(given, pd.Series) else given
+    if table.empty:
         raise EmgmlError("It is empty. Give a table with a row for each sample.")
-    return Source(columns, bare=not any(column.name for column in columns))
-
-
-def columns_of_table(table: pd.DataFrame | pd.Series) -> list[Column]:
-    """Return a table's columns, after its index if that has a name or holds times.
-
-    A Series is one channel with no name, as an array is.
-    """
-    table = table.to_frame(0) if isinstance(table, pd.Series) else table
     check_columns(table.shape[1])
     columns = [_column(name, values) for name, values in table.items()]
-    index = table.index
-    if index.nlevels > 1 or not (isinstance(index.name, str) or index.dtype.kind in "fmM"):
-        return columns
-    return [_column(index.name or "time", index.to_series()), *columns]
+    if isinstance(given, pd.Series):  # The caller chose it, whatever it is called.
+        columns[0].role = columns[0].role or Role.UNKNOWN
+    bare = isinstance(given, pd.Series) or not any(column.name for column in columns)
+    return Source([*_index_columns(table.index), *columns], bare=bare)
+
+
+def _index_columns(index: pd.Index) -> list[Column]:
+    """Return the levels of an index that have a name, or hold times or the numbers of rows.
+
+    The numbers show where rows were left out, or tables were joined.
+    """
+    columns = []
+    for level in map(index.get_level_values, range(index.nlevels)):
+        is_named = isinstance(level.name, str)
+        if not is_named and level.equals(pd.RangeIndex(len(level))):
+            continue
+        column = _column(level.name, level.to_series())
+        if not is_named and column.role is None:
+            if column.values.dtype == object:
+                continue
+            column.role = Role.COUNTER if level.dtype.kind in "iu" else Role.TIME
+        columns.append(column)
+    return columns
 
 
 def _column(label: Any, values: pd.Series) -> Column:
     parts = label if isinstance(label, tuple) else [label]
     name = " ".join(map(str, parts)) if any(isinstance(part, str) for part in parts) else ""
     # pandas gives this name to a column whose header cell is empty.
-    name = "" if name.startswith("Unnamed: ") else name
-    if values.dtype.kind in "mM":
+    column = Column("" if name.startswith("Unnamed: ") else name)
+    if isinstance(values.dtype, pd.PeriodDtype):
+        values = values.dt.to_timestamp()
+    if (kind := values.dtype.kind) in "mM":
         # From a fixed origin, so that the chunks of a stream share one clock.
-        moments = pd.Index(values).as_unit("ns")
-        seconds = np.where(moments.isna(), np.nan, moments.asi8 / 1e9)
-        return Column(name, seconds, unit="s", role=Role.TIME)
-    try:
-        return Column(name, values.to_numpy(dtype=np.float64, na_value=np.nan, copy=True))
-    except (TypeError, ValueError):
-        return Column(name, clock_or_text(["" if pd.isna(v) else str(v) for v in values]))
+        moments = (pd.DatetimeIndex if kind == "M" else pd.TimedeltaIndex)(values).as_unit("ns")
+        column.values = np.where(moments.isna(), np.nan, moments.asi8 / 1e9)
+        column.unit, column.role = "s", Role.TIME
+    elif kind in "biuf":
+        column.values = values.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    else:
+        fill_from_cells(column, values.astype(object).where(values.notna(), None).tolist())
+    return column

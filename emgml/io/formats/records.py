@@ -13,11 +13,14 @@ import numpy as np
 from emgml.errors import EmgmlError
 from emgml.io.formats.variables import from_variables
 from emgml.io.limits import MAX_JSON_BYTES, check_columns, check_unpacked
+from emgml.io.names import role_by_name
 from emgml.io.opening import library, parsing
-from emgml.io.source import Column, Role, Source, Wanted
-from emgml.io.text.cells import MISSING, clock_seconds, past_midnight
+from emgml.io.source import NAMED, Column, Role, Source, Wanted
+from emgml.io.text.cells import GROUPED, MISSING, clock_seconds, number, past_midnight
 from emgml.io.text.decoding import chunks, decode
 from emgml.io.text.rates import bare_rate
+
+_MOST_LABELS = 64
 
 
 def clock_or_text(texts: list[str]) -> np.ndarray:
@@ -36,14 +39,14 @@ def _as_number(cell: Any) -> float:
 def _by_row(column: dict[str, Any]) -> list:
     """Return the cells of a column in order, with missing ones where evenly spaced keys skip."""
     numbers, cells = list(map(int, column)), list(column.values())
-    steps = Counter(later - number for number, later in pairwise(numbers))
+    steps = Counter(later - key for key, later in pairwise(numbers))
     (step, count), span = steps.most_common(1)[0], numbers[-1] - numbers[0]
     even = step and count > 0.9 * len(cells) and not any(other % step for other in steps)
     if not even or span > 10 * step * len(cells):
         return cells
     known = dict(zip(numbers, cells, strict=True))
     gap: dict | None = {} if isinstance(cells[0], dict) else None
-    return [known.get(number, gap) for number in range(numbers[0], numbers[-1] + 1, step)]
+    return [known.get(key, gap) for key in range(numbers[0], numbers[-1] + 1, step)]
 
 
 def _as_arrays(value: Any) -> Any:
@@ -90,20 +93,54 @@ def read_json(path: Path, wanted: Wanted) -> Source:
     return source
 
 
+def fill_from_cells(column: Column, cells: list) -> None:
+    """Give a column its cells of any type: as numbers where they are such, as in a text file."""
+    try:
+        column.values = _as_number(np.fromiter(cells, object)).astype(np.float64)
+        return
+    except (ValueError, TypeError):
+        texts = ["" if cell is None else str(cell).strip() for cell in cells]
+    column.values = clock_or_text(texts)
+    if column.values.dtype != object:
+        return
+    some = [text for text in texts[:: 1 + len(texts) // 500] if text.lower() not in {"", *MISSING}]
+    if sum(bool(re.match(r"\W?\d", text)) for text in some) <= len(some) / 2:
+        return
+    # A channel with a stray word, or with decimal commas, must not drop out as text.
+    decimal = "," if any("," in text and not GROUPED.fullmatch(text) for text in some) else "."
+    unread = sum(number(text, decimal) is None for text in some)
+    is_named = (column.role or role_by_name(column.name)) in NAMED
+    if unread <= len(some) / 10 and (is_named or len(set(some)) > _MOST_LABELS):
+        numbers = [number(text, decimal) for text in texts]
+        column.values = np.array(numbers, dtype=np.float64)
+        if None in numbers:
+            column.doubt = (
+                f"cells that hold no number were read as missing: {numbers.count(None):,}, "
+                f"the first {texts[numbers.index(None)][:80]!r}."
+            )
+    elif is_named and len(set(some)) > min(_MOST_LABELS, len(some) / 2):
+        column.problem = f"it holds text, such as {some[0][:80]!r}. Save it as numbers."
+        column.values = np.full(len(texts), np.nan)
+
+
 def _fill(column: Column, values: np.ndarray) -> None:
     """Give a column the values of a Parquet field, as numbers wherever they are such."""
     if values.dtype.kind in "mM":
-        values = (values - values[np.isnat(values).argmin()]) / np.timedelta64(1, "s")
-    elif values.dtype.kind not in "iuf":
-        try:
-            values = _as_number(values.astype(object)).astype(np.float64)
-        except (ValueError, TypeError) as error:
-            values = clock_or_text(["" if v is None else str(v) for v in values.tolist()])
-            # EMG whose numbers cannot be read must give an error, not drop out as text.
-            if column.role is Role.EMG and re.match(r"\W?\d", str(values[len(values) // 2])):
-                column.problem = f"it holds text ({str(error)[:80]}). Save it as numbers."
-                values = np.full(len(values), np.nan)
-    column.values = values
+        column.values = (values - values[np.isnat(values).argmin()]) / np.timedelta64(1, "s")
+    elif values.dtype.kind in "iuf":
+        column.values = values
+    else:
+        fill_from_cells(column, values.tolist())
+
+
+def _stated_ranges(schema: Any, n_rows: int) -> list[Column]:
+    """Return a named index with even steps, of which pandas saves only the start and the step."""
+    return [
+        Column(str(index["name"]), index["start"] + index["step"] * np.arange(float(n_rows)))
+        for index in (schema.pandas_metadata or {}).get("index_columns", [])
+        if isinstance(index, dict) and index.get("name")
+        if len(range(index["start"], index["stop"], index["step"])) == n_rows
+    ]
 
 
 def read_parquet(path: Path, wanted: Wanted) -> Source:
@@ -125,7 +162,8 @@ def read_parquet(path: Path, wanted: Wanted) -> Source:
             for field in fields
         ]
         names = [field.name for field in fields]
-        for index in wanted(columns):
+        columns += _stated_ranges(file.schema_arrow, file.metadata.num_rows)
+        for index in (at for at in wanted(columns) if at < len(names)):
             namesakes = file.read([names[index]], use_threads=False)
             _fill(columns[index], namesakes[names[:index].count(names[index])].to_numpy())
     return Source(columns)

@@ -46,20 +46,6 @@ def _describe(vendor: Vendor, lines: list[str], layout: Layout, first_row: list[
     return header
 
 
-def _check_not_long(header: Header, lines: list[str]) -> None:
-    """Refuse a table whose rows take the channels in turn, which would read as one fast channel."""
-    for at, column in enumerate(header.columns):
-        if column.name.lower() in ("channel", "muscle", "sensor", "electrode", "variable"):
-            rows = map(header.layout.dialect.split, lines)
-            cells = [row[at] for row in rows if at < len(row)]
-            count = len(set(cells))
-            if 1 < count <= len(cells) / 3 and cells[count:] == cells[:-count]:
-                raise EmgmlError(
-                    f"Its rows take the channels in turn (see the column {column.name}). "
-                    "Save one column for each channel."
-                )
-
-
 def _read_header(lines: list[str]) -> tuple[Vendor, Header]:
     vendor = recognise(lines)
     last = find_line(vendor.last, lines, find_line(vendor.sign, lines) or 0)
@@ -69,7 +55,6 @@ def _read_header(lines: list[str]) -> tuple[Vendor, Header]:
     layout.start += begin
     first_row = layout.dialect.split(lines[layout.start])
     header = _describe(vendor, lines[: layout.start], layout, first_row)
-    _check_not_long(header, [line for line in lines[layout.start :][:200] if line])
     return vendor, header
 
 

@@ -206,3 +206,23 @@ def test_a_description_does_not_make_a_slow_voltage_emg(save, rng):
     changes = {"ANALOG:LABELS": ["V.1", "V.2", "V.3"], "ANALOG:DESCRIPTIONS": ["Analog EMG"] * 3}
     with pytest.warns(EmgmlWarning, match=r"Took V\.1, V\.2, and left out V\.3"):
         read_recording(save(analog, changes))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"ANALOG:USED": 1}, {}),
+        ({"ANALOG:USED": 5}, {}),
+        ({"POINT:SCALE": -1.0}, {}),
+        ({}, {8: 2}),
+        ({}, {2: 2, 9: 1}),
+    ],
+)
+def test_the_size_outvotes_a_false_statement(changes, words, save, rng):
+    counts = rng.integers(-2000, 2000, size=(2, 1500))
+    path = save(counts, changes)
+    content = bytearray(path.read_bytes())
+    for word, value in words.items():
+        struct.pack_into("<H", content, 2 * word, value)
+    path.write_bytes(content)
+    np.testing.assert_array_equal(read_recording(path).data, counts)

@@ -6,7 +6,7 @@ those with a repeated parameter or over 255 channels, ezc3d long, unsigned and t
 
 from itertools import product
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -101,24 +101,45 @@ def _stated_frames(head: _Head) -> list[int]:
     return [n for n in stated if n > 0]
 
 
-def _frame_shape(head: _Head, count: int, n_bytes: int, width: int) -> tuple[int, int]:
-    """Return the points in a frame, and the samples of each of `count` analog channels.
+class _Frames(NamedTuple):
+    """Where the frames start, the bytes of a number, and what each frame holds."""
 
-    The file states both more than once. Where the statements disagree, its size decides.
+    start: int
+    width: int
+    points: int
+    channels: int
+    samples: int
+
+    @property
+    def size(self) -> int:
+        return self.width * (4 * self.points + self.channels * self.samples)
+
+
+def _frames(head: _Head, count: int, file_size: int) -> _Frames:
+    """Return the layout of the frames, of which the parameters give `count` analog channels.
+
+    The file states each part of it more than once. Where the statements disagree, its size decides,
+    and then the most statements.
     """
-    points = dict.fromkeys([head.words[1], head.count("POINT:USED", head.words[1])])
-    samples = [head.words[2] / count, head.words[9]]
-    if len(points) == 1 and samples[0] == samples[1]:
-        return head.words[1], head.words[9]
-    if frame_rate := head.each("POINT:RATE", 1, 0)[0]:
-        samples.append(round(head.each("ANALOG:RATE", 1, 0)[0] / frame_rate))
-    whole = dict.fromkeys(int(n) for n in samples if n >= 1 and n == int(n))
-    shapes = list(product(points, whole))
-    if len(shapes) == 1:
-        return shapes[0]
-    for shape, n_frames in product(shapes, _stated_frames(head)):
-        if 0 <= n_bytes - n_frames * width * (4 * shape[0] + count * shape[1]) <= 2 * _BLOCK:
-            return shape
+    analog, each = head.words[2], head.words[9]
+    frame_rate = head.each("POINT:RATE", 1, 0)[0]
+    by_rate = round(head.each("ANALOG:RATE", 1, 0)[0] / frame_rate) if frame_rate else 0
+    blocks = [block for block in (head.words[8], head.count("POINT:DATA_START", 0)) if block > 1]
+    scales = [*head.values("POINT:SCALE")[:1], head.header_float(6)]
+    shapes = [(count, analog / count), (count, each), (count, by_rate)]
+    shapes += [(analog / each, each)] if each and each == by_rate else []
+    whole = [(int(a), int(b)) for a, b in shapes if min(a, b) >= 1 and a % 1 == b % 1 == 0]
+    whole.sort(key=lambda s: -sum([s[0] * s[1] == analog, s[1] == each, s[1] == by_rate]))
+    points = [head.words[1], head.count("POINT:USED", head.words[1])]
+    layouts = [
+        _Frames(_BLOCK * (block - 1), 4 if scale < 0 else 2, n_points, *shape)
+        for shape, block, scale, n_points in product(whole, blocks, scales, points)
+    ]
+    for layout, n_frames in product(layouts, _stated_frames(head)):
+        if 0 <= file_size - layout.start - n_frames * layout.size <= 2 * _BLOCK:
+            return layout
+    if layouts and points[0] == points[1] and (count * each == analog or len(set(whole)) == 1):
+        return layouts[0]
     raise EmgmlError(
         "Its header and its parameters disagree on the size of a frame, and neither fits the size "
         "of the file. It may be truncated: export or copy it again."
@@ -178,12 +199,11 @@ def read_c3d(path: Path, wanted: Wanted) -> Source:
         count = head.count("ANALOG:USED", head.words[2] // max(head.words[9], 1))
         if not count or not head.words[2]:
             raise EmgmlError("It holds no analog channels. Export it with the EMG included.")
+        layout = _frames(head, count, path.stat().st_size)
+        (start, width, n_points, count, per_frame), frame_bytes = layout, layout.size
         check_columns(count)
-        width = 4 if head.each("POINT:SCALE", 1, head.header_float(6))[0] < 0 else 2
-        stream.seek(_BLOCK * ((head.words[8] or head.counts("POINT:DATA_START")[0]) - 1))
+        stream.seek(start)
         data = stream.read()
-        n_points, per_frame = _frame_shape(head, count, len(data), width)
-        frame_bytes = width * (4 * n_points + count * per_frame)
         n_frames = _frame_count(head, data, frame_bytes)
         frames = head.decode(memoryview(data)[: n_frames * frame_bytes], width)
         analog = frames.reshape(n_frames, -1)[:, 4 * n_points :].reshape(n_frames, -1, count)

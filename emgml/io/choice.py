@@ -67,6 +67,7 @@ class Choice:
         self.taken = self._by_values(pool)
         self._compare_with_muscles(pool)
         self._compare_levels()
+        self._compare_sizes()
         self._doubt_the_rest(set(pool))
         if not all(column.bad for column in self.taken):
             self._leave([c for c in self.taken if c.bad], "the file marks it as bad", sure=False)
@@ -205,10 +206,16 @@ class Choice:
 
     def _compare_with_muscles(self, pool: list[Column]) -> None:
         """Judge the neutral names beside named muscles, with siblings as one, by those muscles."""
-        muscles = [c for c in self.taken if c.role in NAMED and self.seen[c].shape is Shape.FAST]
-        neutral = [c for c in pool if c.role not in NAMED]
+        named = [c for c in self.taken if c.role in NAMED and self.seen[c].shape is Shape.FAST]
+        # Devices give every input a name such as EMG5, or one description, whatever it is used for.
+        muscles = [c for c in named if role_by_name(c.name) is Role.MUSCLE]
+        muscles = muscles if len(muscles) > 1 else named
+        neutral = [c for c in pool if c.role not in NAMED or (c in named and c not in muscles)]
         if not muscles or not neutral:
             return
+        # Beside a steady hold, a steady signal may well be a weaker muscle.
+        fainter = 3 if max(map(self._crest, muscles)) >= _STEADY else 10
+        fainter = fainter if len(muscles) > 2 else _ODD_SIZE
         peaks = [self._crest(c) * self._size(c) for c in muscles]
         numbered = any("0" in self.families[c] for c in muscles)
         for family in dict.fromkeys(self.families[c].rstrip("0") for c in neutral):
@@ -219,21 +226,36 @@ class Choice:
             ratio = np.median([self._times_larger(c, muscles) for c in taken])
             slow = sum(self.seen[c].shape in _SLOW for c in members) > len(members) / 2
             # One faint channel is more often a muscle at rest than a whole family of them is.
-            faint = np.quantile(peaks, 0.25) / 3 if len(taken) > 1 else min(peaks) / 3
-            idle = len(muscles) > 2 and all(
+            faint = np.quantile(peaks, 0.25 if len(taken) > 1 else 0) / fainter
+            idle = len(muscles) > 1 and all(
                 c.unit == muscles[0].unit
                 and (crest := self._crest(c)) < _STEADY
                 and crest * self._size(c) < faint
                 for c in taken
             )
-            if ratio > _FOREIGN_SIZE or (slow and ratio > _ODD_SIZE):
+            unnamed = not any(c.role in NAMED for c in members)
+            if unnamed and (ratio > _FOREIGN_SIZE or (slow and ratio > _ODD_SIZE)):
                 self._leave(members, _LARGER, sure=slow)
-            elif idle and len(taken) > 1:
+            elif unnamed and idle and len(taken) > 1 and len(muscles) > 2:
                 self._leave(taken, _IDLE, sure=False)
             elif idle or ratio > _ODD_SIZE:
                 self._doubt(taken, _IDLE if idle else _LARGER)
-            elif slow or (len(members) > 1 and not numbered):
+            elif unnamed and (slow or (len(members) > 1 and not numbered)):
                 self._doubt(taken, "it is one of a set that is named unlike the muscles")
+
+    def _compare_sizes(self) -> None:
+        """Doubt a slow column, or a set with a name of its own, that dwarfs the other channels."""
+        sets: dict[str, list[Column]] = {}
+        for column in self.taken:
+            sets.setdefault(self.families[column], []).append(column)
+        groups = [[c] for c in self.taken if self.seen[c].shape in _SLOW]
+        groups += [members for members in sets.values() if 1 < len(members) < len(self.taken)]
+        for group in groups:
+            if any(c in self.weak for c in group):
+                continue
+            others = [c for c in self.taken if c not in group]
+            if min(self._times_larger(c, others) for c in group) > _ODD_SIZE:
+                self._doubt(group, "it is far larger than the other channels")
 
     def _compare_levels(self) -> None:
         """Doubt a faint column far from the level that the channels of one converter share."""

@@ -140,6 +140,8 @@ def _opensignals(header: Header) -> None:
                 else:
                     sensor = str(sensors[at - first]).upper()
                     untold = sensor.startswith(("RAW", "CUSTOM", "UNKNOWN"))
+                    # Where the sensor is not told, the label that the user typed may tell it.
+                    untold = untold and role_by_name(str(labels[at - first])) is not Role.OTHER
                     column.role = Role.EMG if "EMG" in sensor else None if untold else Role.OTHER
                     column.unit = None if converted else COUNTS
                     column.aliases.append(str(labels[at - first]))

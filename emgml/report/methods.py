@@ -49,6 +49,7 @@ def methods_paragraph(result: Evaluation, search: SearchResult | None = None) ->
         [
             _data(result),
             *(_from_files(result) if origin.recordings else _from_arrays(result)),
+            *_references(result),
             *_target(result),
         ],
         [*(_search(search) if search else ())],
@@ -111,11 +112,15 @@ def _from_files(result: Evaluation) -> Iterator[str]:
         f"{windowing.window:g} s, {spacing}. Windows with missing samples, or flat in every "
         "channel, were left out."
     )
+
+
+def _references(result: Evaluation) -> Iterator[str]:
     target = result.origin.target
     if result.calibrated or (target and target.unit == PERCENT):
         yield (
             "Rest was left out of each reference contraction, as the windows whose root mean "
-            "square was below a quarter of the second largest there."
+            "square was below a quarter of the second largest there, or of a "
+            "single sustained window if that alone was strong."
         )
 
 

@@ -65,7 +65,7 @@ def test_in_a_real_browser(hostile, tmp_path):
     command += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
     run = subprocess.run([*command, hostile.as_uri()], capture_output=True, text=True, timeout=90)
     page = Page(run.stdout)
-    assert "<u>study: evaluation of the recipe level" in page.text
+    assert "<u>study (simulated): evaluation of the recipe level" in page.text
     assert "script" not in page.tags
     assert MARKUP in page.text
 

@@ -117,7 +117,7 @@ class FullLevel:
             max(enumerate(own), key=lambda pair: pair[1].level)
             for own in zip(*efforts, strict=True)
         ]
-        reference = Reference(like.channels, trials)
+        reference = Reference(like.channels, trials, each_channel=True)
         if names := [like.channels[i] for i, (_, best) in enumerate(strongest) if not best.level]:
             warn(
                 f"The reference in {reference.name} has no signal in {listing(names)}, so they "

@@ -220,15 +220,28 @@ def warn_of_faults(
     `spans` is as for `check_quality`. `only` names the kinds that matter, if not all do. `name`
     is what to call the recording, in place of its own. `heartbeat` says that it will be removed.
     """
+    for kind, text in fault_warnings(recording, also, spans=spans, name=name).items():
+        if (only is None or kind in only) and not (heartbeat and kind == "heartbeat"):
+            warn(text)
+
+
+def fault_warnings(
+    recording: Recording,
+    also: str = "",
+    *,
+    spans: Sequence[Span] | None = None,
+    name: str | None = None,
+) -> dict[str, str]:
+    """Return the text of each warning of `warn_of_faults`, by its kind."""
     by_kind: dict[str, list[Finding]] = {}
     for finding in check_quality(recording, spans=spans):
-        if (finding.serious or finding.kind == also) and (only is None or finding.kind in only):
+        if finding.serious or finding.kind == also:
             by_kind.setdefault(finding.kind, []).append(finding)
-    if heartbeat:
-        by_kind.pop("heartbeat", None)
-    for first, *others in by_kind.values():
+    texts = {}
+    for kind, (first, *others) in by_kind.items():
         more = f" The same in {counted(len(others), 'more channel')}." if others else ""
-        warn(f"{name or recording.name}, channel {first.channel}: {first.message}{more}")
+        texts[kind] = f"{name or recording.name}, channel {first.channel}: {first.message}{more}"
+    return texts
 
 
 def _percent(share: float) -> str:

@@ -64,9 +64,8 @@ def predict(
             raise EmgmlError(
                 "With -, rows are printed as they come. Give no FILE, --span or --out."
             )
-        reading: dict[str, Any] = {"fs": fs, "channels": names, "sheet": sheet}
-        stream = model.stream(reference, reference_span=reference_part, **vars(options), **reading)
-        predict_lines(stream, names, json=json)
+        given = {"reference": reference, "reference_span": reference_part, "fs": fs, "sheet": sheet}
+        predict_lines(model, given | vars(options), names, json=json)
         return
     loader = RecordingLoader(model.fitted, ReadOptions(fs, names, sheet))
 

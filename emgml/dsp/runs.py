@@ -5,6 +5,8 @@ from numpy.lib.stride_tricks import as_strided
 
 from emgml.dsp.types import Flags, Floats
 
+WHOLE_BEFORE_GAP = 5
+
 
 def true_runs(flags: Flags) -> list[tuple[int, int]]:
     """Return the (start, stop) of each run of true values in a 1-D array; stop is exclusive."""
@@ -34,3 +36,20 @@ def frames(x: np.ndarray, length: int, hop: int = 1) -> np.ndarray:
     return as_strided(
         x, shape, (*x.strides[:-1], hop * x.strides[-1], x.strides[-1]), writeable=False
     )
+
+
+def bridge_gaps(x: Floats, longest: int) -> list[int]:
+    """Fill the gaps of up to `longest` samples by straight lines, in place; return their starts.
+
+    `x` is (n_channels, n_times). A gap must follow five times its length of whole samples, so that
+    little of the signal is made up. That also needs no look ahead but to the gap's end.
+    """
+    starts, previous = [], 0
+    for start, stop in true_runs(np.asarray(~np.isfinite(x).all(axis=0))):
+        size = stop - start
+        if size <= longest and stop < x.shape[1] and start - previous >= WHOLE_BEFORE_GAP * size:
+            line = np.linspace(x[:, start - 1], x[:, stop], size + 2, axis=1)[:, 1:-1]
+            x[:, start:stop] = np.where(np.isfinite(x[:, start:stop]), x[:, start:stop], line)
+            starts.append(start)
+        previous = stop
+    return starts

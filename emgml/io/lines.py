@@ -1,93 +1,165 @@
-"""Samples from lines of text that arrive one by one, as from a serial port."""
+"""A table from lines of text that arrive one by one, as from a serial port."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
-from emgml.dsp.types import Floats
-from emgml.errors import EmgmlError, counted, warn
-from emgml.io.units import split_unit, volts_per_unit
+from emgml.errors import EmgmlError, counted, listing, warn
+from emgml.io.names import loose, role_by_name
+from emgml.io.source import Role
+from emgml.io.units import split_unit
+
+_SEPARATORS = ";\t,"
+_MAY_BE_TIME = (Role.TIME, Role.COUNTER, Role.UNKNOWN)
 
 
 class LineReader:
-    """Reads one sample from each line, with a number for each of `channels`, in `units`.
+    """Reads one sample from each line. A line that cannot be read counts as a missing sample.
 
-    A header line may name the columns, which are then taken by name. Without one, `chosen` may
-    give their 0-based places. A line that cannot be read counts as a missing sample.
+    The first `head` samples are held back, to learn the columns from them and from a header line.
+    `channels` are the names that a header may give. `chosen` picks columns by name or by place.
     """
 
-    def __init__(
-        self, channels: Sequence[str], units: Sequence[str | None], chosen: Sequence[str] | None
-    ) -> None:
-        self._channels, self._units = channels, units
-        self._picked = list(range(len(channels)))
-        self._width: int | None = len(channels)
-        if chosen and len(chosen) == len(channels) and all(name.isdecimal() for name in chosen):
-            self._picked, self._width = [int(name) for name in chosen], None
-        self._factors = np.ones(len(channels))
-        self._started = self._warned = False
+    def __init__(self, channels: Sequence[str], chosen: Sequence[str] | None, head: int) -> None:
+        self._channels, self._chosen, self._head = channels, list(chosen or ()), head
+        self._headers: list[str] = []
+        self._held: list[str] = []
+        self._names: list[str | int] = []
+        self._places: list[int] = []
+        # A header may name more columns than most lines fill, such as one for markers.
+        self._width = self._most_cells = 0
+        self._warned = False
         self.n_samples = 0
 
-    @property
-    def expectation(self) -> str:
-        """A sentence on what a line should hold."""
-        count = counted(self._width or max(self._picked) + 1, "number")
-        return f"Each line needs {count}; a header line or --channels can pick among more columns."
+    def table(self, lines: Sequence[str], *, is_last: bool = False) -> pd.DataFrame:
+        """Return a row for each sample, with NaN for what is missing. It may be empty."""
+        lines = [line for line in lines if line.strip()]
+        if not self._width:
+            for line in lines:
+                is_text = line.lstrip()[0] in "#%" or np.isnan(_numbers(line)).all()
+                (self._headers if is_text and not self._held else self._held).append(line)
+            del self._headers[:-100]
+            if len(self._held) < (1 if is_last else self._head):
+                return pd.DataFrame()
+            lines = self._held
+            self._settle(lines[: self._head])
+        rows = [self._sample(line) for line in lines]
+        return pd.DataFrame(rows, columns=self._names, dtype=np.float64)
 
-    def samples(self, lines: Sequence[str]) -> Floats:
-        """Return (n_channels, n_times), with NaN for what is missing."""
-        rows = []
-        for line in filter(str.strip, lines):
-            cells = _cells(line)
-            numbers = [_number(cell) for cell in cells]
-            if not self._started and (
-                line.lstrip()[0] in "#%" or numbers.count(None) == len(cells)
+    def _settle(self, lines: list[str]) -> None:
+        """Learn how many columns there are, what they are called, and which to take."""
+        rows = [_numbers(line) for line in lines]
+        self._width = Counter(map(len, rows[::-1])).most_common(1)[0][0]
+        usual = next(line for line in lines[::-1] if len(_cells(line)) == self._width)
+        values = np.array([row for row in rows if len(row) == self._width])
+        names = self._header(usual)
+        names, self._most_cells = names[: self._width], len(names)
+        steps = np.diff(values, axis=0)
+        rises = (steps >= 0).all(axis=0) & ((steps > 0).sum(axis=0) >= max(8, len(steps) // 4))
+        if names:
+            clocks = [i for i, name in enumerate(names) if rises[i] and self._is_clock(name)]
+        else:
+            clocks = np.flatnonzero(rises).tolist()
+        if self._chosen:
+            signals = [self._place(item, names) for item in self._chosen]
+            clocks = [i for i in clocks if i not in signals]
+        else:
+            has_values = ~np.isnan(values).all(axis=0)
+            signals = [
+                i for i in range(self._width) if i not in clocks and (names or has_values[i])
+            ]
+        self._places = [*signals, *clocks[:1]]
+        self._names = [names[i] if names else k for k, i in enumerate(signals)]
+        keys = {loose(split_unit(str(name))[0]) for name in self._names}
+        is_named = keys == {loose(name) for name in self._channels}
+        if self._chosen and len(signals) == len(self._channels) and not is_named:
+            # As listed, they stand for the channels, in their own units.
+            units = [split_unit(names[i])[1] if names else None for i in signals]
+            pairs = zip(self._channels, units, strict=True)
+            self._names = [f"{name} ({unit})" if unit else name for name, unit in pairs]
+        unit = split_unit(names[clocks[0]])[1] if names and clocks else None
+        self._names += [f"time ({unit})" if unit else "time"] * bool(clocks)
+
+    def _header(self, usual: str) -> list[str]:
+        """Return the columns' names, from a line above the samples or as in Arduino's "a:1,b:2"."""
+        headers = [[cell.strip("\"'#% ") for cell in _cells(line)] for line in self._headers]
+        for names in headers[::-1]:
+            if self._knows(names) and len(names) >= self._width:
+                return names
+        for line, names in zip(self._headers[::-1], headers[::-1], strict=True):
+            is_words = _separator(line) is None and line.lstrip()[0] not in "#%"
+            # Words with spaces between may be a greeting, unless one of them is a name.
+            is_greeting = is_words and not self._knows(names, ["time", "t"])
+            if (
+                len(names) >= self._width
+                and _separator(line) == _separator(usual)
+                and not is_greeting
             ):
-                self._read_header(cells)
-                continue
-            self._started = True
-            rows.append(self._sample(numbers, line))
-        return (np.array(rows, dtype=np.float64).reshape(-1, len(self._channels)) * self._factors).T
+                return names
+        inline = [cell.rpartition(":")[0].strip() for cell in _cells(usual)]
+        return inline if all(re.match(r"[^\W\d]", name) for name in inline) else []
 
-    def _sample(self, numbers: list[float | None], line: str) -> list[float | None]:
-        self._width = self._width or (len(numbers) if len(numbers) > max(self._picked) else None)
-        if len(numbers) == self._width:
+    def _knows(self, names: list[str], also: Sequence[str] = ()) -> bool:
+        """Whether any of `names` is one of the channels."""
+        known = {loose(name) for name in (*self._channels, *self._chosen, *also)}
+        return any(loose(split_unit(name)[0]) in known for name in names)
+
+    def _is_clock(self, name: str) -> bool:
+        return not self._knows([name]) and role_by_name(*split_unit(name)) in _MAY_BE_TIME
+
+    def _place(self, item: str, names: list[str]) -> int:
+        keys = [loose(split_unit(name)[0]) for name in names]
+        if (key := loose(split_unit(item)[0])) in keys:
+            return keys.index(key)
+        if item.isdecimal() and int(item) < self._width:
+            return int(item)
+        if not names and not item.isdecimal() and len(self._chosen) == self._width:
+            return self._chosen.index(item)
+        found = listing(names) if names else counted(self._width, "number")
+        raise EmgmlError(
+            f"The lines have no channel {item!r}: they hold {found}. Give --channels the names in "
+            "a header line, or places from 0."
+        )
+
+    def _sample(self, line: str) -> list[float]:
+        numbers = _numbers(line)
+        if self._width <= len(numbers) <= max(self._width, self._most_cells):
             self.n_samples += 1
-            return [numbers[i] for i in self._picked]
+            return [numbers[i] for i in self._places]
         if not self._warned:
             self._warned = True
-            warn(f"Lines such as {line[:60]!r} count as missing samples. {self.expectation}")
-        return [None] * len(self._channels)
+            warn(
+                f"Lines such as {line[:60]!r} count as missing samples. Each line needs "
+                f"{counted(self._width, 'number')}."
+            )
+        return [np.nan] * len(self._places)
 
-    def _read_header(self, cells: list[str]) -> None:
-        """Take the columns by name, if a line above the samples names them all."""
-        names, units = zip(*(split_unit(cell.strip("\"'#% ")) for cell in cells), strict=True)
-        have, want = ([name.casefold() for name in some] for some in (names, self._channels))
-        if not set(want) <= set(have):
-            if set(want) & set(have):
-                raise EmgmlError(
-                    f"The header names {', '.join(names)}, but the stream needs "
-                    f"{', '.join(self._channels)}. Send the same channels as in the reference."
-                )
-            return
-        self._picked, self._width = [have.index(name) for name in want], len(cells)
-        for i, column in enumerate(self._picked):
-            given, wanted = volts_per_unit(units[column]), volts_per_unit(self._units[i])
-            self._factors[i] = given / wanted if given and wanted else 1
+
+def _separator(line: str) -> str | None:
+    return next((mark for mark in _SEPARATORS if mark in line.strip().rstrip(",;")), None)
 
 
 def _cells(line: str) -> list[str]:
-    line = line.strip().rstrip(",;")
-    for separator in ";\t":
-        if separator in line:
-            return line.replace(",", ".").split(separator)
-    return line.split(",") if "," in line else re.sub(r":\s+", ":", line).split()
+    """Split a line, which may be printed as a list or a tuple. Empty cells at its end go."""
+    line = line.strip()
+    if line[0] + line[-1] in ("[]", "()"):
+        line = line.strip("[]()")
+    separator = _separator(line)
+    line = line.rstrip(",; \t")
+    if separator is None:
+        return re.sub(r":\s+", ":", line).split() or [""]
+    return (line if separator == "," else line.replace(",", ".")).split(separator)
 
 
-def _number(cell: str) -> float | None:
-    """Read a number, also after a name, as in Arduino's "emg:512"."""
-    try:
-        return float(cell.rpartition(":")[2])
-    except ValueError:
-        return None
+def _numbers(line: str) -> list[float]:
+    """Read a line's numbers, also after names, as in Arduino's "emg:512". Others are NaN."""
+    numbers = []
+    for cell in _cells(line):
+        try:
+            numbers.append(float(cell.rpartition(":")[2]))
+        except ValueError:
+            numbers.append(np.nan)
+    return numbers

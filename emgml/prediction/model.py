@@ -14,6 +14,7 @@ from emgml.errors import EmgmlError, counted, listing
 from emgml.files import PathLike
 from emgml.models.recipe import Recipe
 from emgml.prediction import model_file
+from emgml.prediction.chunks import require_stream_rate
 from emgml.prediction.fitted import Fitted
 from emgml.prediction.new_recording import RecordingLoader
 from emgml.prediction.new_session import adapt_model
@@ -204,11 +205,8 @@ class Model:
             self.channels, self.units, np.arange(count), np.ones(count), fs or self.fs
         )
         layout = described.layout if described else layout
-        if wrong := [rate for rate in (layout.fs, fs) if rate and not model.montage.has_rate(rate)]:
-            raise EmgmlError(
-                f"A stream is not resampled, and its {wrong[0]:g} Hz is not the model's "
-                f"{self.fs:g} Hz. Set the device to that rate, or train at this one."
-            )
+        for rate in (layout.fs, fs):
+            require_stream_rate(model.montage, rate)
         return Stream(RowMaker(model, described, options), layout)
 
     def adapt(

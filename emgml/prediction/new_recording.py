@@ -8,6 +8,7 @@ import numpy as np
 from emgml.analysis.quality import warn_of_faults
 from emgml.errors import EmgmlError, warn
 from emgml.io.recording import Recording
+from emgml.prediction.chunks import bridged_as_in_stream
 from emgml.prediction.fitted import Fitted, ReferenceSummary
 from emgml.segments.montage import ChannelMap, Montage, for_model
 from emgml.segments.reference import Reference, ReferenceTrial, Spans, listed_trials, read_trial
@@ -46,6 +47,7 @@ class RecordingLoader:
         chosen = self.options.channels is not None and not isinstance(source, Recording)
         layout = montage.match(raw, "the model", chosen=chosen)
         raw = for_model(raw, montage, model.windowing, chosen=chosen)
+        raw = bridged_as_in_stream(raw) if windowing.causal else raw
         for span in spans:
             check_not_flat(raw, span)
         used = [span or (None, None) for span in spans] or None

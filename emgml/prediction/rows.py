@@ -34,12 +34,14 @@ class PredictionChecks:
         self._model, self._reference = model, reference
         self._sums: dict[str, float] = defaultdict(float)
         self._said: set[str] = set()
+        self.n_efforts = 0
 
     def see(self, windows: Floats, efforts: Floats, output: Floats) -> None:
         """Take in windows that are not rest, with their efforts and the predictor's output."""
         sums, task = self._sums, self._model.task
         excess = efforts / self._model.gate.loudest
         sums["seen"] += len(efforts)
+        self.n_efforts += len(efforts)
         sums["strong"] += (excess > _TOO_STRONG).sum()
         sums["excess"] += excess[excess > _TOO_STRONG].sum()
         if self._reference and self._reference.trials and len(windows):
@@ -74,8 +76,7 @@ class PredictionChecks:
                 f"strongest in training{', relative to its reference' if reference else ''}, "
                 f"so the predictions are doubtful. Check {suspect}, and the units."
             )
-        if reference and reference.trials and sums["seen"] != sums["judged"]:
-            sums["judged"] = sums["seen"]
+        if reference and reference.trials:
             whole = Reference(self._model.montage.channels, reference.trials)
             doubts |= dict(whole.idle(self._held))
         # They have one cause, so they make one warning.

@@ -24,7 +24,12 @@ Spans = Span | Sequence[Span] | None
 # little above its own rest, or this much weaker than the strongest muscle.
 _BELOW_SIGNAL, _ABOVE_REST, _BELOW_OTHERS = 5, 2, 50
 # The mean of uneven efforts is this far below the strongest: over all channels, and in one.
-_UNEVEN, _UNEVEN_CHANNEL = 0.75, 0.5
+_UNEVEN, _UNEVEN_CHANNEL = 0.85, 0.5
+# A trial has failed if it is weaker than this share of the best.
+_FAILED = 0.55
+# Under an array of electrodes some channel is always far from the working muscle. That does a model
+# no harm while it is under this share of the channels.
+_FEW = 0.25
 _MEAN_IS_USED = "and their mean is used, so every effort seems stronger than it is"
 
 
@@ -107,10 +112,14 @@ class Doubt(NamedTuple):
 
 @dataclass(frozen=True)
 class Reference:
-    """The trials of one session's reference, whose `channels` have been matched."""
+    """The trials of one session's reference, whose `channels` have been matched.
+
+    With `each_channel`, as for %MVC, every channel is a result of its own and must be sound.
+    """
 
     channels: Sequence[str]
     trials: Sequence[ReferenceTrial]
+    each_channel: bool = False
 
     @property
     def name(self) -> str:
@@ -137,11 +146,11 @@ class Reference:
                 return
         pooled = geometric_mean(np.concatenate([trial.levels for trial in self.trials]))
         each = np.array([geometric_mean(trial.levels) for trial in self.trials])
-        best = np.linalg.norm(each, axis=1).argmax()
-        if (each.max(axis=0) <= each[best] / _UNEVEN).all() and (
-            np.linalg.norm(pooled) < _UNEVEN * np.linalg.norm(each[best])
-        ):
-            trial = self.trials[best]
+        sizes = np.linalg.norm(each, axis=1)
+        is_best_in_all = (_FAILED * each.max(axis=0) <= each[sizes.argmax()]).all()
+        has_failed = sizes.min() < _FAILED * sizes.max()
+        if is_best_in_all and has_failed and np.linalg.norm(pooled) < _UNEVEN * sizes.max():
+            trial = self.trials[sizes.argmax()]
             yield Doubt(
                 "uneven trials",
                 f"The trials of the reference are of very different strength, {_MEAN_IS_USED}. "
@@ -187,6 +196,8 @@ class Reference:
         return np.max([rest.held_level(t.levels, t.every) for t in self.trials], axis=0)
 
     def _names(self, flags: Flags) -> str:
+        if flags.mean() < _FEW and not self.each_channel:
+            return ""
         return listing(name for name, flag in zip(self.channels, flags, strict=True) if flag)
 
 

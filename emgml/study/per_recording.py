@@ -330,6 +330,7 @@ def _choose_windows(
         part.notes.append(warning_at("inactive" if left_out[INACTIVE] else "empty", segment.where))
     elif steady and not trial and None in segment.span and not cutter.windowing.active:
         overall = np.linalg.norm(levels, axis=1)
-        if rest_among(overall, lambda i: cutter.windows(starts[[i]])[0]).mean() > _MUCH_REST:
+        is_rest = rest_among(overall, lambda i: cutter.windows(starts[[i]])[0])
+        if len(starts) > 2 and is_rest.mean() > _MUCH_REST:
             part.notes.append(warning_at("rest", segment.where))
     return starts, levels, trial

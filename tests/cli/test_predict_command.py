@@ -12,6 +12,8 @@ from typer.testing import CliRunner
 import emgml
 from emgml.cli.app import app
 from emgml.io.lines import LineReader
+from emgml.prediction.chunks import ChunkReader
+from emgml.segments.montage import ChannelMap, Montage
 
 
 def run(*arguments, status=0, **options):
@@ -75,6 +77,20 @@ def test_a_row_is_printed_before_the_input_ends(model, force_study):
         assert json.loads(process.stdout.readline())["stop"] == 0.5
 
 
+def read_lines(lines, chosen):
+    """Return the channels a and b, in mV, as a stream would take them from these lines."""
+    table = LineReader(["a", "b"], chosen, head=20).table(lines, is_last=True)
+    montage = Montage(1000, ["a", "b"], ["mV", "mV"])
+    layout = ChannelMap(montage.channels, montage.units, np.arange(2), np.ones(2), 1000)
+    return np.hstack([samples for _, samples in ChunkReader(montage, layout).read(table)])
+
+
+def test_a_rising_column_without_a_name_is_the_time(rng):
+    x = rng.normal(size=(2, 40))
+    lines = [f"{5000 + i},{a},{b}" for i, (a, b) in enumerate(x.T)]
+    np.testing.assert_allclose(read_lines(lines, None), x)
+
+
 @pytest.mark.parametrize(
     ("lines", "chosen"),
     [
@@ -83,17 +99,20 @@ def test_a_row_is_printed_before_the_input_ends(model, force_study):
         (["a:1.5,b:2", "a: 3 b: 4"], None),
         (["t\tB (uV)\tA", "0\t2000\t1.5", "1\t4000\t3"], None),
         (["9,2,1.5", "10,4,3"], ["2", "1"]),
+        (["[1.5, 2]", "(3, 4)"], None),
+        (["b:2,a:1.5", "b:4,a:3"], None),
+        (["a,b,mark", "1.5,2,go", "3,4,"], None),
+        (["x,y,z", "2,0,1.5", "4,0,3"], ["z", "x"]),
     ],
 )
 def test_lines_as_devices_send_them(lines, chosen):
-    found = LineReader(["a", "b"], ["mV", "mV"], chosen).samples(lines)
-    np.testing.assert_allclose(found, [[1.5, 3], [2, 4]])
+    np.testing.assert_allclose(read_lines(lines, chosen), [[1.5, 3], [2, 4]])
 
 
 def test_a_broken_line_is_a_missing_sample():
     with pytest.warns(emgml.EmgmlWarning, match="count as missing"):
-        found = LineReader(["a", "b"], [None, None], None).samples(["1,2", "3", "x,4", "5,6"])
-    assert np.isnan(found).any(axis=0).tolist() == [False, True, True, False]
+        found = read_lines(["1,2", "3", "x,4", "5,6", "7,8"], None)
+    assert np.isnan(found).any(axis=0).tolist() == [False, True, True, False, False]
 
 
 def test_output_under_a_legacy_code_page(tmp_path, rng):

@@ -1,6 +1,7 @@
 import gc
 import time
 import tracemalloc
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -47,7 +48,7 @@ def pushed(stream, data, cuts):
 @settings(max_examples=12)
 @given(
     cuts=st.lists(st.integers(0, 7000), max_size=12),
-    gap=st.tuples(st.integers(0, 7000), st.integers(0, 900)),
+    gap=st.tuples(st.integers(0, 7000), st.integers(0, 7) | st.integers(0, 900)),
     step=st.sampled_from([None, 0.13, 1.3]),
     smooth=st.sampled_from([1, 3]),
 )
@@ -112,6 +113,64 @@ def test_faults_are_reported_and_the_stream_goes_on(models, trial, maximal):
         stream.push(trial.data[:, 2000:2500] * [[1], [0]])
 
 
+def told(action):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        return action(), [str(warning.message) for warning in caught]
+
+
+@pytest.mark.parametrize("size", [1, 37, 4000])
+def test_lost_samples_are_bridged_alike_from_nan_and_from_a_clock(models, trial, maximal, size):
+    model, data = models["level"], trial.data[:, 1500 : 2050 if size == 1 else 5500].copy()
+    whole = model.stream(maximal, **SPAN).push(data)
+    data[:, 100::200] = np.nan
+    cuts = range(size, data.shape[1], size)
+    rows, said = told(lambda: pushed(model.stream(maximal, **SPAN), data, cuts))
+    assert ["bridged" in text for text in said] == [True]
+    assert rows["label"].tolist() == whole["label"].tolist()
+    np.testing.assert_allclose(rows["p_low"], whole["p_low"], atol=0.05)
+    table = pd.DataFrame(data.T, columns=trial.channels).rename_axis("time (ms)").dropna()
+    stream = model.stream(maximal, **SPAN)
+    parts, _ = told(lambda: [stream.push(table[i : i + size]) for i in range(0, len(table), size)])
+    pd.testing.assert_frame_equal(pd.concat(filter(len, parts), ignore_index=True), rows)
+    from_table, _ = told(lambda: model.predict(table, reference=maximal, **SPAN))
+    pd.testing.assert_frame_equal(from_table, rows)
+
+
+def test_a_pause_in_the_clock_is_a_gap_and_another_rate_is_noticed(models, trial, maximal):
+    table = pd.DataFrame(trial.data[:, :2000].T, columns=trial.channels)
+    times = np.arange(2000) / 1000
+
+    def rows_at(times):
+        return models["level"].stream(maximal, **SPAN).push(table.assign(time=times))
+
+    rows, said = told(lambda: rows_at(times + 60 * (times >= 1)))
+    assert (rows["start"].tolist(), len(said)) == ([0, 0.5, 61, 61.5], 1)
+    with pytest.warns(EmgmlWarning, match="times show 500 Hz"):
+        rows_at(2 * times)
+    assert len(rows_at(np.ceil(times * 50) / 50)) == 4  # The times at which packets arrived.
+
+
+def test_overlapping_and_empty_pulls_give_the_rows_of_the_signal(models, trial, maximal):
+    data, stream = trial.data[:, :3000], models["level"].stream(maximal, **SPAN)
+    assert stream.push([]).empty
+    assert stream.push(pd.DataFrame()).empty
+    ends = sorted([*range(50, 3001, 50), 1000])
+    parts, said = told(lambda: [stream.push(data[:, max(0, end - 250) : end]) for end in ends])
+    assert ["pushed again" in text for text in said] == [True]
+    expected = models["level"].stream(maximal, **SPAN).push(data)
+    pd.testing.assert_frame_equal(pd.concat(filter(len, parts), ignore_index=True), expected)
+
+
+def test_a_late_fault_is_noticed(models, trial, maximal):
+    stream = models["level"].stream(maximal, **SPAN)
+    stream.push(np.tile(trial.data, 30))
+    _, said = told(lambda: stream.push(np.abs(trial.data)))
+    assert any("rectified" in text for text in said)
+    _, said = told(lambda: stream.push(10 * np.tile(trial.data, 2)))
+    assert any("times as strong" in text for text in said)
+
+
 def test_what_cannot_be_streamed_says_why(loaded, models, maximal):
     with pytest.raises(EmgmlError, match="train it again with --causal"):
         emgml.train(loaded).stream(maximal)
@@ -121,6 +180,7 @@ def test_what_cannot_be_streamed_says_why(loaded, models, maximal):
         emgml.load_recipe("swt-corner").updated({"filter.causal": True})
 
 
+@pytest.mark.filterwarnings("ignore:.*pushed again")
 def test_memory_stays_flat(models, trial, maximal):
     stream = models["level"].stream(maximal, smooth=3, **SPAN)
     stream.push(trial.data)

@@ -372,7 +372,7 @@ def _pulses(x: np.ndarray, fs: float) -> dict[int, Fault]:
         message = (
             f"Heartbeat (ECG) at about {per_minute:.0f} beats a minute. It raises amplitudes, "
             "lowers frequencies and can pass for bursts. Remove it with --heartbeat "
-            "(heartbeat=True, or remove_heartbeat)."
+            "(heartbeat=True), which a model takes in training; or with remove_heartbeat."
         )
         found[k] = Fault("heartbeat", True, message)
     return found

@@ -114,14 +114,14 @@ def _find(item: str | int, signals: list[Column]) -> list[Column]:
     raise EmgmlError(f"It has no channel {item!r}. Its channels, with their indices, are: {names}.")
 
 
-def _parts(text: str) -> list[str]:
+def channel_list(text: str) -> list[str]:
     """Split a list of channels as the command line does: at semicolons, or else at commas."""
     return [part.strip() for part in text.split(";" if ";" in text else ",") if part.strip()]
 
 
 def _find_all(item: str | int, signals: list[Column]) -> list[Column]:
     """Return the signals that an item names. A text that is no name may be a list of them."""
-    if isinstance(item, int) or not (parts := _parts(item)) or parts == [item]:
+    if isinstance(item, int) or not (parts := channel_list(item)) or parts == [item]:
         return _find(item, signals)
     names = {name.casefold() for c in signals for name in (c.name, c.group, *c.aliases)}
     if item.casefold() in names:
@@ -143,7 +143,7 @@ def _confirmation(taken: list[Column], signals: list[Column]) -> str:
     by_index = ",".join(str(signals.index(column)) for column in taken)
     for text in (by_name, by_index) if len(taken) <= 16 else (by_index, by_name):
         with suppress(EmgmlError):
-            if [column for part in _parts(text) for column in _find(part, signals)] == taken:
+            if [column for part in channel_list(text) for column in _find(part, signals)] == taken:
                 return text
     return by_name
 
@@ -173,7 +173,7 @@ def _names_a_counter(name: str) -> bool:
 def _find_clocks(source: Source, request: Request, fs: float | None) -> dict[Column, Behaviour]:
     """Let the values show which columns are time or counters, and return how the others behave."""
     texts = [item for item in request or [] if isinstance(item, str)]
-    asked = {loose(name) for text in texts for name in (text, *_parts(text))}
+    asked = {loose(name) for text in texts for name in (text, *channel_list(text))}
     open_cases = []
     for column in source.columns:
         if column.values.dtype == object:

@@ -90,7 +90,7 @@ class Montage:
                 f"{recording.name} has {counted(len(theirs), 'channel')} "
                 f"({listing(recording.channels)}), but {source} has {len(ours)} "
                 f"({listing(self.channels)}). Name the same muscles, in the same order, with "
-                "--channels (channels=) or in the manifest."
+                "--channels (in Python, channels= as in read_recording) or in the manifest."
             )
         factors = [
             volts_factor(recording.units[row], unit) or 1.0

@@ -15,7 +15,7 @@ from emgml.files import PathLike
 from emgml.io.formats.memory import is_in_memory
 from emgml.io.read import read_recording
 from emgml.io.recording import Recording
-from emgml.io.selection import Channels, as_request
+from emgml.io.selection import Channels, as_request, channel_list
 from emgml.options import positive_number, sampling_rate
 
 Span = tuple[float | None, float | None]
@@ -78,7 +78,14 @@ class ReadOptions(NamedTuple):
         places = {name.casefold(): i for i, name in enumerate(recording.channels)}
         places |= {str(i): i for i in range(len(recording.data)) if by_index}
         keys = [str(item).casefold() for item in as_request(self.channels) or ()]
-        if not keys or not set(keys) <= set(places):
+        keys = [part for key in keys for part in ([key] if key in places else channel_list(key))]
+        absent = [key for key in keys if key not in places]
+        if by_index and len(keys) != len(recording.data) and absent and absent[0].isdecimal():
+            raise EmgmlError(
+                f"The array has no channel {absent[0]}. Give indices from 0 to "
+                f"{len(recording.data) - 1}."
+            )
+        if absent or not keys:
             return recording
         rows = [places[key] for key in keys]
         names, units = [recording.channels[i] for i in rows], [recording.units[i] for i in rows]

@@ -1,4 +1,4 @@
-"""What a reader's message proposes works as it is printed, in a command and in Python."""
+"""What a message proposes works as it is printed, in a command and in Python."""
 
 import ast
 import inspect
@@ -17,6 +17,8 @@ import emgml.io
 from emgml.cli.app import app
 from emgml.errors import EmgmlError, recorded_warnings
 from emgml.io.read import read_recording
+from emgml.io.recording import Recording
+from emgml.segments.spans import ReadOptions
 
 TEXT = r"""(?:"[^"]*"|'(?:[^'\\]|\\.)*'|[\d.]+)"""
 REMEDY = re.compile(rf"(--\w+ .+?) \(in Python, (\w+)=({TEXT})")
@@ -128,11 +130,30 @@ def test_what_matlab_writes_for_a_timetable_is_read(write, rows, emg):
     assert (recording.fs, recording.data.tolist()) == (1000, [emg[0].tolist()])
 
 
-def test_every_option_that_a_reader_names_exists():
-    sources = [path.read_text("utf-8") for path in Path(emgml.io.__file__).parent.rglob("*.py")]
+def test_a_list_of_channels_narrows_samples_in_memory_too(rng):
+    x = rng.normal(size=(3, 300))
+    named = Recording(x, 1000, ["a", "b", "c"])
+    for source, channels in ((x, "2,0"), (named, "c,a")):
+        np.testing.assert_array_equal(ReadOptions(1000, channels).read(source).data, x[[2, 0]])
+    with pytest.raises(EmgmlError, match="no channel 3"):
+        ReadOptions(1000, [0, 3]).read(x)
+
+
+def flags_named_in(package):
+    sources = [path.read_text("utf-8") for path in Path(package.__file__).parent.rglob("*.py")]
     nodes = (node for source in sources for node in ast.walk(ast.parse(source)))
-    texts = " ".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
-    flags = set(re.findall(r"(?<= )--([a-z]+)", texts))
+    texts = [str(node.value) for node in nodes if isinstance(node, ast.Constant)]
+    return set(re.findall(r"(?<= )--([a-z][a-z-]+)(?![a-z:-])", " ".join(texts)))
+
+
+def test_every_option_that_any_message_names_exists():
+    parameters = [p for command in get_command(app).commands.values() for p in command.params]
+    known = {option.lstrip("-") for p in parameters for option in p.opts + p.secondary_opts}
+    assert flags_named_in(emgml) - known <= {"help", "version", "nthreads"}  # The last is dask's.
+
+
+def test_every_option_that_a_reader_names_exists():
+    flags = flags_named_in(emgml.io)
     assert flags == {"channels", "fs", "sheet"}
     assert flags <= set(inspect.signature(read_recording).parameters)
     for name, command in get_command(app).commands.items():

@@ -314,13 +314,16 @@ def test_a_slower_channel_is_brought_to_the_highest_rate(padding, write):
     assert any("Resampled EMG 2 from 1259.26" in note for note in recording.notes)
 
 
-@pytest.mark.parametrize("labels", [["A1"], ["A1", "A2"]])
-def test_the_inputs_of_a_bitalino_are_no_sites_of_eeg(labels, write, emg):
+@pytest.mark.parametrize(
+    ("labels", "taken"), [(["A1"], 1), (["A1", "A2"], 2), (["biceps", "ECG"], 1)]
+)
+def test_the_inputs_of_a_bitalino_are_no_sites_of_eeg(labels, taken, write, emg):
+    inputs = ["A1", "A2"][: len(labels)]
     device = {"sampling rate": 1000, "label": labels, "sensor": ["RAW"] * len(labels)}
-    device["column"] = ["nSeq", "I1", "I2", "O1", "O2", *labels]
+    device["column"] = ["nSeq", "I1", "I2", "O1", "O2", *inputs]
     counts = np.round(512 + 50 * emg[: len(labels)]).astype(int)
     lines = ["\t".join(map(str, [i % 16, 0, 0, 0, 0, *row])) for i, row in enumerate(counts.T)]
     above = ["# OpenSignals Text File Format", f"# {json.dumps({'a': device})}", "# EndOfHeader"]
     recording = read_recording(write([*above, *lines], "a.txt"))
-    assert recording.channels == labels
-    np.testing.assert_array_equal(recording.data, counts)
+    assert recording.channels == inputs[:taken]
+    np.testing.assert_array_equal(recording.data, counts[:taken])

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +20,13 @@ from emgml.dsp.types import Floats, Indices
 from emgml.errors import EmgmlError
 from emgml.models.introspection import wants_groups, with_grouped_folds
 from emgml.models.offsets import Offsets, codes, why_not_learnt
+
+# The rarer methods of X that an estimator may have. They need no more than the session's offset.
+_OTHER_METHODS = (
+    *("predict_joint_log_proba", "score_samples", "apply", "decision_path"),
+    *("kneighbors", "kneighbors_graph", "radius_neighbors", "radius_neighbors_graph"),
+    *("staged_predict", "staged_predict_proba", "staged_decision_function"),
+)
 
 
 def _if_wrapped_has(method: str) -> Callable[[Any], Any]:
@@ -172,12 +180,14 @@ class SessionAdapter(MetaEstimatorMixin, BaseEstimator):
             check_is_fitted(self)
         return X if self.front_ is None else self.front_.transform(X)
 
-    def _call(self, method: str, X: Any, **params: Any) -> Any:
+    def _call(self, method: str, X: Any, *args: Any, **params: Any) -> Any:
         """Call a method of the last step; once adapted, on the features less their offset."""
         X = self._features(X)
         if self.offset_ is None:
-            return getattr(self.estimator_, method)(X, **params)
-        return getattr(self.centred_, method)(_like(X, np.asarray(X) - self.offset_), **params)
+            return getattr(self.estimator_, method)(X, *args, **params)
+        return getattr(self.centred_, method)(
+            _like(X, np.asarray(X) - self.offset_), *args, **params
+        )
 
     @property
     def _shifts_each_class(self) -> bool:
@@ -216,10 +226,18 @@ class SessionAdapter(MetaEstimatorMixin, BaseEstimator):
             return self.classes_[self.predict_proba(X).argmax(axis=1)]
         return self._call("predict", X, **params)
 
-    @_if_wrapped_has("score_samples")
-    def score_samples(self, X: Any) -> Floats:
-        """Return the score that `estimator` gives each window."""
-        return self._call("score_samples", X)
+    def __getattr__(self, name: str) -> Any:
+        if name in _OTHER_METHODS and hasattr(getattr(self, "estimator_", self.estimator), name):
+            return partial(self._call, name)
+        return super().__getattribute__(name)
+
+    @_if_wrapped_has("set_output")
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Choose what `transform` returns, as in scikit-learn."""
+        for name in ("estimator", "estimator_", "centred_"):
+            if hasattr(getattr(self, name, None), "set_output"):
+                getattr(self, name).set_output(transform=transform)
+        return self
 
     @_if_wrapped_has("transform")
     def transform(self, X: Any) -> Any:

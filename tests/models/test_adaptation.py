@@ -13,6 +13,7 @@ from sklearn.linear_model import (
     RidgeClassifier,
 )
 from sklearn.model_selection import GridSearchCV, LeaveOneGroupOut, cross_val_score
+from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import LinearSVC
@@ -214,3 +215,14 @@ def test_predict_passes_on_its_parameters(shifted):
     X, y, sessions = shifted
     adapter = emgml.SessionAdapter(BayesianRidge()).fit(X, y, sessions=sessions)
     assert np.shape(adapter.adapt(X[:20], y[:20]).predict(X, return_std=True)) == (2, 120)
+
+
+def test_the_adapter_has_the_rarer_methods_and_sets_its_output(rng):
+    X, y = rng.normal(size=(60, 2)), np.tile(np.repeat([0, 1], 5), 6)
+    fitted = SessionAdapter(GaussianNB()).fit(X, y, sessions=np.arange(60) // 10)
+    adapted = fitted.adapt(X[:10] + 3, y[:10])
+    expected = adapted.centred_.predict_joint_log_proba(X - adapted.offset_)
+    assert adapted.predict_joint_log_proba(X) == pytest.approx(expected)
+    assert not hasattr(adapted, "kneighbors")
+    pipeline = make_pipeline(StandardScaler(), SessionAdapter(LDA())).set_output(transform="pandas")
+    assert isinstance(pipeline.fit(X, y).transform(X), pd.DataFrame)

@@ -14,7 +14,7 @@ from emgml.evaluation.options import StudyOptions
 from emgml.evaluation.prepare import PreparedStudy, prepare
 from emgml.evaluation.result import Evaluation
 from emgml.evaluation.scoring import add_unadapted, amplitude_control, score
-from emgml.evaluation.splits import WITHIN, session_names
+from emgml.evaluation.splits import ONE_PLACEMENT, WITHIN, session_names
 from emgml.files import PathLike
 from emgml.models.recipe import Recipe, with_defaults
 from emgml.options import whole_number, with_options
@@ -108,8 +108,8 @@ def _require_one_session(study: Study) -> None:
             else "give Study.from_arrays the windows of that subject and session alone"
         )
         raise EmgmlError(
-            f"--cv within trains a model of one session, and {study.origin.name} has "
-            f"{len(names)}: {listing(names, 5)}. To choose one, {how}."
+            f"{study.origin.name}: --cv within trains a model of one session, and this has "
+            f"{len(names)}: {listing(names, 5)}. To choose one, {how}. {ONE_PLACEMENT}"
         )
 
 

@@ -52,7 +52,8 @@ class Evaluation:
         the `same` size and at `twice` their size, without adapting.
     rmse, r2 : float
         For force: the root mean square error, and the share of the variance over all subjects
-        that is explained, with every subject weighing the same.
+        that is explained, with every subject weighing the same. With `cv="within"`, that is the
+        variance within sessions.
     coverage : float or None
         For force: how often a 90% interval, made from the other subjects' errors, holds the value.
     target, unit : str
@@ -70,6 +71,8 @@ class Evaluation:
         The same rows with the other scores too, as `to_dict` gives them under "noise".
     n_given : int
         How many windows were given for adapting, and not scored.
+    unscored : str
+        With `cv="within"`: a sentence on any classes and sessions that could not be held out.
     chosen_here : bool
         Whether a search chose the recipe on this same study, which makes the score optimistic.
     predictions : DataFrame
@@ -135,6 +138,7 @@ class Evaluation:
     across_recipe: Recipe | None = None
     under_noise: list[dict[str, Any]] = field(default_factory=list)
     n_given: int = 0
+    unscored: str = ""
     chosen_here: bool = False
 
     @property

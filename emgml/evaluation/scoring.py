@@ -45,20 +45,23 @@ def score(
     constant = task.constant_scores(truth, subjects, folds.pools[rows])
     by_rms, added = fit_folds(prepared.baseline, protocol), prepared.source.noise
     baseline = rival_of(protocol, predicted, joined(by_rms, protocol, adapted=True))
-    notes = [*notes, *_about_folds(prepared, protocol), *about_noise(added)]
+    unscored, about_folds = _about_folds(prepared, protocol)
+    notes = [*notes, *about_folds, *about_noise(added)]
     noise_files = [noise.path for noise in added.noises if noise.path] if added else []
     recipe_file = [method.recipe.path] if method.recipe and method.recipe.path else []
     held = HeldOut(subjects, table["stretch"].to_numpy(), folds.pools[rows], folds.of_window[rows])
     own, about_details = task.details(truth, predicted[rows], held, is_within=folds.is_within)
     own |= {task.metric: float(scores.mean()), task.constant_name: float(constant.mean())}
     verdict = Verdict(task, Headline.of(own), names, scores)
+    standing = verdict.on_the_method(Rival(constant, least_error), baseline)
     return Evaluation(
         **own,
         interval=interval(scores, task.bounds, least_error),
         baseline=float(baseline.scores.mean()),
         subjects=dict(zip(names, scores.tolist(), strict=True)),
         baseline_subjects=dict(zip(names, baseline.scores.tolist(), strict=True)),
-        verdict=verdict.on_the_method(Rival(constant, least_error), baseline),
+        verdict=f"{standing} {unscored}".strip(),
+        unscored=unscored,
         predictions=table.assign(
             fold=folds.of_window[rows], **task.table(study.y[rows], predicted[rows])
         ).reset_index(drop=True),
@@ -76,20 +79,20 @@ def score(
     )
 
 
-def _about_folds(prepared: PreparedStudy, protocol: Protocol) -> list[str]:
-    """Say whom the score holds for, and warn of what it leaves out."""
+def _about_folds(prepared: PreparedStudy, protocol: Protocol) -> tuple[str, list[str]]:
+    """Say what the score leaves out, with a warning; and return notes on whom it holds for."""
     study, folds = prepared.study, protocol.folds
     if folds.protocol == "subject":
-        return []
+        return "", []
     if not folds.is_within:
-        return [
+        return "", [
             f"Whole {folds.protocol}s were held out, so training may have seen each subject. This "
             "score says nothing about new people."
         ]
-    cautions = about_repetitions(study, protocol.task, folds)
+    unscored, cautions = about_repetitions(study, protocol.task, folds)
     for text in cautions:
         warn(text)
-    return [_OWN_SESSIONS, *cautions]
+    return unscored, [_OWN_SESSIONS, *cautions]
 
 
 def rival_of(protocol: Protocol, predicted: np.ndarray, other: np.ndarray) -> Rival:

@@ -15,6 +15,7 @@ from emgml.tasks.task import Task
 
 WITHIN = "within"
 PROTOCOLS = ("subject", "session", "recording", WITHIN)
+ONE_PLACEMENT = "If a person's electrodes stayed on between sessions, give those one session."
 _SESSION = ["subject", "session"]
 _MOST_FOLDS = 10
 _INNER_FOLDS = 5
@@ -150,8 +151,10 @@ def _within_sessions(study: Study, task: Task, at_least: int) -> Folds:
         remedy = (
             "Record more contractions, and give each its own row of the manifest."
             if study.origin.recordings
-            else "Give the windows in order of time: a run of one label counts as one segment."
+            else "Give the windows in order of time, since a run of one label counts as one "
+            'segment. Or number the trials in sessions=, and use cv="session".'
         )
+        remedy += f" {ONE_PLACEMENT}" * bool(sessions.max() >= len(np.unique(study.groups)))
         raise EmgmlError(
             f"{study.origin.name}: --cv within holds out one repetition at a time, and needs a "
             f"session with {task.repeated.format(at_least if held.any() else 2)}. {remedy}"
@@ -173,27 +176,45 @@ def _repetitions(study: Study, task: Task, at_least: int) -> Indices:
     return table["stretch"].map(numbers).to_numpy(dtype=np.intp)
 
 
-def about_repetitions(study: Study, task: Task, folds: Folds) -> list[str]:
-    """Return cautions on what is never held out, and on arrays that may have been shuffled."""
+def about_repetitions(study: Study, task: Task, folds: Folds) -> tuple[str, list[str]]:
+    """Say what a score within sessions leaves out. Also return the cautions on its folds."""
     table, never = study.metadata, folds.of_window < 0
     whole = ~np.isin(folds.pools, folds.pools[~never])
-    sentences = []
-    if whole.any():
-        sentences.append(
+    left_out, cautions = [], []
+    if names := session_names(table[whole]):
+        left_out.append(f"{counted(len(names), 'session')} with too few repetitions")
+        cautions.append(
             f"Not scored, since a session's own model needs {task.repeated.format(2)}: "
-            f"{listing(session_names(table[whole]), 5)}."
+            f"{listing(names, 5)}."
         )
     if len(partly := table[never & ~whole]):
-        sentences.append(
-            f"In {counted(len(session_names(partly)), 'session')}, too little of "
-            f"{listing(map(repr, partly['label'].unique()))} would be left to train on if a "
-            "segment were held out. There it is trained on but not scored. Record more "
-            "contractions of it."
+        classes = listing(map(repr, partly["label"].unique()))
+        where = (
+            f"{len(session_names(partly))} of {counted(len(set(folds.pools[~whole])), 'session')}"
+        )
+        left_out.append(f"{classes} in {where}, where it was trained on but could not be held out")
+        cautions.append(
+            f"In {where}, too little of {classes} would be left to train on if a segment were held "
+            "out. There it is trained on but not scored. Record more contractions of it."
         )
     if not study.origin.recordings:
         sizes = task.with_segments(table, study.y)["stretch"].value_counts()
-        sentences += [_MAY_BE_SHUFFLED] * bool(sizes.min() == 1 and sizes.median() <= 2)
-    return sentences
+        cautions += [_MAY_BE_SHUFFLED] * bool(sizes.min() == 1 and sizes.median() <= 2)
+    elif paths := _with_touching_segments(table[~never], study.origin.windowing.window):
+        cautions.append(
+            f"In {listing(paths, 3)}, segments of one label follow each other without a pause. If "
+            "they are parts of one contraction, it falls on both sides of a fold, and the score is "
+            "optimistic. Give each contraction one row."
+        )
+    return f"The score leaves out {', and '.join(left_out)}." if left_out else "", cautions
+
+
+def _with_touching_segments(table: pd.DataFrame, window: float) -> list[str]:
+    """Return the recordings in which one label's segments are less than a window apart."""
+    how = {"start": "min", "stop": "max"}
+    spans = table.groupby(["path", "label", "stretch"]).agg(how).sort_values("start")
+    pauses = spans["start"] - spans.groupby(["path", "label"])["stop"].shift()
+    return spans[pauses < window].index.unique("path").tolist()
 
 
 def _segments(table: pd.DataFrame) -> pd.DataFrame:

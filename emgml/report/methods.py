@@ -212,11 +212,17 @@ def _folds(result: Evaluation, estimator: Any, *, nested: bool) -> str:
 
 def _within(result: Evaluation) -> str:
     n_sessions = len(session_names(result.predictions))
+    traces = (
+        " A segment was a run of one value; a continuous trace was cut into five."
+        if not result.classes
+        else " A segment was a run of windows of one class."
+    ) * (not result.origin.recordings)
+    unscored = f" {result.unscored}".rstrip()
     return (
         f"A separate model was trained for each session ({n_sessions} in all), holding out one "
-        f"repetition at a time: {task_type(result.origin).repetition}. Windows of one segment "
-        "were never on both sides. The score holds for these sessions only, and says nothing about "
-        "new subjects or a new placement of the electrodes"
+        f"repetition at a time: {task_type(result.origin).repetition}.{traces} Windows of one "
+        f"segment were never on both sides.{unscored} The score holds for these sessions only, and "
+        "says nothing about new subjects or a new placement of the electrodes"
     )
 
 
@@ -230,7 +236,9 @@ def _adaptation(result: Evaluation) -> Iterator[str]:
     )
     yield (
         f"The model was then adapted to each held-out session from its {given}, provided that "
-        "more remained to be scored; the segments used for this were not scored. Features were "
+        "more remained to be scored and that the session had more than one "
+        f"{'class' if result.classes else 'label and value'}; the segments used for this were not "
+        "scored. Features were "
         f"modelled as the sum of {terms}, and noise. "
         "The covariances of these were estimated from the training sessions by the method of "
         "moments. The posterior means of the new session's offsets were subtracted from its "
@@ -280,7 +288,8 @@ def _scores(result: Evaluation) -> Iterator[str]:
     if score.is_error:
         yield (
             f"The root mean square error was {score.text(result.rmse)} and R² was "
-            f"{result.r2:.3f}, with all subjects weighted equally."
+            f"{result.r2:.3f}{' of the variance within sessions' * (result.cv == WITHIN)}, with "
+            "all subjects weighted equally."
         )
     if result.coverage is not None:
         unit = "repetition" if result.cv == WITHIN else "subject"

@@ -41,10 +41,7 @@ class Classification:
     baseline: ClassVar[str] = "lda"
     # For sentences: the score, and how it stands to the constant answer and to the baseline.
     words: ClassVar[tuple[str, ...]] = ("score", "above", "below", "chance")
-    repetition: ClassVar[str] = (
-        "the n-th segment of each class. A class with too little left to learn from was trained "
-        "on but not scored, and a session needed two scored classes"
-    )
+    repetition: ClassVar[str] = "the n-th segment of each class"
     # What a session needs in order to have some number of repetitions.
     repeated: ClassVar[str] = "at least {} segments of each of two classes, of two windows or more"
 
@@ -81,14 +78,17 @@ class Classification:
         return (others - scores).round(12) >= _MUCH_LOST
 
     def constant_scores(self, truth: Indices, subjects: Indices, pools: Indices) -> Floats:
-        """Return each subject's score for the one answer that is best over all subjects.
+        """Return each subject's score for the one answer that is best in each pool of windows.
 
-        That is 1 / n_classes, or more if some people lack a class. If each pool of windows has
-        its own models, it is at least that of a guess among the pool's classes.
+        That is 1 / n_classes, or more if some people lack a class, or if a person's pools differ
+        in how much of each class they hold.
         """
-        each = [class_means(truth == answer, truth, subjects) for answer in np.unique(truth)]
-        guess = 1 / pd.Series(truth).groupby(pools).transform("nunique").to_numpy()
-        return max([*each, class_means(guess, truth, subjects)], key=lambda s: s.mean().round(12))
+        counts = np.zeros((subjects.max() + 1, truth.max() + 1))
+        np.add.at(counts, (subjects, truth), 1)
+        weights = 1 / (counts[subjects, truth] * (counts > 0).sum(axis=1)[subjects])
+        earned = np.zeros((pools.max() + 1, truth.max() + 1))
+        np.add.at(earned, (pools, truth), weights)
+        return self.scores(truth, earned.round(9).argmax(axis=1)[pools], subjects)
 
     def with_segments(self, table: pd.DataFrame, y: np.ndarray) -> pd.DataFrame:
         """Return the metadata of arrays as it is: each run of a label is a segment."""

@@ -41,10 +41,7 @@ class Regression:
     baseline: ClassVar[str] = "line"
     # For sentences: the score, and how it stands to the constant answer and to the baseline.
     words: ClassVar[tuple[str, ...]] = ("error", "below", "above", "that of a constant answer")
-    repetition: ClassVar[str] = (
-        "the n-th segment of each repeated label, or else a single segment. A session given as "
-        "one continuous trace in arrays was first cut into five segments"
-    )
+    repetition: ClassVar[str] = "the n-th segment of each repeated label, or else a single segment"
     # What a session needs in order to have some number of repetitions.
     repeated: ClassVar[str] = "at least {} segments"
 
@@ -123,9 +120,11 @@ class Regression:
         """Return the fields of `Evaluation` that only this task has, and any notes on them."""
         subjects = held.subjects
         units, name = (held.folds, "repetitions") if is_within else (subjects, "subjects")
-        inside = np.empty(len(truth))
+        inside, means = np.empty((2, len(truth)))
         for own in (held.pools == pool for pool in np.unique(held.pools)):
             inside[own] = self._inside(truth[own], predicted[own], units[own])
+            # A session's own model gets no credit for knowing how strong that session is.
+            means[own] = _subject_means(truth[own], subjects[own]).mean()
         known = ~np.isnan(inside)
         coverage = (
             float(_subject_means(inside[known], subjects[known]).mean()) if known.any() else None
@@ -135,10 +134,10 @@ class Regression:
             f"often the {COVERAGE:.0%} intervals hold."
         )
         squares = _subject_means((predicted - truth) ** 2, subjects)
-        variance = _subject_means((truth - _subject_means(truth, subjects).mean()) ** 2, subjects)
+        variance = _subject_means((truth - means) ** 2, subjects)
         return {
             "rmse": float(np.sqrt(squares).mean()),
-            "r2": float(1 - squares.mean() / variance.mean()),
+            "r2": float(1 - squares.mean() / variance.mean()) if variance.any() else 0.0,
             "coverage": coverage,
             "target": self.target.name,
             "unit": self.target.unit,

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.dummy import DummyClassifier
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
@@ -9,6 +10,7 @@ from sklearn.preprocessing import FunctionTransformer
 import emgml
 from emgml import EmgmlError, EmgmlWarning, Study, evaluate
 from emgml.evaluation.splits import make_folds
+from emgml.report.methods import methods_paragraph
 from emgml.tasks.task import task_of
 
 FS, WINDOWS = 1000, 4
@@ -51,12 +53,15 @@ def test_across_is_the_default_recipe_on_the_windows_that_are_scored():
     assert found.to_dict()["across"] == pytest.approx(recalls.mean())
     assert found.across < found.balanced_accuracy == 1
     assert (found.n_windows, found.chance, found.recipe.name) == (len(table), 0.5, "personal")
+    for text in (found.verdict, methods_paragraph(found)):
+        assert "The score leaves out 'mid' in 3 of 3 sessions" in text
 
 
 def test_a_session_without_repetitions_is_left_out_and_named():
     with pytest.warns(EmgmlWarning, match="Not scored.*: P1"):
         found = evaluate(holds([ROUND * 2, [*ROUND, "low"]]), cv="within")
     assert list(found.subjects) == list(found.across_subjects) == ["P0"]
+    assert "leaves out 1 session" in found.verdict
     with pytest.raises(EmgmlError, match="at least 2 segments of each of two classes"):
         evaluate(holds([ROUND]), cv="within")
 
@@ -117,7 +122,27 @@ def test_force_in_arrays_is_held_out_by_whole_holds(jitter):
 def test_the_constant_for_force_is_each_sessions_own():
     study = holds([ROUND * 2] * 2, gains=(1, 10))
     force = np.where(study.y == "low", 0.5, 2.5) + 100 * (study.groups == "P1")
-    assert evaluate(Study.from_arrays(study.X, force, study.groups, FS), cv="within").constant == 1
+    found = evaluate(Study.from_arrays(study.X, force, study.groups, FS), cv="within")
+    assert found.constant == 1
+    errors = found.predictions["value"] - found.predictions["predicted"]
+    assert found.r2 == pytest.approx(1 - (errors**2).mean())  # Each session's variance is 1.
+
+
+def test_chance_is_what_each_sessions_commonest_class_scores():
+    X = holds([ROUND * 4]).X
+    y = np.r_[np.tile(np.repeat(ROUND, [6, 2]), 2), np.tile(np.repeat(ROUND, [2, 6]), 2)]
+    study = Study.from_arrays(X, y, ["me"] * 32, FS, sessions=np.repeat([1, 2], 16))
+    blind = make_pipeline(emgml.TimeFeatures(features="rms"), DummyClassifier())
+    found = evaluate(study, blind, cv="within")
+    assert found.chance == found.balanced_accuracy == 0.75
+
+
+def test_one_hold_that_is_cut_into_rows_gets_a_warning(tmp_path, rng):
+    np.save(tmp_path / "hold.npy", rng.normal(size=10 * FS))
+    rows = [f"hold.npy,me,{ROUND[at > 4]},{at},{at + 2},{FS}" for at in (0, 2, 5, 8)]
+    (tmp_path / "manifest.csv").write_text("\n".join(["path,subject,label,start,stop,fs", *rows]))
+    with pytest.warns(EmgmlWarning, match="hold.npy, segments of one label follow each other"):
+        evaluate(tmp_path, cv="within")
 
 
 def test_one_person_gets_a_model_that_needs_no_reference(tmp_path):

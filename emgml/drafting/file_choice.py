@@ -12,14 +12,8 @@ from emgml.files import channel_files
 from emgml.io.recording import Event
 from emgml.io.table import Table, read_table
 from emgml.options import choose
-from emgml.study.file_names import (
-    is_bare,
-    is_bids,
-    is_recording,
-    natural_order,
-    suggest_command,
-    without_suffix,
-)
+from emgml.study.file_names import is_bare, is_bids, is_recording, natural_order, without_suffix
+from emgml.study.suggestion import suggest_command
 
 _ENTITIES = {"sub": "subject", "ses": "session"}
 _EDF_LABEL = 16

@@ -13,7 +13,7 @@ from emgml.dsp.types import Floats
 from emgml.io.recording import Recording
 from emgml.io.units import volts_per_unit
 from emgml.segments.rest import REST_SHARE, held_level
-from emgml.study.file_names import reference_option
+from emgml.study.suggestion import reference_option
 
 # Seconds. Less of a row than this, beside a reference, would not fill the usual window.
 _LEAST_LEFT = 0.5

@@ -17,7 +17,8 @@ from emgml.files import CHANNEL, PathLike, channel_files, files_of, folded_name
 from emgml.io.read import RECORDING_SUFFIXES
 from emgml.io.table import Table, read_table
 from emgml.options import choose
-from emgml.study.file_names import is_manifest, suggest_command
+from emgml.study.file_names import is_manifest
+from emgml.study.suggestion import suggest_command
 
 Locate = Callable[[str], Path]
 

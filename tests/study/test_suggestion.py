@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from emgml.drafting.settings import Pattern
-from emgml.study.file_names import suggest_command
+from emgml.study.suggestion import suggest_command
 
 
 def suggested(folder, names, text="1,2\n-3,1\n2,-4\n"):

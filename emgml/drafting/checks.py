@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from emgml.drafting.references import has_a_class_per_session
 from emgml.drafting.settings import Settings
 from emgml.drafting.trial import Trial, by_session
 from emgml.errors import EmgmlError, counted, grouped, listing, warn
@@ -92,6 +93,12 @@ def check_study(trials: list[Trial], settings: Settings, manifest: Path) -> None
         )
     elif len(labels) == 1:
         warn("The draft has only one class, and a classifier needs two or more.")
+    elif settings.rule and has_a_class_per_session(trials):
+        warn(
+            f"No session has two classes, so {settings.rule} measures each class against itself, "
+            "and their amplitudes no longer differ. If the electrodes stayed on, rename {session} "
+            "to {rep}. Otherwise give each session a maximal contraction, or do without."
+        )
     fields = {name for trial in trials for name in trial.fields}
     if "session" not in fields and (alike := fields & {"day", "visit", "site", "placement"}):
         warn(

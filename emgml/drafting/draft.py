@@ -274,6 +274,8 @@ def draft_trials(
         efforts = []
         for trial in session:
             try:
+                if trial.problem:
+                    raise EmgmlError(trial.problem)
                 recording, signal, said = labelling.read_trial(trial, settings)
                 notes += said
                 efforts += [effort_of(trial, recording, rule, settings.source)] if rule else []

@@ -1,11 +1,14 @@
 """Which files enter a draft, and whose they are."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from emgml.drafting.settings import RESERVED, AmbiguousName, Fit, Pattern, Settings, Spellings
+from emgml.drafting.settings import RESERVED, AmbiguousName, Fit, Settings, Spellings
 from emgml.drafting.trial import Trial, by_session
 from emgml.errors import EmgmlError, counted, listing, warn
 from emgml.files import channel_files
@@ -26,7 +29,7 @@ def choose_trials(
     """Return a trial for each file that fits and is kept, and the names that do not fit."""
     unmatched: list[str] = []
     if settings.patterns:
-        trials, unmatched = _from_patterns(folder, names, settings.patterns)
+        trials, unmatched = _from_patterns(folder, names, settings)
         _part_folders(trials)
     elif any(map(is_bids, names)):
         trials = bids_trials(folder, list(filter(is_bids, names)))
@@ -40,8 +43,9 @@ def choose_trials(
 
 
 def _from_patterns(
-    folder: Path, names: list[str], patterns: list[Pattern]
+    folder: Path, names: list[str], settings: Settings
 ) -> tuple[list[Trial], list[str]]:
+    patterns = settings.patterns
     names = [name for name in names if any(pattern.takes(name) for pattern in patterns)]
     # The folder's own path counts only if nothing matches without it.
     for start in ("", f"{folder.resolve().as_posix()}/"):
@@ -55,7 +59,7 @@ def _from_patterns(
         if fits or ambiguous:
             break
     fits = _without_longer_values(fits)
-    trials = _trials_of(folder, fits)
+    trials = _trials_of(folder, fits, settings)
     others = {*fits, *ambiguous}
     # A file with no suffix is seldom a recording, so one that does not fit is passed over.
     unmatched = [name for name in names if name not in others and not is_bare(name)]
@@ -105,7 +109,7 @@ def _without_longer_values(fits: dict[str, Fit]) -> dict[str, Fit]:
     }
 
 
-def _trials_of(folder: Path, fits: dict[str, Fit]) -> list[Trial]:
+def _trials_of(folder: Path, fits: dict[str, Fit], settings: Settings) -> list[Trial]:
     """Make a trial of each file, or of each set of files that differ only in `{channel}`."""
     trials: dict[str, Trial] = {}
     channels: dict[str, list[str]] = {}
@@ -118,7 +122,14 @@ def _trials_of(folder: Path, fits: dict[str, Fit]) -> list[Trial]:
             "{channel} joined no files. The paths of one recording must be the same except for "
             f"that field, and no other path is like {next(iter(channels))}."
         )
+    counts = Counter(map(frozenset, channels.values()))
+    usual = max(counts, key=lambda names: (counts[names], len(names)), default=frozenset())
     for name, wanted in channels.items():
+        if set(wanted) < usual and not settings.channels:
+            trials[name].problem = (
+                f"It has no file for {listing(sorted(usual - set(wanted)))}. Add what is missing, "
+                "or choose the channels that all have with --channels."
+            )
         # The pattern may list its channels, or give some files of this form to other recordings.
         if len(wanted) < len(channel_files(folder / name)):
             trials[name].channels = sorted(wanted)
@@ -203,11 +214,9 @@ def _share_references(trials: list[Trial], settings: Settings) -> list[Trial]:
     shared = []
     for trial in trials:
         theirs = sessions.get(trial.subject.casefold())
-        if theirs and not trial.session and settings.role_of(trial.label) == "reference":
+        if theirs and not trial.session and settings.is_only_reference(trial.label):
             copies = (trial.fields | {"session": name} for name in theirs)
-            shared += [
-                Trial(trial.path, trial.name, f, trial.label, trial.channels) for f in copies
-            ]
+            shared += [replace(deepcopy(trial), fields=fields) for fields in copies]
         else:
             shared.append(trial)
     return shared
@@ -223,7 +232,7 @@ def _kept(trials: list[Trial], settings: Settings) -> list[Trial]:
                 trial
                 for trial in kept
                 if trial.fields.get(field, "").casefold() in wanted
-                or (field not in trial.fields and settings.role_of(trial.label) == "reference")
+                or (field not in trial.fields and settings.is_only_reference(trial.label))
             ]
     if not kept:
         raise EmgmlError("No file passes every --keep. Leave one out, or give it more values.")

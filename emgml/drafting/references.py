@@ -13,6 +13,7 @@ from emgml.dsp.types import Floats
 from emgml.io.recording import Recording
 from emgml.io.units import volts_per_unit
 from emgml.segments.rest import REST_SHARE, held_level
+from emgml.study.labels import names_rest
 from emgml.study.suggestion import reference_option
 
 # Seconds. Less of a row than this, beside a reference, would not fill the usual window.
@@ -37,9 +38,9 @@ class _Choice(NamedTuple):
 
     rank: tuple[bool, float, float]
     effort: Effort
+    row: Row
     start: float
     stop: float
-    force_percent: float | None
 
 
 def effort_of(trial: Trial, recording: Recording, rule: ReferenceRule, source: str) -> Effort:
@@ -60,9 +61,8 @@ def cut_references(session: list[Effort], rule: ReferenceRule, settings: Setting
     if rule.kind == "first":
         choices = [choice for effort in session if (choice := _first(effort, rule, settings))]
     else:
-        candidates = (choice for effort in session for choice in _strongest(effort, rule))
-        choices = sorted(candidates, key=lambda choice: choice.rank)[-1:]
-    for _, effort, start, stop, force_percent in choices:
+        choices = _strongest_of(session, rule, settings)
+    for _, effort, source, start, stop in choices:
         trial = effort.trial
         if stop - start < 0.95 * rule.seconds:
             trial.warnings.append(
@@ -80,7 +80,7 @@ def cut_references(session: list[Effort], rule: ReferenceRule, settings: Setting
                 rows.append(row._replace(stop=start))
             if _is_worth_keeping(effort, (stop, last), (start, stop)):
                 rows.append(row._replace(start=stop))
-        rows.append(Row("", "reference", start, stop, force_percent))
+        rows.append(Row("", "reference", start, stop, source.force_percent))
         trial.rows = sorted(rows, key=lambda row: row.start or 0.0)
         others = {row.label for other in session for row in other.trial.rows}
         for label in filter(settings.keeps_label, sorted(labels - others)):
@@ -98,10 +98,10 @@ def _is_worth_keeping(effort: Effort, left: tuple[float, float], cut: tuple[floa
     beside, within = (
         effort.amplitude[slice(*np.searchsorted(effort.times, s))] for s in (left, cut)
     )
-    if left[1] - left[0] < _LEAST_LEFT or not (len(beside) and len(within)):
-        return left[1] - left[0] >= _LEAST_LEFT
+    if (seconds := left[1] - left[0]) < _LEAST_LEFT or not (len(beside) and len(within)):
+        return seconds >= _LEAST_LEFT
     is_active = beside >= REST_SHARE * held_level(within, 1)
-    return is_active.mean() * (left[1] - left[0]) >= _LEAST_LEFT / 2
+    return is_active.mean() >= min(0.5, _LEAST_LEFT / seconds)
 
 
 def _span(row: Row, trial: Trial) -> tuple[float, float]:
@@ -114,7 +114,8 @@ def _efforts(trial: Trial) -> list[Row]:
 
 def _first(effort: Effort, rule: ReferenceRule, settings: Settings) -> _Choice | None:
     """Choose the first seconds that are both labelled and of a contraction."""
-    trial, rows = effort.trial, [r for r in _efforts(effort.trial) if settings.keeps_label(r.label)]
+    trial = effort.trial
+    rows = [r for r in _efforts(trial) if settings.keeps_label(r.label) and not names_rest(r.label)]
     joined: list[tuple[float, float]] = []
     # The label may change in those seconds, but one hold of a staircase is not the next.
     gap = 2 * settings.trim_seconds + _ADJOINING if settings.source in ("column", "events") else 0
@@ -129,8 +130,23 @@ def _first(effort: Effort, rule: ReferenceRule, settings: Settings) -> _Choice |
         return None
     least = min(rule.seconds, max(b - a for a, b in shared)) / 2
     start, stop = next((a, b) for a, b in shared if b - a >= least)
-    percent = next((r.force_percent for r in rows if _span(r, trial)[0] == start), None)
-    return _Choice((True, 0, 0), effort, start, min(stop, start + rule.seconds), percent)
+    source = next(row for row in rows if _span(row, trial)[1] > start)
+    return _Choice((True, 0, 0), effort, source, start, min(stop, start + rule.seconds))
+
+
+def _strongest_of(session: list[Effort], rule: ReferenceRule, settings: Settings) -> list[_Choice]:
+    """Choose a session's strongest seconds, and warn if they give their label away."""
+    every = sorted((c for e in session for c in _strongest(e, rule)), key=lambda c: c.rank)
+    allowed = [c for c in every if rule.label.casefold() in ("", c.row.label.casefold())]
+    # The label decided the choice, and few other trials show how much that class varies.
+    if 0 < len(allowed) <= 2 and allowed[-1] is not every[-1] and settings.keeps_label(rule.label):
+        allowed[-1].effort.trial.warnings.append(
+            f"Its reference is cut from a contraction that is also scored, and {rule.label} is not "
+            "the strongest class. That class is then nearer to the reference than a new trial "
+            "would be, so scores are optimistic. Give --reference first:2 or strongest:2, which "
+            f"ignore the labels, or leave {rule.label} out with --keep."
+        )
+    return allowed[-1:]
 
 
 def _strongest(effort: Effort, rule: ReferenceRule) -> Iterator[_Choice]:
@@ -139,8 +155,6 @@ def _strongest(effort: Effort, rule: ReferenceRule) -> Iterator[_Choice]:
     sums = np.append(0, np.cumsum(amplitude))
     step = float(np.median(np.diff(times))) if len(times) > 1 else 1.0
     for row in _efforts(trial):
-        if rule.label and row.label.casefold() != rule.label.casefold():
-            continue
         first, last = _span(row, trial)
         seconds = min(rule.seconds, last - first)
         starts = np.r_[first, times[(times > first) & (times < last - seconds)], last - seconds]
@@ -150,7 +164,13 @@ def _strongest(effort: Effort, rule: ReferenceRule) -> Iterator[_Choice]:
         start = float(starts[levels.argmax()])
         rank = seconds >= min(rule.seconds / 2, 1.0), row.force_percent or 0.0, float(levels.max())
         if levels.any():
-            yield _Choice(rank, effort, start, start + seconds, row.force_percent)
+            yield _Choice(rank, effort, row, start, start + seconds)
+
+
+def has_a_class_per_session(trials: list[Trial]) -> bool:
+    """Whether no session has two classes, so that a cut reference measures each against itself."""
+    classes = [{r.label for t in session for r in _efforts(t)} for session in by_session(trials)]
+    return any(set().union(*classes)) and max(map(len, classes)) < 2
 
 
 def reference_advice(trials: list[Trial], settings: Settings) -> str:
@@ -165,14 +185,9 @@ def reference_advice(trials: list[Trial], settings: Settings) -> str:
     )
     tires = bool(re.search("fatigu|tired", settings.signal, re.IGNORECASE))
     tires |= is_one_change and settings.source == "column" and set(runs[0]) == {"0", "1"}
-    classes = [{r.label for t in session for r in _efforts(t)} for session in by_session(trials)]
-    if any(set().union(*classes)) and max(map(len, classes)) < 2:
-        return ""  # Each class would be measured against itself.
-    option = reference_option(
-        {label for run in runs for label in run},
-        within_files=any(len(set(run)) > 1 for run in runs),
-        tires=tires,
-    )
+    if has_a_class_per_session(trials):
+        return ""
+    option = reference_option({label for run in runs for label in run}, tires=tires)
     return (
         "The draft has no reference, so amplitudes cannot be compared between people. To give it "
         f"one, draft it again with {option}."

@@ -92,7 +92,9 @@ class Pattern:
                 body += f"(?P<_{i}_{name}>(?P={name}))"
             else:
                 fields.add(name)
-                choices = "|".join(map(_literal, (found[2] or "").split("|")))
+                # The longest goes first, so that low_fast is not low and part of the next field.
+                listed = sorted((found[2] or "").split("|"), key=len, reverse=True)
+                choices = "|".join(map(_literal, listed))
                 values = {"": anything, "d": "[0-9]+"}.get(choices, choices)
                 body += f"(?P<{name}>{values})"
         # It starts with a name if it can, and else with a word of a name.
@@ -196,6 +198,11 @@ class Settings:
         """Whether a label passes `keep`. A reference and declared rest always do."""
         kept = self.keep.get("label")
         return kept is None or label.casefold() in kept or bool(self.role_of(label))
+
+    def is_only_reference(self, label: str) -> bool:
+        """Whether a label gives references, and no class."""
+        is_source = self.needs_label(label) and not self.keeps_label(label)
+        return is_source or self.role_of(label) == "reference"
 
     def needs_label(self, label: str) -> bool:
         """Whether a label is kept, or is the one that the references are cut from."""

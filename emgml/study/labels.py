@@ -3,18 +3,9 @@
 import re
 from collections.abc import Iterable
 
+_REST = ("rest", "resting", "relax", "relaxed", "none")
 _LADDER = (
-    (
-        "rest",
-        "resting",
-        "relax",
-        "relaxed",
-        "none",
-        "baseline",
-        "fresh",
-        "non fatigued",
-        "unfatigued",
-    ),
+    (*_REST, "baseline", "fresh", "non fatigued", "unfatigued"),
     ("very low", "very light", "very weak", "min", "minimal", "minimum"),
     ("low", "light", "weak", "soft", "gentle", "mild", "slow", "easy"),
     ("medium", "mid", "med", "middle", "moderate", "transition"),
@@ -23,6 +14,11 @@ _LADDER = (
     ("max", "maximal", "maximum", "mvc", "mvic", "exhausted"),
 )
 _RANK = {word: float(rank) for rank, words in enumerate(_LADDER) for word in words}
+
+
+def names_rest(label: str) -> bool:
+    """Whether a label is a word for no effort."""
+    return label.lower() in _REST
 
 
 def order_labels(labels: Iterable[str]) -> tuple[list[str], bool]:

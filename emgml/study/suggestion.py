@@ -33,18 +33,21 @@ _NOT_EMG = (Role.OTHER, Role.UNLIKELY, Role.TIME)
 _SEPARATORS = re.compile(r"(/|(?:[_ ]|(?<!\d)\.|\.(?!\d)|(?<=[^_ /])-|-(?!\d))+)")
 # Some shell gives these a meaning even between double quotes.
 _UNSAFE = re.compile(r'["$`!%\\]')
-_REFERENCE = re.compile(r"mvi?c|mvt|ref|reference", re.IGNORECASE)
-_FRESH = re.compile(r"fresh|(un|non|no|not)[-_ ]?fatigued?|pre|before", re.IGNORECASE)
-_TIRED = re.compile(r"fatigued?|tired|exhausted", re.IGNORECASE)
+# There may be one for each muscle, as MVC_biceps.
+_REFERENCE = re.compile(r"(mvi?c|mvt|ref|reference)([-_ ][^\d,;]+)?", re.IGNORECASE)
+_OF_FATIGUE = re.compile(
+    r"fresh|((un|non|no|not)[-_ ]?)?fatigued?|pre|before|tired|exhausted", re.IGNORECASE
+)
 _EFFORT = re.compile(
     r"mvi?c|rest|low|light|weak|med|medium|mid|moderate|high|hard|strong|heavy|max|fresh|fatigued?"
-    r"|very.\w+|\d+(%|pct|percent|mvc)",
+    r"|very.\w+|\d+(%|pct|percent)?mvi?c|\d+(%|pct|percent)",
     re.IGNORECASE,
 )
 _QUANTITY = re.compile(
     r"[-+]?\d+([.,]\d+)? ?(%|pct|percent|mvi?c|kgs?|lbs?|g|nm?|w|deg|°|mph|kph|kmh|rpm|bpm)",
     re.IGNORECASE,
 )
+_DATE = re.compile(r"(19|20)\d{6}")
 _SIDE = re.compile("l|r|lt|rt|left|right", re.IGNORECASE)
 # Words before the number of a task: a class, or else what is recorded with its own reference.
 _TASKS = "ex|exercise|task|g|gesture|motion|movement|class|cond|condition|level|load"
@@ -56,14 +59,15 @@ _NUMBERED = {
 }
 
 
-def reference_option(labels: set[str], *, within_files: bool, tires: bool = False) -> str:
-    """Return the `--reference` that suits these classes, which may change `within_files`."""
-    if maximal := sorted(filter(_REFERENCE.fullmatch, labels)):
-        return f"--reference {'strongest:2:' * (len(labels) < 3)}{_quoted(maximal[0])}"
-    fresh = sorted(filter(_FRESH.fullmatch, labels))
-    if tires or fresh or any(map(_TIRED.fullmatch, labels)):
-        if fresh and not within_files:
-            return f"--reference {_quoted(f'strongest:2:{fresh[0]}')}"
+def reference_option(labels: set[str], *, tires: bool = False) -> str:
+    """Return the `--reference` that suits these classes.
+
+    No label chooses the seconds to cut, since that class would then be the one most like them.
+    """
+    maximal = sorted(filter(_REFERENCE.fullmatch, labels))
+    if maximal and len(labels) > len(maximal) + 1:
+        return f"--reference {_quoted(','.join(maximal))}"
+    if tires or any(map(_OF_FATIGUE.fullmatch, labels)):
         return "--reference first:2"
     return "--reference strongest:2"
 
@@ -146,9 +150,14 @@ def _options(folder: Path, names: list[str]) -> str:
                 break
     options = [f'--pattern{"=" if text.startswith("-") else " "}"{text}"' for text in patterns]
     if any(map(_REFERENCE.fullmatch, labels)) and len(labels) > 1:
-        options.append(reference_option(labels, within_files=False))
+        options.append(reference_option(labels))
     meaning = ", ".join(f"{field} {texts[0]}" for field, texts in values.items()).rstrip(".")
     advice = [f"The fields are guessed from the names, so check them: {files[0]} has {meaning}."]
+    if "field1" in values:
+        advice.append(
+            "Files that differ only in {field1} are pooled: name it {session} if the electrodes "
+            "were put on anew, or choose a value with --keep."
+        )
     if not labels and contents.labels:
         options.append(f"--labels {_quoted(contents.labels)}")
     elif not labels:
@@ -247,7 +256,8 @@ def _run_together(part: _Part) -> list[_Part]:
     words = [piece for piece in pieces if not piece.texts[0][0].isdecimal()]
     varied = [word for word in words if len(word.values) > 1]
     is_effort = any(_EFFORT.fullmatch(text) for word in varied for text in word.values)
-    if len(part.values) > 1 and (is_effort or (len(pieces) > 3 and not varied)):
+    has_load = _QUANTITY.fullmatch("".join(runs[0][1:])) and runs[0][0].isalpha()
+    if len(part.values) > 1 and (is_effort or has_load or (len(pieces) > 3 and not varied)):
         return [pieces[0]._replace(separator=part.separator), *pieces[1:]]
     return [part]
 
@@ -264,8 +274,9 @@ def _name_fields(parts: list[_Part], files: list[str], look: _Look) -> list[str]
             free.remove(found)
 
     def numbered(words: str, i: int) -> bool:
-        before = columns[i - 1][0] if i and columns[i][0].isdecimal() else ""
-        form = re.compile(rf"({words})(\d+\w?|(?<=\w{{4}})[a-z])", re.IGNORECASE)
+        follows_word = i and columns[i][0][:1].isdecimal() and columns[i - 1][0].isalpha()
+        before = columns[i - 1][0] if follows_word else ""
+        form = re.compile(rf"({words})(\d[\d.]*\w?|(?<=\w{{4}})[a-z])", re.IGNORECASE)
         return all(form.fullmatch(before + value) for value in parts[i].values)
 
     def is_quantity(i: int) -> bool:
@@ -273,6 +284,18 @@ def _name_fields(parts: list[_Part], files: list[str], look: _Look) -> list[str]
         return any(
             _QUANTITY.fullmatch(v) or _QUANTITY.fullmatch(v + after) for v in parts[i].values
         )
+
+    def efforts(i: int) -> set[str]:
+        return {value.lower() for value in parts[i].values if _EFFORT.fullmatch(value)}
+
+    def counts(i: int) -> bool:
+        """Whether it holds only the numbers from 1 on, as repetitions do."""
+        numbers = {value.lstrip("0") for value in parts[i].values}
+        return numbers == {str(n + 1) for n in range(len(numbers))}
+
+    def varies_within_subject(i: int) -> bool:
+        subjects = columns[fields["subject"]]
+        return len(set(zip(subjects, columns[i], strict=True))) > len(set(subjects))
 
     def is_muscle(i: int) -> bool:
         return 2 * sum(map(names_a_muscle, parts[i].values)) >= len(parts[i].values)
@@ -291,19 +314,23 @@ def _name_fields(parts: list[_Part], files: list[str], look: _Look) -> list[str]
         shapes = {look(files[n]).shape for n in (0, next(same, 0))}
         return len(shapes) == 1 and shapes.pop()[:1] in ((1,), ())
 
-    give("label", lambda i: any(map(_EFFORT.fullmatch, parts[i].values)))
+    give("label", lambda i: efforts(i) - {"max"})  # Alone, that may be a person.
     give("label", is_quantity)
     give("channel", is_channel)
     if "channel" in fields:
         free[:] = [i for i in free if not _is_of_channel(parts, i, fields["channel"])]
     for field, words in _NUMBERED.items():
         give(field, partial(numbered, words))
-    give("session", is_muscle)
+    give("session", lambda i: is_muscle(i) or parts[i].all_match(_SIDE))
+    give("session", lambda i: parts[i].all_match(_DATE) and "subject" in fields)
     has_labels = bool(look(files[0]).labels)
     give("session" if has_labels else "label", partial(numbered, _TASKS))
     give("subject", lambda _: True)
     if not has_labels:
         give("label", lambda i: not any(re.search(r"\d", value) for value in parts[i].values))
+        give("label", lambda i: not counts(i) and varies_within_subject(i))
+    # What has a folder of its own was seldom recorded in one sitting.
+    give("session", lambda i: any(part.separator == "/" for part in parts[i + 1 :]))
     if "subject" not in fields:
         # One person's folder: the subject is a word that stays the same.
         same = [i for i, part in enumerate(parts) if len(part.values) == 1 and part.texts[0]]
@@ -313,7 +340,10 @@ def _name_fields(parts: list[_Part], files: list[str], look: _Look) -> list[str]
     if "label" in fields:
         # What has a reference of its own in every value is calibrated as a session is.
         rows = [n for n, v in enumerate(columns[fields["label"]]) if _REFERENCE.fullmatch(v)]
-        give("session", lambda i: {columns[i][n] for n in rows} == parts[i].values)
+        give(
+            "session", lambda i: {columns[i][n] for n in rows} == parts[i].values and not counts(i)
+        )
+    give("rep", lambda i: counts(i) and i == len(parts) - 1)
     fields |= {f"field{n}": i for n, i in enumerate(free, 1)}
     named_as = {columns[i]: field for field, i in fields.items()}
     return [named_as.get(column, "") for column in columns]

@@ -87,8 +87,10 @@ def test_a_missing_muscle_is_reported(folder):
     (folder / "P2/5.5 lb/EMG LAT. TRICEPS.csv").unlink()
     with pytest.raises(EmgmlError, match=r"no channel 'LAT\. TRICEPS'"):
         load_study(folder)
-    with pytest.warns(EmgmlWarning, match="will not load.*P2/5.5 lb"):
+    with pytest.warns(EmgmlWarning, match="Left out.*P2/5.5 lb.*no file for LAT. TRICEPS"):
         draft_manifest(folder, PATTERN, overwrite=True)
+    assert len(load_study(folder).X) == 3 * 4
+    assert not draft_manifest(folder, PATTERN, channels="BICEPS BR.", overwrite=True).left_out
 
 
 def test_muscles_do_not_become_recordings_in_silence(folder):

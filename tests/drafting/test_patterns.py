@@ -18,6 +18,7 @@ from emgml.drafting.settings import AmbiguousName, Pattern
         ("{subject}_{}_{label}.csv", "S1_x_low.csv", "S1 low"),
         ("{subject}_{label}_rep{rep:d}.csv", "S1_low_rep10.csv", "S1 low 10"),
         ("{subject}_{label:very_low|high}.csv", "S_1_very_low.csv", "S_1 very_low"),
+        ("{subject}_{label:low|low_fast}_{x}.csv", "S1_low_fast_TA.csv", "S1 low_fast TA"),
         ("{subject} ({label}+).emg", "José (25%+).emg", "José 25%"),
         ("{subject}/{subject}_{label}.csv", "S1/S1_low.csv", "S1 low"),
         ("{subject}/{subject}_{label}.csv", "S1/S2_low.csv", None),

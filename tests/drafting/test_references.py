@@ -1,5 +1,7 @@
 """References that are cut from a draft's own contractions."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,7 +34,9 @@ def references(draft):
 def test_every_source_of_labels_takes_every_rule(write, tmp_path, mode, rule, earliest, latest):
     write("S1.csv", GAIN, force=FORCE, **{"class": LABELS})
     (tmp_path / "events.tsv").write_text("onset\tduration\ttrial_type\n2\t6\tlow\n12\t6\thigh\n")
-    draft = draft_manifest(tmp_path, "{subject}.csv", reference=rule, **MODES[mode])
+    # A class that is not the strongest would be known by its likeness to the reference.
+    with pytest.warns(EmgmlWarning, match="optimistic") if "LOW" in rule else nullcontext():
+        draft = draft_manifest(tmp_path, "{subject}.csv", reference=rule, **MODES[mode])
     ((start, stop),) = references(draft)
     assert earliest <= start <= latest
     assert stop - start == pytest.approx(2, abs=1e-3)
@@ -114,7 +118,7 @@ def test_mistakes(write, tmp_path, reference):
     [
         (["low", "high"], "strongest:2"),
         (["low", "high", "MVC"], "MVC"),
-        (["fresh", "fatigued"], "strongest:2:fresh"),
+        (["fresh", "fatigued"], "first:2"),
     ],
 )
 def test_a_draft_without_a_reference_is_offered_one_that_works(write, tmp_path, labels, option):
@@ -131,6 +135,28 @@ def test_the_rest_around_a_reference_does_not_stand_for_its_class(write, tmp_pat
     write("S1_low.csv", [1] * 3)
     write("S1_high.csv", [0.1, 0.1, 4, 4, 0.1, 0.1])
     with pytest.warns(EmgmlWarning) as caught:
-        draft = draft_manifest(tmp_path, "{subject}_{label}.csv", reference="strongest:2")
+        draft = draft_manifest(tmp_path, "{subject}_{label}.csv", reference="strongest:1.7")
     assert "nothing of the class high" in str(caught[0].message)
     assert draft.classes.index.tolist() == ["low", "reference"]
+
+
+def test_a_file_of_rest_gives_no_reference(write, tmp_path):
+    write("S1_rest.csv", [0.02] * 3)
+    write("S1_grip.csv", [1] * 3)
+    table = draft_manifest(tmp_path, "{subject}_{label}.csv", reference="first:2").table
+    assert table.query("role == 'reference'")["path"].tolist() == ["S1_grip.csv"]
+
+
+def test_a_maximal_file_without_a_session_serves_each(write, tmp_path):
+    for name in ("MVC", "low_a", "high_a", "low_b", "high_b"):
+        write(f"S1_{name}.csv", [1] * 3)
+    patterns = ["{subject}_{label}_{session}.csv", "{subject}_{label}.csv"]
+    draft = draft_manifest(tmp_path, patterns, reference="strongest:2:MVC", keep="label=low,high")
+    assert draft.table.query("role == 'reference'")["session"].tolist() == ["a", "b"]
+
+
+def test_classes_that_are_measured_against_themselves_are_reported(write, tmp_path):
+    write("S1_low_a.csv", [1] * 4)
+    write("S1_high_b.csv", [4] * 4)
+    with pytest.warns(EmgmlWarning, match="each class against itself"):
+        draft_manifest(tmp_path, "{subject}_{label}_{session}.csv", reference="strongest:2")

@@ -39,9 +39,20 @@ def test_a_field_with_its_own_references_is_the_session(tmp_path):
     assert options == ["--pattern", "{subject}_{label}_{session}.csv", "--reference", "MVC"]
 
 
+def test_numbered_maximal_trials_are_repetitions(tmp_path):
+    names = starmap("S{}_{}{}.csv".format, product("12", ["low", "high", "MVC"], "12"))
+    assert suggested(tmp_path, names)[0][1::2] == ["{subject}_{label}{rep}.csv", "MVC"]
+
+
+def test_each_muscle_may_have_its_own_maximal_trial(tmp_path):
+    labels = ["low", "high", "MVC_biceps", "MVC_triceps"]
+    options, _ = suggested(tmp_path, starmap("S{}_{}.csv".format, product("12", labels)))
+    assert options[2:] == ["--reference", "MVC_biceps,MVC_triceps"]
+
+
 def test_the_maximal_class_stays_a_class_where_there_is_only_one_other(tmp_path):
     options, _ = suggested(tmp_path, starmap("S{}_{}.csv".format, product("12", ["Hard", "MVC"])))
-    assert options[2:] == ["--reference", "strongest:2:MVC"]
+    assert options[2:] == ["--reference", "strongest:2"]
 
 
 def test_a_force_column_is_offered_for_labels(tmp_path):
@@ -61,7 +72,13 @@ def test_a_folder_without_recordings_gets_an_example(tmp_path):
         ("S{0}_{1}_t{2}.csv", ["3mph", "4.5mph"], "{subject}_{label}_{rep}.csv"),
         ("P{0}/{1} lb/trial {2}.csv", ["4.4", "10"], "{subject}/{label} lb/trial {rep}.csv"),
         ("S{0}_{1}_R{2}.csv", ["-10deg", "+10deg"], "{subject}_{label}_{rep}.csv"),
-        ("S{0}_{1}{2}.csv", ["low", "high"], "{subject}_{label}{field1}.csv"),
+        ("S{0}_{1}{2}.csv", ["low", "high"], "{subject}_{label}{rep}.csv"),
+        ("S{0}_{1}_{2}.csv", ["20%MVC", "50%MVC"], "{subject}_{label}_{rep}.csv"),
+        ("S{0}_{1}_{2}.csv", ["20", "50"], "{subject}_{label}_{rep}.csv"),
+        ("{1}{2}kg_day{0}.csv", ["ann", "bo"], "{subject}{label}kg_{session}.csv"),
+        ("{1}_{2}kg_day{0}.csv", ["Max", "Ann"], "{subject}_{label}_{session}.csv"),
+        ("S{0}_{1}_{2}kg.csv", ["left", "right"], "{subject}_{session}_{label}.csv"),
+        ("{1}/S{0}_{2}kg.csv", ["monday", "friday"], "{session}/{subject}_{label}.csv"),
         ("S{0}_{1}_R{2}.csv", ["low", "very_low"], "{subject}_{label:low|very_low}_{rep}.csv"),
         ("S{0}_{1}_R{2}", ["low", "high"], "{subject}_{label}_{rep}"),
         (

@@ -89,7 +89,7 @@ def test_one_reference_can_serve_every_session(write, tmp_path):
     ("name", "options", "said"),
     [
         ("S1_low_B.csv", {}, r"1 of 2 have none \(S1, session B\)"),
-        ("S1_mid_A.csv", {"n_channels": 2}, "emg0, emg1"),
+        ("S1_30_A.csv", {"n_channels": 2}, "emg0, emg1"),
     ],
 )
 def test_a_draft_that_will_not_load_says_so(write, tmp_path, name, options, said):

@@ -25,34 +25,33 @@ def read_memory(given: Any, wanted: Wanted) -> Source:
         # Epochs that are not yet loaded drop their bad ones when they are read.
         is_lazy = hasattr(given, "drop_bad") and not given.preload
         return mne_source(given.copy() if is_lazy else given, wanted)
-    table = given.to_frame() if isinstance(given, pd.Series) else given
-    if table.empty:
+    if given.empty:
         raise EmgmlError("It is empty. Give a table with a row for each sample.")
+    columns, rows = columns_of_table(given), given.index
+    is_series = isinstance(given, pd.Series)
+    bare = is_series or not any(column.name for column in columns[-given.shape[1] :])
+    numbered = rows.dtype.kind in "iu" and not isinstance(rows.name, str)
+    if numbered and not rows.equals(pd.RangeIndex(len(rows))):
+        # The numbers show where rows were left out, or tables were joined.
+        columns.insert(0, Column("", rows.to_numpy(np.float64), role=Role.COUNTER))
+    return Source(columns, bare=bare)
+
+
+def columns_of_table(given: pd.DataFrame | pd.Series) -> list[Column]:
+    """Return a table's columns, after the levels of its index that have a name or hold times."""
+    table = given.to_frame() if isinstance(given, pd.Series) else given
     check_columns(table.shape[1])
     columns = [_column(name, values) for name, values in table.items()]
     if isinstance(given, pd.Series):  # The caller chose it, whatever it is called.
         columns[0].role = columns[0].role or Role.UNKNOWN
-    bare = isinstance(given, pd.Series) or not any(column.name for column in columns)
-    return Source([*_index_columns(table.index), *columns], bare=bare)
-
-
-def _index_columns(index: pd.Index) -> list[Column]:
-    """Return the levels of an index that have a name, or hold times or the numbers of rows.
-
-    The numbers show where rows were left out, or tables were joined.
-    """
-    columns = []
-    for level in map(index.get_level_values, range(index.nlevels)):
-        is_named = isinstance(level.name, str)
-        if not is_named and level.equals(pd.RangeIndex(len(level))):
-            continue
-        column = _column(level.name, level.to_series())
-        if not is_named and column.role is None:
-            if column.values.dtype == object:
-                continue
-            column.role = Role.COUNTER if level.dtype.kind in "iu" else Role.TIME
-        columns.append(column)
-    return columns
+    levels = []
+    for level in map(table.index.get_level_values, range(table.index.nlevels)):
+        if isinstance(level.name, str):
+            levels.append(_column(level.name, level.to_series()))
+        elif level.dtype.kind not in "iub":
+            clock = _column("time", level.to_series())
+            levels += [] if clock.values.dtype == object else [clock]
+    return [*levels, *columns]
 
 
 def _column(label: Any, values: pd.Series) -> Column:

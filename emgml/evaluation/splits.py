@@ -113,10 +113,17 @@ def make_folds(
     return folds
 
 
+def _leaves_two_classes(study: Study, units: Indices) -> bool:
+    """Whether two classes are left to train on, whichever unit is held out."""
+    left = (np.unique(study.y[units != unit]) for unit in np.unique(units))
+    return not study.classes or all(len(classes) > 1 for classes in left)
+
+
 def _remedies(study: Study, task: Task, protocol: str, at_least: int) -> str:
     """Say what to do about too few folds, naming only the protocols that this study allows."""
     finer = PROTOCOLS[PROTOCOLS.index(protocol) + 1 : -1]
     usable = [name for name in finer if _units(study, name).max() + 1 >= at_least]
+    usable = [name for name in usable if _leaves_two_classes(study, _units(study, name))]
     usable += [WITHIN] * bool((_repetitions(study, task, at_least) >= 0).any())
     ways = [f"Add more {protocol}s."]
     if usable:

@@ -145,7 +145,8 @@ class Choice:
             liveliest = max(self.families, key=self._promise)
             raise EmgmlError(
                 f"No column holds raw EMG: {listing(c.name for c in self.families)}. "
-                f"To read one anyway, name it, as with {option('channels', liveliest.name)}."
+                + f"{self.source.unread} ".lstrip()
+                + f"To read one anyway, name it, as with {option('channels', liveliest.name)}."
             )
         return pool
 

@@ -104,6 +104,8 @@ class Source:
         The format states the rate itself, so that no column is its clock.
     check_together : callable
         Returns a doubt, or raises, if the columns chosen for the user may be separate recordings.
+    unread : str
+        What else the file holds and how to get at it, in case no column is EMG.
     notes, doubts : list of str
         What the user should know; doubts may make a result wrong.
     """
@@ -118,6 +120,7 @@ class Source:
     bare: bool = False
     clockless: bool = False
     check_together: Callable[[list[Column]], str] | None = None
+    unread: str = ""
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 

@@ -533,9 +533,10 @@ def test_a_matlab_table_is_named_with_its_export(tmp_path, emg):
             stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
 
     path, said = tmp_path / "a.mat", r"the table trial\. .* writetable\(trial, 'emg\.csv'\)"
-    save()
-    with pytest.raises(EmgmlError, match=said):
-        read_recording(path, fs=1000)
+    for arrays in ({}, {"force": emg[0]}):
+        save(**arrays)
+        with pytest.raises(EmgmlError, match=said):
+            read_recording(path, fs=1000)
     save(trace=emg)
     with pytest.warns(EmgmlWarning, match=said):
         read_recording(path, fs=1000)

@@ -86,3 +86,11 @@ def test_mne_objects_are_left_as_they_were_and_must_hold_samples(emg):
         for other in (raw.info, epochs.average("all"), epochs.compute_psd("welch", picks="all")):
             with pytest.raises(EmgmlError, match="Raw or Epochs"):
                 read_recording(other)
+
+
+def test_a_mark_on_another_channel_leaves_the_emg_alone(emg):
+    with mne.use_log_level("error"):
+        raw = mne.io.RawArray(emg, mne.create_info(["a", "Cz"], 1000, ["emg", "eeg"]))
+    marks = ["BAD_blink", "BAD_ACQ_SKIP"]
+    raw.set_annotations(mne.Annotations([0.1, 0.2], 0.05, marks, ch_names=[["Cz"]] * 2))
+    np.testing.assert_array_equal(read_recording(raw).data, emg[:1])

@@ -97,12 +97,13 @@ def _from_mne(raw: Any, columns: list[Column], wanted: Wanted, units: list[float
             source.joins[start * fs / raw.n_times] = 0.0
             continue
         source.events.append(event := Event(start, float(mark["duration"]), text))
+        marked = [columns[raw.ch_names.index(name)] for name in mark.get("ch_names", ())] or columns
         if text.upper() == "BAD_ACQ_SKIP":  # Nothing was acquired, and MNE gives zeros.
             span = slice(max(round(start * fs), 0), round((start + event.duration) * fs))
-            for column in columns:
+            for column in marked:
                 column.values[span] = np.nan
         elif text.lower().startswith("bad") and event.duration * fs > 1.5:
-            bad.append(event)
+            bad += [event] if any(column.role is not Role.OTHER for column in marked) else []
     if bad:  # They are kept: beside EEG, a span is often marked because a muscle was active.
         source.doubts.append(
             f"It marks {counted(len(bad), 'span')} as bad, the first from {bad[0].start:.6g} to "

@@ -211,6 +211,7 @@ def read_mat(path: Path, wanted: Wanted) -> Source:
     why = _how_to_export(objects)
     source = from_variables(variables, why)
     if why:
+        source.unread = why
         found = any(c.role in NAMED for c in source.columns) and not any(map(says_emg, objects))
         (source.notes if found else source.doubts).append(why)
     return source

@@ -37,8 +37,11 @@ def channel_files(path: Path) -> dict[str, Path]:
     with suppress(OSError, ValueError):
         for entry in os.listdir(folder):  # noqa: PTH208 (a folder may hold thousands)
             if (found := fits(unicodedata.normalize("NFC", entry))) and entry[0] != ".":
-                file = folder.joinpath(entry, *(part.replace(CHANNEL, found[1]) for part in rest))
-                files |= {found[1].strip(): file} if file.is_file() else {}
+                below = "/".join(rest).replace(CHANNEL, found[1])
+                for accents in ("NFC", "NFD"):  # macOS stores them apart from their letters.
+                    if (file := folder / entry / unicodedata.normalize(accents, below)).is_file():
+                        files[found[1].strip()] = file
+                        break
     return dict(sorted(files.items()))
 
 

@@ -15,10 +15,18 @@ from emgml.files import channel_files
 from emgml.io.recording import Event
 from emgml.io.table import Table, read_table
 from emgml.options import choose
-from emgml.study.file_names import is_bare, is_bids, is_recording, natural_order, without_suffix
+from emgml.study.file_names import (
+    is_bare,
+    is_bids,
+    is_recording,
+    may_be_emg,
+    natural_order,
+    without_suffix,
+)
 from emgml.study.suggestion import suggest_command
 
 _ENTITIES = {"sub": "subject", "ses": "session"}
+_QUALIFIER = re.compile(r"(very|extra|non|not)[-_ .]*")
 _EDF_LABEL = 16
 _LABEL_COLUMNS = ("trial_type", "label", "condition", "description", "value")
 
@@ -92,8 +100,8 @@ def _from_patterns(
 def _without_longer_values(fits: dict[str, Fit]) -> dict[str, Fit]:
     """Leave out very_low where the pattern lists low.
 
-    A word belongs to the value if some path has it just before the value, and another with the
-    same fields is the same up to there without it.
+    A word belongs to the value if it is one such as "very". So it does if some path has it just
+    before the value, and another with the same fields is the same up to there without it.
     """
     leads = {
         name: f"{sorted(fit.fields)}/{fit.before_listed.casefold()}"
@@ -104,6 +112,7 @@ def _without_longer_values(fits: dict[str, Fit]) -> dict[str, Fit]:
     words = {name: word for name, lead in leads.items() if (word := last_word(lead))}
     known = set(leads.values())
     extra = {word[0] for word in words.values() if word.string[: word.start()] in known}
+    extra |= {word[0] for word in words.values() if _QUALIFIER.fullmatch(word[0])}
     return {
         name: fit for name, fit in fits.items() if name not in words or words[name][0] not in extra
     }
@@ -123,9 +132,10 @@ def _trials_of(folder: Path, fits: dict[str, Fit], settings: Settings) -> list[T
             f"that field, and no other path is like {next(iter(channels))}."
         )
     counts = Counter(map(frozenset, channels.values()))
-    usual = max(counts, key=lambda names: (counts[names], len(names)), default=frozenset())
+    commonest = max(counts, key=lambda names: (counts[names], len(names)), default=())
+    usual = set(filter(may_be_emg, commonest))  # A file of force need not be in every recording.
     for name, wanted in channels.items():
-        if set(wanted) < usual and not settings.channels:
+        if set(filter(may_be_emg, wanted)) < usual and not settings.channels:
             trials[name].problem = (
                 f"It has no file for {listing(sorted(usual - set(wanted)))}. Add what is missing, "
                 "or choose the channels that all have with --channels."

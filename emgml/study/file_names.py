@@ -80,3 +80,8 @@ def is_bids(name: str) -> bool:
 def names_a_muscle(text: str) -> bool:
     """Whether a part of a path is the name of a muscle."""
     return role_by_name(text) is Role.MUSCLE
+
+
+def may_be_emg(text: str) -> bool:
+    """Whether a part of a path names no other kind of signal, such as force."""
+    return role_by_name(text) not in (Role.OTHER, Role.UNLIKELY, Role.TIME)

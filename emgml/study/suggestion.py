@@ -20,6 +20,7 @@ from emgml.study.file_names import (
     is_bare,
     is_bids,
     is_recording,
+    may_be_emg,
     names_a_muscle,
     natural_order,
     walk,
@@ -28,7 +29,6 @@ from emgml.study.file_names import (
 
 _MAX_FILES, _MAX_BYTES, _MAX_FORMS, _MAX_WORDS = 5000, 5 * 2**20, 16, 40
 _SLOWEST_RATE = 150
-_NOT_EMG = (Role.OTHER, Role.UNLIKELY, Role.TIME)
 # The point in 4.4 parts nothing, and neither does the sign in S1_-10deg.
 _SEPARATORS = re.compile(r"(/|(?:[_ ]|(?<!\d)\.|\.(?!\d)|(?<=[^_ /])-|-(?!\d))+)")
 # Some shell gives these a meaning even between double quotes.
@@ -183,9 +183,9 @@ def _forms_with_emg(names: list[str], look: _Look) -> list[list[str]]:
             having[word].append(name)
     kept = set(names)
     for word in sorted(having, key=lambda word: -len(having[word]))[:_MAX_WORDS]:
-        role = role_by_name(word)
         lacking = sorted(set(names).difference(having[word]), key=natural_order)
-        doubted = lacking if role is Role.EMG else having[word] if role in _NOT_EMG else []
+        others = lacking if role_by_name(word) is Role.EMG else []
+        doubted = others if may_be_emg(word) else having[word]
         if lacking and doubted and not any(look(doubted[i]).is_emg for i in (0, -1)):
             kept = kept.difference(doubted) or kept
     groups = defaultdict(list)

@@ -201,3 +201,11 @@ def test_whatever_is_drafted_loads(write, tmp_path, form, pattern, labels):
     (tmp_path / "LICENSE").write_text("Free to use.")
     draft_manifest(tmp_path, pattern)
     assert set(load_study(tmp_path).classes) == {unicodedata.normalize("NFC", x) for x in labels}
+
+
+def test_a_listed_value_is_not_the_end_of_another_persons_longer_one(write, tmp_path):
+    for name in ("S1_low", "S1_high", "S2_very_low"):
+        write(f"{name}.csv")
+    with pytest.warns(EmgmlWarning, match="Left out.*S2_very_low"):
+        draft = draft_manifest(tmp_path, "{subject}_{label:low|high}.csv")
+    assert set(draft.table["subject"]) == {"S1"}

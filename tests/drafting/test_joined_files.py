@@ -36,7 +36,7 @@ def test_each_file_is_one_channel(folder, pattern):
 
 
 def test_a_folder_may_be_named_for_the_muscle(write, tmp_path):
-    for muscle, label in product(["biceps", "triceps"], ["low", "high"]):
+    for muscle, label in product(["biceps", "delto\u0308ide"], ["low", "e\u0301leve\u0301"]):
         write(f"{muscle}/S1_{label}_{muscle}.csv")
     draft_manifest(tmp_path, "{channel}/{subject}_{label}_{channel}.csv")
     assert load_study(tmp_path).X.shape == (8, 2, 250)
@@ -91,6 +91,12 @@ def test_a_missing_muscle_is_reported(folder):
         draft_manifest(folder, PATTERN, overwrite=True)
     assert len(load_study(folder).X) == 3 * 4
     assert not draft_manifest(folder, PATTERN, channels="BICEPS BR.", overwrite=True).left_out
+
+
+def test_a_recording_needs_no_file_of_force(write, folder):
+    for place in ("P1/2.75", "P1/5.5", "P2/2.75"):
+        write(f"{place} lb/EMG Force.csv", n_channels=0, value=[1, 2])
+    assert len(draft_manifest(folder, PATTERN).table) == 4
 
 
 def test_muscles_do_not_become_recordings_in_silence(folder):

@@ -20,6 +20,8 @@ _MOST_SECTIONS = 64
 # Up to this growth they stay below 1e-9 of the output, and below 1e-4 in single precision.
 _MOST_GROWTH = {"float64": 300, "float32": 10}
 _FEW_STATES = 2**12
+# Blocks whose output is made at once: these fit the cache.
+_BATCH = 256
 
 
 class _BlockFilter(NamedTuple):
@@ -136,7 +138,10 @@ class PaddedFilter:
 def _in_blocks(
     step: _BlockFilter, x: Floats, from_before: Floats | float = 0, from_after: Floats | float = 0
 ) -> Floats:
-    """Filter rows that fill whole blocks. The others add to the states that start each pass."""
+    """Filter rows that fill whole blocks, overwriting them.
+
+    `from_before` and `from_after` are added to the states with which the two passes start.
+    """
     length, n_states = len(step.x_to_y), len(step.ahead_to_back)
     blocks = x.reshape(-1, x.shape[-1] // length, length)
     # The states are (n_blocks, n_rows, n_states); `back` runs from the last block to the first.
@@ -148,8 +153,9 @@ def _in_blocks(
     np.add(leaving[:0:-1, :, n_states:], _times(ahead[1:], step.ahead_to_back)[::-1], out=back[1:])
     _carry_on(back, step.carry)
     leaving[..., :n_states], leaving[..., n_states:] = ahead, back[::-1]
-    y = _times(blocks, step.x_to_y)
-    y += _times(leaving.swapaxes(0, 1), step.states_to_y)
+    y, states = blocks.reshape(-1, length), leaving.swapaxes(0, 1).reshape(-1, 2 * n_states)
+    for some in (slice(first, first + _BATCH) for first in range(0, len(y), _BATCH)):
+        np.add(y[some] @ step.x_to_y, states[some] @ step.states_to_y, out=y[some])
     return y.reshape(x.shape)
 
 

@@ -35,10 +35,11 @@ from emgml.study.targets import NO_TARGET, target_signal, window_means, zero_of
 
 # Brings the recording of a row to the channels and the rate of a model.
 Conformer = Callable[[Recording, ManifestRow], Recording]
-_Waiting = deque[tuple[Recording, list[Note]]]
+# Recordings as read, with their notes, and as filtered if that is done already.
+_Waiting = deque[tuple[Recording, list[Note], Recording | None]]
 
 _MUCH_REST = 0.2
-# Short recordings are checked together, up to about this many samples: they then fit the cache.
+# Short recordings are stacked, up to about this many samples: they then fit the cache.
 _GROUP_SAMPLES = 2**17
 
 
@@ -204,18 +205,21 @@ def read_part(job: ReadJob, recordings: Sequence[StudyRecording]) -> ReadResult:
 def _checked(
     job: ReadJob, recordings: Sequence[StudyRecording], part: ReadResult
 ) -> Iterator[tuple[StudyRecording, _Waiting]]:
-    """Read and check recordings, a group at a time. Yield each, and the queue that it heads.
+    """Read, check and filter a group of recordings at a time. Yield each, and the queue it heads.
 
     Its samples are taken from the queue, so that nothing here keeps a long recording in memory.
     """
-    group, waiting = [], _Waiting()
+    group, read, windowing = [], [], job.origin.windowing
     for recording in recordings:
         group.append(recording)
-        waiting.append(_read_for(job, recording))
-        if recording is recordings[-1] or sum(r.data.size for r, _ in waiting) >= _GROUP_SAMPLES:
-            found = findings_of(group, [raw for raw, _ in waiting])
-            mended = job.origin.windowing.heartbeat
+        read.append(_read_for(job, recording))
+        if recording is recordings[-1] or sum(raw.data.size for raw, _ in read) >= _GROUP_SAMPLES:
+            found = findings_of(group, [raw for raw, _ in read])
+            mended = windowing.heartbeat
             part.findings += [one for one in found if not (mended and one["kind"] == "heartbeat")]
+            filtered = windowing.filter_together([raw for raw, _ in read])
+            waiting = _Waiting((raw, notes, filtered.pop(raw, None)) for raw, notes in read)
+            read.clear()
             yield from ((one, waiting) for one in group)
             group = []
 
@@ -237,7 +241,7 @@ def _windows(
 
     A batch holds the windows as they are, and then the same windows in each condition of noise.
     """
-    raw, notes = waiting.popleft()
+    raw, notes, filtered = waiting.popleft()
     head, montage = recording.segments[0], job.origin.montage
     # A few hundred samples from all over a recording tell a copy from another recording.
     digest = hashlib.sha256(raw.data[:, :: 1 + raw.data.shape[1] // 512].tobytes()).digest()
@@ -248,8 +252,11 @@ def _windows(
         signal, unit = None, None
         if target and target.is_signal:
             signal, unit = target_signal(raw, target.name)
+        filtered = filtered if conformed is raw else None
         del raw
-        cutter = Cutter(conformed, job.origin.windowing, montage.fs, overwrite=not job.noise)
+        cutter = Cutter(
+            conformed, job.origin.windowing, montage.fs, overwrite=not job.noise, filtered=filtered
+        )
     zero = np.nan if signal is None else zero_of(signal, cutter)
     session, copies = None, []
     for segment in recording.segments:

@@ -103,7 +103,9 @@ def test_the_level_is_the_same_without_calibration_and_a_segment_stands_in(study
 def test_noise_follows_the_seed_and_not_the_jobs_or_the_other_conditions(study, monkeypatch):
     one = windows_of(study, "white:10")[1][0].X
     monkeypatch.setattr("emgml.study.loading._PART_BYTES", 1)
-    np.testing.assert_array_equal(windows_of(study, ["hum:5", "white:20,10"], jobs=2)[1][2].X, one)
+    again = windows_of(study, ["hum:5", "white:20,10"], jobs=2)[1][2].X
+    # In parts of another size, other files are filtered together, which changes the rounding.
+    np.testing.assert_allclose(again, one, rtol=0, atol=1e-11)
     assert not np.allclose(windows_of(study, "white:10", seed=1)[1][0].X, one)
 
 

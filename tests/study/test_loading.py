@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy import signal
 
+import emgml
 from emgml import EmgmlError, EmgmlWarning, load_study, simulate_emg
 
 HEADER = "path,subject,label,session,role,start,stop,fs,channels\n"
@@ -207,3 +208,19 @@ def test_units_in_names(study, tmp_path, rng):
     )
     assert len(found.X) == 4
     np.testing.assert_allclose(found.X[2:], found.X[:2], atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::emgml.EmgmlWarning")
+@pytest.mark.parametrize("options", [{"mains": (50, 60)}, {"mains": "auto"}, {"causal": True}])
+def test_short_files_that_are_filtered_together_come_out_as_alone(options, rng, tmp_path):
+    rows, alone = ["path,subject,label,fs"], []
+    for i, n_times in enumerate([1000, 1200, 1000, 1000, 1200, 1000]):
+        hum = 9 * np.sin(2 * np.pi * (50, 60)[i % 2] * np.arange(n_times) / 1000)
+        x = i + hum + rng.normal(size=(2, n_times))
+        x[:, 900] = np.nan if i == 3 else 0
+        np.save(tmp_path / f"{i}.npy", x.T)
+        rows.append(f"{i}.npy,S{i},{'ab'[i % 2]},1000")
+        alone.append(emgml.cut_windows(x, 1000, band="auto", **options))
+    (tmp_path / "manifest.csv").write_text("\n".join(rows))
+    found = emgml.load_study(tmp_path, **options).X
+    np.testing.assert_allclose(found, np.concatenate(alone), atol=1e-10)

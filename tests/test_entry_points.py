@@ -136,6 +136,14 @@ def calibrated(study):
     return 100 * np.exp(step.fit_transform(study.referenced)[study.y == "high"]).mean(axis=0)
 
 
+def loaded(given):
+    study = emgml.load_study(given.folder, **BAND)
+    # A study holds its findings, and whatever scores it warns of them.
+    for text in study.quality.query("serious")["message"] if len(study.quality) else ():
+        warnings.warn(text, emgml.EmgmlWarning, stacklevel=1)
+    return calibrated(study)
+
+
 def from_arrays(given):
     def windows(table):
         recording = emgml.read_recording(table, channels=given.model.channels)
@@ -166,7 +174,7 @@ ENTRY_POINTS = {
         emgml.feature_table(g.path, features="rms", reference=g.paths, **MEAN)
     ),
     "features of a study": partial(in_study, **MEAN),
-    "load_study": lambda g: calibrated(emgml.load_study(g.folder, **BAND)),
+    "load_study": loaded,
     "from_arrays": from_arrays,
     "predict files": lambda g: chance(g.model.predict(g.path, reference=g.paths)),
     "predict tables": lambda g: chance(g.model.predict(g.trial, reference=g.references)),
@@ -291,6 +299,7 @@ def test_spans_and_windows_serve_as_references(give):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*next to nothing")
 @pytest.mark.parametrize(
     "function",
     [

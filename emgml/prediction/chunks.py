@@ -10,7 +10,7 @@ import pandas as pd
 
 from emgml.dsp.runs import WHOLE_BEFORE_GAP, bridge_gaps, true_runs
 from emgml.dsp.types import Floats, Indices
-from emgml.errors import EmgmlError, counted, warn
+from emgml.errors import EmgmlError, counted, listing, warn
 from emgml.io.formats.memory import columns_of_table, is_in_memory
 from emgml.io.names import label
 from emgml.io.recording import Recording
@@ -228,11 +228,19 @@ class ChunkReader:
         seen = Recording(np.empty((len(names), 0)), layout.fs, names, units)
         if self._montage.has_names(seen) and not picked.has_names(seen):
             picked = replace(picked, channels=self._montage.channels)
-        found = picked.match(seen, _STREAM)
+        try:
+            found = picked.match(seen, _STREAM)
+        except EmgmlError:
+            raise EmgmlError(
+                f"The samples have {counted(len(names), 'channel')} ({listing(names)}), and the "
+                f"stream takes {len(picked.channels)} ({listing(picked.channels)}). Name the "
+                "columns so. On standard input, send a header line, or pick them with --channels."
+            ) from None
         conformed = picked.conform(seen, _STREAM)
+        stated = [own or usual for own, usual in zip(conformed.units, picked.units, strict=True)]
         if text := picked.by_position(conformed, _STREAM, "the chunk"):
             self._say("names", text)
-        if any(conformed.units) and (text := picked.other_units(conformed, _STREAM, "the chunk")):
+        if text := picked.other_units(replace(conformed, units=stated), _STREAM, "the chunk"):
             self._say("units", text)
         return found._replace(factors=found.factors * layout.factors)
 

@@ -48,7 +48,7 @@ def rest_among(levels: Floats, window_at: Callable[[int], Floats]) -> Flags:
     if level < REST_SHARE * levels.max():
         parts = np.array_split(window_at(int(levels.argmax())), 8, axis=-1)
         held = np.median([level_of(part) for part in parts])
-        level = held if level < REST_SHARE * held else level
+        level = held if level < REST_SHARE * held and held > 0.5 * levels.max() else level
     return is_rest(levels, REST_SHARE * level)
 
 

@@ -272,10 +272,10 @@ class StudyFiles:
         if not target.is_signal:
             return values[scored], []
         counts = [len(cut.times) for cut in cuts]
+        sensors = pd.DataFrame([cut.sensor for cut in cuts]).items()
         readings = table.assign(
             reading=values,
-            zero=np.repeat([cut.zero for cut in cuts], counts),
-            unit=np.repeat([cut.unit or "" for cut in cuts], counts),
+            **{str(name): np.repeat(values.to_numpy(), counts) for name, values in sensors},
             emg=np.linalg.norm(np.concatenate([cut.levels for cut in cuts]), axis=1),
         )
         values, notes = relative_targets(readings, scored, target)

@@ -31,7 +31,7 @@ from emgml.study.manifest import Manifest, ManifestRow, naming_row
 from emgml.study.noisy import AddedNoise, SegmentPower, power_of
 from emgml.study.notes import Note, about_file, warning_at
 from emgml.study.study import Extractor, Origin
-from emgml.study.targets import NO_TARGET, target_signal, window_means, zero_of
+from emgml.study.targets import NO_TARGET, Sensor, target_signal, window_means
 
 # Brings the recording of a row to the channels and the rate of a model.
 Conformer = Callable[[Recording, ManifestRow], Recording]
@@ -152,7 +152,7 @@ class ReadJob(NamedTuple):
 class SegmentWindows(NamedTuple):
     """A segment, the channels and content of its recording, and the times of its windows.
 
-    With a target, `values` holds it for each window, and `zero` is its sensor's if that is known.
+    With a target, `values` holds it for each window, and `sensor` describes a signal's source.
     `levels` is the RMS of each window and channel. A reference also has its `trial`.
     """
 
@@ -161,8 +161,7 @@ class SegmentWindows(NamedTuple):
     digest: bytes
     times: Floats
     values: Floats
-    zero: float
-    unit: str | None
+    sensor: Sensor
     levels: Floats
     trial: ReferenceTrial | None
 
@@ -257,7 +256,7 @@ def _windows(
         cutter = Cutter(
             conformed, job.origin.windowing, montage.fs, overwrite=not job.noise, filtered=filtered
         )
-    zero = np.nan if signal is None else zero_of(signal, cutter)
+    sensor = Sensor() if signal is None else Sensor.of(signal, unit, cutter)
     session, copies = None, []
     for segment in recording.segments:
         steady = signal is None and segment.role != "rest"
@@ -269,7 +268,7 @@ def _windows(
             part.left_out[NO_TARGET] += int((~known).sum())
             starts, values, levels = starts[known], values[known], levels[known]
         facts = segment, conformed.channels, digest, conformed.time_of(starts)
-        part.cuts.append(SegmentWindows(*facts, values, zero, unit, levels, trial))
+        part.cuts.append(SegmentWindows(*facts, values, sensor, levels, trial))
         if job.noise and len(starts) and session != segment.session_key:
             session = segment.session_key
             copies = job.noise.filtered(conformed, cutter, recording.name, session)

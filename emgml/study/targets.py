@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from emgml.io.recording import Recording
 from emgml.io.units import force_factor
 from emgml.options import choose
 from emgml.segments.holds import sensor_zero
+from emgml.segments.rest import held_level
 from emgml.segments.windows import Cutter
 from emgml.study.notes import Note
 from emgml.study.study import Target
@@ -57,22 +59,42 @@ def window_means(signal: Floats, starts: Indices, length: int) -> Floats:
     )
 
 
-def zero_of(force: Floats, cutter: Cutter) -> float:
-    """Return the sensor's reading at rest, or NaN if the recording shows no rest.
+class Sensor(NamedTuple):
+    """What one recording shows of a target's sensor.
+
+    `zero` is its reading at rest, or NaN. `travel` is the range of its readings, and `should_move`
+    says that the EMG changes much.
+    """
+
+    unit: str = ""
+    zero: float = math.nan
+    travel: float = math.nan
+    should_move: bool = False
+
+    @classmethod
+    def of(cls, force: Floats, unit: str | None, cutter: Cutter) -> "Sensor":
+        """Judge a signal by the EMG beside it."""
+        starts, _ = cutter.starts(None)
+        means = window_means(force, starts, cutter.length)
+        starts, means = starts[np.isfinite(means)], means[np.isfinite(means)]
+        zero = sensor_zero(force, cutter.recording.fs)
+        if not len(starts):
+            return cls(unit or "", zero)
+        emg = np.linalg.norm(cutter.levels(starts), axis=1)
+        is_constant = np.nanmin(force) == np.nanmax(force)
+        travel = 0.0 if is_constant else float(np.ptp(means)) or math.nan
+        should_move = bool(held_level(emg, cutter.windowing.window) > 4 * np.quantile(emg, 0.1))
+        return cls(unit or "", _confirmed_zero(zero, means, emg), travel, should_move)
+
+
+def _confirmed_zero(zero: float, means: Floats, emg: Floats) -> float:
+    """Return the reading at rest, or NaN if the windows' force and EMG show no rest.
 
     The lowest of several holds looks like rest in the force alone. The EMG tells them apart: in a
     hold it is about as large a share of its strongest as the force is.
     """
-    zero, (starts, _) = sensor_zero(force, cutter.recording.fs), cutter.starts(None)
-    means = window_means(force, starts, cutter.length)
-    starts, means = starts[np.isfinite(means)], means[np.isfinite(means)]
-    if math.isnan(zero) or not len(starts):
-        return zero
     order = np.argsort(np.abs(means - zero))
-    weakest, strongest = (
-        np.median(np.linalg.norm(cutter.levels(starts[rows]), axis=1))
-        for rows in (order[:3], order[-3:])
-    )
+    weakest, strongest = np.median(emg[order[:3]]), np.median(emg[order[-3:]])
     share, as_hold = weakest / (strongest or math.inf), zero / (means[order[-1]] or math.inf)
     return math.nan if share > _RESTING_EMG and 0.6 * share < as_hold < 1.5 * share else zero
 
@@ -82,8 +104,8 @@ def relative_targets(
 ) -> tuple[Floats, list[Note]]:
     """Take the sensor's zero off each window, and give it in % of its session's reference.
 
-    Beside a study's metadata, `table` has each window's `reading`, the `zero` and `unit` of its
-    sensor, and the level of its `emg`. A recording that shows no rest takes the zero of its
+    Beside a study's metadata, `table` has each window's `reading`, the fields of its
+    `Sensor`, and the level of its `emg`. A recording that shows no rest takes the zero of its
     session, or else 0. Without references the values stay in the target's unit.
     """
     name, sessions = target.name, [table["subject"], table["session"]]
@@ -93,7 +115,9 @@ def relative_targets(
     unknown = table.loc[zero.isna(), "path"].unique()
     values = (table["reading"] * factors - zero.fillna(0)).to_numpy()
     notes.append(Note("zero", _about_zeros(name, zero.dropna().tolist(), unknown), False))
-    notes += _dead_sensors(table.assign(size=np.abs(values), value=values), name)
+    notes += _dead_sensors(
+        table.assign(size=np.abs(values), travel=table["travel"] * factors), name
+    )
     if scored.all():
         return values, notes
     full = pd.Series(np.where(scored, np.nan, values)).groupby(sessions).transform("mean")
@@ -147,11 +171,11 @@ def _dead_sensors(table: pd.DataFrame, name: str) -> Iterator[Note]:
         {"path": "first", "size": "max", "emg": "median", "least": "max", "strong": "max"}
     )
     dead = (segments["size"] <= segments["least"]) & (segments["emg"] > segments["strong"])
-    files = table.groupby(["subject", "session", "path"])
-    still = files["value"].max() - files["value"].min() <= 0.25 * files["least"].max()
-    stuck = still & (files["emg"].quantile(0.8) > 2 * files["emg"].quantile(0.2))
-    stuck &= files["emg"].max() > files["strong"].max()
-    for path in dict.fromkeys([*segments["path"][dead], *(key[2] for key in stuck.index[stuck])]):
+    stuck = table["should_move"] & (table["travel"] <= table["least"])
+    if (table["travel"] > 0).any():  # A live sensor has some noise.
+        stuck |= table["travel"] == 0
+    stuck &= table["emg"] > table["strong"]
+    for path in dict.fromkeys([*segments["path"][dead], *table["path"][stuck]]):
         text = (
             f"{name} does not move in {path} while the muscle works, so the sensor seems dead. "
             "Those windows are scored against a wrong target: take their rows out of the manifest."

@@ -65,7 +65,9 @@ def test_standard_input_gives_the_rows_of_the_file(model, force_study):
     trial = force_study / "S01/trial1.csv"
     live = run("predict", model, "-", "--smooth", 2, input=trial.read_text()).stdout
     assert live == run("predict", model, trial, "--smooth", 2).stdout
-    assert "needs 2 numbers" in run("predict", model, "-", input="1,2,3\n" * 9, status=2).stderr
+    assert (
+        "takes 2 (EMG1, EMG2)" in run("predict", model, "-", input="1,2,3\n" * 9, status=2).stderr
+    )
 
 
 def test_a_row_is_printed_before_the_input_ends(model, force_study):

@@ -133,8 +133,8 @@ def test_lost_samples_are_bridged_alike_from_nan_and_from_a_clock(models, trial,
     stream = model.stream(maximal, **SPAN)
     parts, _ = told(lambda: [stream.push(table[i : i + size]) for i in range(0, len(table), size)])
     pd.testing.assert_frame_equal(pd.concat(filter(len, parts), ignore_index=True), rows)
-    from_table, _ = told(lambda: model.predict(table, reference=maximal, **SPAN))
-    pd.testing.assert_frame_equal(from_table, rows)
+    at_once, _ = told(lambda: model.predict(replace(trial, data=data), reference=maximal, **SPAN))
+    pd.testing.assert_frame_equal(at_once, rows)
 
 
 def test_a_pause_in_the_clock_is_a_gap_and_another_rate_is_noticed(models, trial, maximal):

@@ -59,10 +59,10 @@ def _zero_db(added: AddedNoise) -> str:
 
 
 def about_noise(added: AddedNoise | None) -> list[str]:
-    """Say what stood in for a missing reference, and for the missing rate of a file."""
+    """Say what stood in for a missing reference, part of its band, or the rate of a file."""
     if added is None:
         return []
-    notes = [noise.note for noise in added.noises if noise.note]
+    notes = [note for note in (*(noise.note for noise in added.noises), added.note) if note]
     if added.unreferenced:
         some = listing([" ".join(session).strip() for session in added.unreferenced], 5)
         whose = "any session" if len(added.unreferenced) == len(added.sizes) else some

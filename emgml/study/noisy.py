@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgml.dsp.filters import bandpass
+from emgml.dsp.filters import bandpass, emg_band
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
-from emgml.segments.windows import Cutter, take_windows
+from emgml.segments.windows import Cutter, Windowing, take_windows
 from emgml.simulation.noise import Noise
 from emgml.study.arrays import Session
 from emgml.study.study import Study
@@ -31,13 +31,15 @@ class AddedNoise:
     """The noise for one study. A condition is one of the `noises` at one of its levels.
 
     `sizes` holds each session's 0 dB, for each channel: the RMS of its reference, or for the
-    sessions in `unreferenced`, of their strongest segment.
+    sessions in `unreferenced`, of their strongest segment. `note` says if that could not be
+    measured in the whole EMG band.
     """
 
     noises: Sequence[Noise]
     seed: int
     sizes: Mapping[Session, Floats]
     unreferenced: Sequence[Session]
+    note: str = ""
 
     @classmethod
     def of(cls, noises: Sequence[Noise], seed: int, found: Iterable[SegmentPower]) -> "AddedNoise":
@@ -90,6 +92,16 @@ def power_of(windows: np.ndarray) -> Floats:
     return np.square(windows).mean(axis=-1)
 
 
+def _kept_by_notches(windowing: Windowing, fs: float) -> float:
+    """Return the share of a broad spectrum's power that the notches leave of the band."""
+    pulses = np.zeros((2, round(8 * fs)))
+    pulses[:, round(4 * fs)] = 1
+    windowing.filter_in_place(pulses[:1], fs)
+    replace(windowing, mains=None).filter_in_place(pulses[1:], fs)
+    notched, whole = power_of(pulses)
+    return float(notched / whole)
+
+
 def with_noise(study: Study, noises: Sequence[Noise], seed: int) -> tuple[AddedNoise, list[Study]]:
     """Return the noise for a study that is already cut, and the study in each condition.
 
@@ -104,12 +116,23 @@ def with_noise(study: Study, noises: Sequence[Noise], seed: int) -> tuple[AddedN
         )
     segments = table.groupby(["subject", "session", "stretch"]).indices
 
+    # Arrays that were not filtered here are only taken to have had the recipe's filters.
+    had = windowing if study.origin.files or study.origin.was_raw else Windowing(band=None)
+    (low, high), (start, stop) = emg_band(fs), had.edges(fs) or (0, fs)
+    kept = _kept_by_notches(had, fs)
+
     def power(windows: np.ndarray) -> Floats:
-        return power_of(windows if windowing.band is not None else bandpass(windows, fs))
+        return power_of(bandpass(windows, fs) if start < low or stop > high else windows) / kept
 
     found = [SegmentPower(key[:2], False, power(study.X[rows])) for key, rows in segments.items()]
     found += [SegmentPower(key, True, power(one)) for key, one in study._references.items()]
     added = AddedNoise.of(noises, seed, found)
+    if start > low or stop < high:
+        note = (
+            f"This study was loaded with a band of {start:g} to {stop:g} Hz, so the level of noise "
+            "is measured from that part of the EMG alone. From the study's path it is stronger."
+        )
+        added = replace(added, note=note)
 
     def noisy(windows: np.ndarray, session: Session, name: object, starts: np.ndarray) -> Floats:
         """Return (n_conditions, *windows.shape). The filters have a second to settle in."""

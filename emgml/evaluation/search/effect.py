@@ -1,11 +1,13 @@
 """Whether the denoisers of a search did anything, since otherwise their ranking means nothing."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from emgml.dsp.safe import ratio
+from emgml.dsp.types import Floats
 from emgml.evaluation.search.keys import Key, key_of
 from emgml.models.introspection import unfrozen
 from emgml.models.steps import Stage
@@ -14,17 +16,26 @@ from emgml.study.study import Study
 
 # A change of under this share of a window's power is next to nothing.
 _NEXT_TO_NOTHING = 0.001
+# Scores that differ by under this share, about one point of accuracy, are the same.
+_SAME_SCORE = 0.015
 _TRIED = 60
 # Below this rate, in hertz, EMG reaches the top of the spectrum.
 _LOW_RATE = 500
 
 
-def about_idle_denoisers(methods: Sequence[Sequence[Any]], studies: Sequence[Study]) -> list[str]:
-    """Return a note if no method's denoiser changes the windows of any of the studies much."""
+def about_idle_denoisers(
+    methods: Sequence[Sequence[Any]], scores: Floats, studies: Sequence[Study]
+) -> list[str]:
+    """Return a note if no denoiser changes its method's score much, nor any study's windows."""
     fronts: dict[Key, Sequence[Any]] = {}
-    for steps in methods:
+    twins: dict[Key, list[float]] = defaultdict(list)
+    for steps, score in zip(methods, scores, strict=True):
         ends = [i + 1 for i, step in enumerate(steps) if type(unfrozen(step)) is WaveletDenoiser]
         fronts |= {key_of(steps[:end]): steps[:end] for end in ends[:1]}
+        twins[key_of([step for i, step in enumerate(steps, 1) if i not in ends])].append(score)
+    # A weak band can lose much, and move the score, while the power as a whole hardly changes.
+    if any(np.ptp(own) > _SAME_SCORE * max(own) for own in twins.values()):
+        return []
     changes = (_change(front, study) for study in reversed(studies) for front in fronts.values())
     if not fronts or any(change >= _NEXT_TO_NOTHING for change in changes):
         return []

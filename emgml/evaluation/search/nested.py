@@ -242,13 +242,13 @@ def search(
     candidates = [c for c, outcome in zip(candidates, outcomes, strict=True) if not outcome.error]
     outcomes = [outcome for outcome in outcomes if not outcome.error]
 
-    with recorded_warnings():  # The search has given these warnings.
-        methods = [candidate.method.steps for candidate in candidates if candidate.method]
-        idle = about_idle_denoisers(methods, [loaded, *prepared.noisy])
-    notes += idle
-
     each = np.array([[*map(protocol.scores, np.asarray(o.predicted))] for o in outcomes])
     scores = each.mean(axis=1)
+    with recorded_warnings():  # The search has given these warnings.
+        methods = [candidate.method.steps for candidate in candidates if candidate.method]
+        idle = about_idle_denoisers(methods, scores.mean(axis=1), [loaded, *prepared.noisy])
+    notes += idle
+
     chosen, predicted = choose_in_folds(outcomes, protocol) if nested else (None, None)
     ranking = rank(candidates, scores, chosen, protocol.task.sign)
     if added := prepared.source.noise:

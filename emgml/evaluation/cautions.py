@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from emgml.dsp.noise import LOWEST_HIGH_RATE
 from emgml.errors import warn
 from emgml.evaluation.prepare import PreparedStudy, StudyInMemory
 from emgml.models.introspection import parts_of, ungrouped_folds
 from emgml.preprocessing.base import WindowTransformer
+from emgml.preprocessing.denoise import WaveletDenoiser, reads_high_band
 from emgml.study.notes import quality_summary
 from emgml.study.study import Study
 from emgml.tasks.classification import speaks_of_fatigue
@@ -51,6 +53,13 @@ def _cautions(prepared: PreparedStudy) -> Iterator[str]:
     yield from _missing_classes(study)
     if prepared.method.uses_reference:
         yield from _weak_references(prepared)
+    denoisers = [part for part in parts_of(estimator) if isinstance(part, WaveletDenoiser)]
+    if study.fs < LOWEST_HIGH_RATE and any(map(reads_high_band, denoisers)):
+        yield (
+            f"The denoiser reads its noise from 250 to 450 Hz, which a study at {study.fs:g} Hz "
+            "lacks. It uses the floor of the spectrum instead, and gives little protection from "
+            "noise. Record at 1,000 Hz or more, or use a recipe without it."
+        )
     if recipe is None:
         yield from _other_rates(study, estimator)
         yield from ungrouped_folds(estimator)

@@ -20,6 +20,8 @@ from emgml.preprocessing.base import Kernel, SignalTransformer, iter_blocks
 
 _LEARNT = ("rest", "quietest")
 _QUIET_SHARE = 0.1
+# Where the rate is known, the approximation, which keeps its noise, ends near this many hertz.
+_UNSHRUNK = 62.5
 _DEEPEST = 16
 _SHORTEST_RECORDING = 100
 _MATLAB_RULES = {"sqtwolog": "universal", "rigrsure": "sure", "minimaxi": "minimax"}
@@ -50,7 +52,7 @@ class WaveletDenoiser(SignalTransformer):
         Any wavelet of `get_wavelet`.
     level : int, optional
         Depth of the transform. By default 4; for "wiener", up to 7 as the window's length allows.
-        At most 16.
+        With `noise="high"`, 4 and one more for each doubling of the rate from 2 kHz. At most 16.
     method : {"auto", "dwt", "swt"}
         Decimated or stationary. "auto" is "swt" for "wiener", else "dwt".
     rule : str
@@ -184,18 +186,21 @@ class WaveletDenoiser(SignalTransformer):
         method, noise, depth = "dwt", "finest", 4
         if rule == "wiener":
             method, noise, depth = "swt", "floor", min(max((n_times // 7).bit_length() - 1, 1), 7)
-        if self.level is not None:
-            depth = whole_number("level", self.level, maximum=_DEEPEST)
-        level = level or depth
         if (chosen := choose("method", self.method, ["auto", *METHODS])) != "auto":
             method = chosen
         if isinstance(self.noise, str):
             chosen = choose("noise (besides a number)", self.noise, ["auto", *ESTIMATES, *_LEARNT])
             noise = chosen if chosen in ESTIMATES else noise
+        fs = sampling_rate(self.fs) if noise == "high" else 0.0
+        if fs:
+            depth = max(4, round(np.log2(fs / 2 / _UNSHRUNK)))
+        if self.level is not None:
+            depth = whole_number("level", self.level, maximum=_DEEPEST)
+        level = level or depth
         if not isinstance(self.approximation, bool | np.bool_):
             raise EmgmlError(f"approximation must be True or False, not {self.approximation!r}.")
         mode, wavelet = choose("mode", self.mode, MODES), get_wavelet(self.wavelet)
-        fixed, fs = self._fixed(rule, level), sampling_rate(self.fs) if noise == "high" else 0.0
+        fixed = self._fixed(rule, level)
         return Shrinkage(wavelet, level, method, rule, mode, noise, self.approximation, fixed, fs)
 
     def _fixed(self, rule: str, level: int) -> tuple[float, ...]:
@@ -250,10 +255,14 @@ class WaveletDenoiser(SignalTransformer):
         return denoise
 
 
+def reads_high_band(denoiser: WaveletDenoiser) -> bool:
+    """Return whether a denoiser has `noise="high"`."""
+    return isinstance(denoiser.noise, str) and denoiser.noise.strip().lower() == "high"
+
+
 def at_rate(denoiser: WaveletDenoiser, fs: float) -> WaveletDenoiser:
     """Return a denoiser for a signal at `fs` hertz: a copy with that rate, if it needs one."""
-    is_high = isinstance(denoiser.noise, str) and denoiser.noise.strip().lower() == "high"
-    return clone(denoiser).set_params(fs=fs) if is_high else denoiser
+    return clone(denoiser).set_params(fs=fs) if reads_high_band(denoiser) else denoiser
 
 
 def learnt_from(denoiser: WaveletDenoiser) -> str | None:

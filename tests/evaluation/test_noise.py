@@ -13,11 +13,14 @@ from typer.testing import CliRunner
 import emgml
 from emgml import EmgmlError, evaluate, search
 from emgml.cli.app import app
+from emgml.evaluation.noise import about_noise
 from emgml.evaluation.options import StudyOptions
 from emgml.evaluation.prepare import prepare
+from emgml.evaluation.search.effect import about_idle_denoisers
 from emgml.segments.windows import Windowing
 from emgml.simulation.noise import KINDS, make_noise, parse_noise
 from emgml.study.loading import StudyFiles
+from emgml.study.noisy import with_noise
 from emgml.workers import Workers
 
 FS = 1000
@@ -71,6 +74,36 @@ def test_each_channel_gets_noise_so_far_below_its_reference(study, kind, in_memo
         np.testing.assert_allclose(sizes(noisy.X - clean.X, clean.groups), wanted, rtol=close)
         added = noisy.referenced.references - clean.referenced.references
         np.testing.assert_allclose(sizes(added, np.repeat(list(GAINS), 6)), wanted, rtol=2 * close)
+
+
+@pytest.mark.filterwarnings("ignore:The reference in")
+@pytest.mark.parametrize("filters", [{"mains": (50, 60)}, {"band": None}, {"band": (1, 490)}])
+def test_a_loaded_study_gets_the_level_of_its_files_whatever_it_was_filtered_by(study, filters):
+    added, _ = with_noise(emgml.load_study(study, **filters), [make_noise("white", [0], FS, 50)], 0)
+    decibels = 20 * np.log10(np.hstack(list(added.sizes.values())).T / list(GAINS.values()))
+    assert abs(decibels.mean()) < 0.35
+    assert not added.note
+
+
+@pytest.mark.filterwarnings("ignore:The reference in")
+def test_a_study_loaded_with_a_narrow_band_says_that_its_noise_is_weaker(study):
+    narrow = emgml.load_study(study, band=(20, 150))
+    added, _ = with_noise(narrow, [make_noise("white", [0], FS, 50)], 0)
+    assert "20 to 150 Hz" in about_noise(added)[0]
+
+
+@pytest.mark.parametrize("fs", [1000, 2000, 5000, 10_000])
+def test_the_robust_recipe_removes_most_noise_in_the_emg_band_at_any_rate(rng, fs):
+    x = emgml.BandpassFilter(fs=fs).fit_transform(rng.normal(size=(8, 1, fs // 2)))
+    denoiser = emgml.load_recipe("level-robust").build(fs)[0].features[0]
+    assert denoiser.fit_transform(x).var() < 0.3 * x.var()
+
+
+def test_the_robust_recipe_warns_of_a_rate_at_which_it_cannot_work(rng):
+    X, y = rng.normal(size=(12, 1, 250)), ["low", "high"] * 6
+    slow = emgml.Study.from_arrays(X, y, np.repeat(["A", "B"], 6), fs=500)
+    with pytest.warns(emgml.EmgmlWarning, match="little protection"):
+        evaluate(slow, "level-robust", calibrate=False)
 
 
 def test_noise_joins_before_the_filters_whether_or_not_they_are_linear(study):
@@ -173,6 +206,14 @@ def test_a_search_says_when_denoising_changed_nothing(study):
 
     assert "--noise" in said()[0]
     assert not said(noise="white:10")
+
+
+def test_a_denoiser_that_moves_the_score_is_not_called_idle(study):
+    features, other = emgml.TimeFeatures(), emgml.TimeFeatures(features="rms")
+    methods = [[features], [emgml.WaveletDenoiser(noise=1e-9), features], [other]]
+    studies = [emgml.load_study(study)]
+    assert about_idle_denoisers(methods, np.array([0.88, 0.88, 0.5]), studies)
+    assert not about_idle_denoisers(methods, np.array([0.88, 0.86, 0.5]), studies)
 
 
 def test_a_file_of_noise_is_resampled_and_scaled_as_a_whole(tmp_path, rng):

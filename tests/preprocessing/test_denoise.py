@@ -225,7 +225,8 @@ def test_the_high_band_gives_the_noise_at_any_rate_and_after_a_band_pass(rng, fs
     sections = signal.butter(4, (20, high), "bandpass", fs=fs, output="sos")
     gains = np.abs(signal.sosfreqz(sections, np.arange(250, high), fs=fs)[1]) ** 2
     assert high_band_sigma(x, fs).mean() == pytest.approx(0.5 * np.mean(gains**2) ** 0.5, rel=0.05)
-    told = WaveletDenoiser(noise=high_band_sigma(x[0], fs)[0]).fit_transform(x[:1])
+    level = 5 if fs == 4000 else 4
+    told = WaveletDenoiser(level=level, noise=high_band_sigma(x[0], fs)[0]).fit_transform(x[:1])
     np.testing.assert_allclose(found[:1], told, atol=1e-9)
 
 
@@ -233,4 +234,4 @@ def test_the_high_band_needs_a_rate_and_gives_way_to_the_floor_at_a_low_one(X):
     with pytest.raises(EmgmlError, match="fs"):
         WaveletDenoiser(noise="high").fit(X)
     low = WaveletDenoiser(noise="high", fs=200).fit_transform(X)
-    np.testing.assert_array_equal(low, WaveletDenoiser().fit_transform(X))
+    np.testing.assert_array_equal(low, WaveletDenoiser(level=4).fit_transform(X))

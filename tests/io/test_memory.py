@@ -70,9 +70,9 @@ def test_a_stray_word_costs_one_sample_and_no_channel(table, emg):
         np.testing.assert_array_equal(read_recording(table, fs=1000).data, emg)
 
 
-def test_a_series_keeps_its_name_and_unit_whatever_they_say(table):
+def test_a_series_is_one_nameless_channel_timed_by_its_index(table):
     recording = read_recording(table["biceps (mV)"].rename("RMS (uV)").set_axis(T))
-    assert (recording.fs, recording.channels, recording.units) == (1000, ["RMS"], ["uV"])
+    assert (recording.fs, recording.channels, recording.units) == (1000, ["ch0"], [None])
 
 
 def test_mne_objects_are_left_as_they_were_and_must_hold_samples(emg):

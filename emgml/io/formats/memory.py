@@ -38,12 +38,13 @@ def read_memory(given: Any, wanted: Wanted) -> Source:
 
 
 def columns_of_table(given: pd.DataFrame | pd.Series) -> list[Column]:
-    """Return a table's columns, after the levels of its index that have a name or hold times."""
-    table = given.to_frame() if isinstance(given, pd.Series) else given
+    """Return a table's columns, after the levels of its index that have a name or hold times.
+
+    A Series is one channel with no name, as an array is.
+    """
+    table = given.to_frame(0) if isinstance(given, pd.Series) else given
     check_columns(table.shape[1])
     columns = [_column(name, values) for name, values in table.items()]
-    if isinstance(given, pd.Series):  # The caller chose it, whatever it is called.
-        columns[0].role = columns[0].role or Role.UNKNOWN
     levels = []
     for level in map(table.index.get_level_values, range(table.index.nlevels)):
         if isinstance(level.name, str):

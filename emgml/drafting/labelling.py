@@ -17,7 +17,7 @@ from emgml.errors import EmgmlError, counted, listing, recorded_warnings
 from emgml.io.read import read_recording
 from emgml.io.recording import Event, Recording, Signal
 from emgml.io.units import split_unit
-from emgml.segments.holds import Hold, find_holds, force_frames, sensor_zero
+from emgml.segments.holds import Hold, find_holds, force_frames, sensor_zero, without_jolts
 from emgml.segments.marked import Segment, event_segments, label_runs, trimmed
 from emgml.study.notes import Note, about_file
 
@@ -196,7 +196,8 @@ def force_trace(trial: Trial, recording: Recording, name: str) -> ForceTrace:
     if not np.isfinite(frames).any():
         raise EmgmlError(f"The column {name} is empty.")
     edges = recording.time_of(size * np.arange(len(frames) + 1))
-    return ForceTrace(trial, frames, recording.fs / size, edges)
+    rate = recording.fs / size
+    return ForceTrace(trial, without_jolts(frames, rate), rate, edges)
 
 
 def label_session(traces: list[ForceTrace], settings: Settings) -> None:

@@ -45,6 +45,19 @@ def force_frames(force: np.ndarray, fs: float) -> tuple[Floats, int]:
     return frames, size
 
 
+def without_jolts(frames: Floats, rate: float) -> Floats:
+    """Smooth over what lies far outside the range that is held, as a knock on the sensor does.
+
+    Beside it, every hold would look like rest.
+    """
+    if not (known := np.isfinite(frames)).any():
+        return frames
+    held = frames.copy()
+    held[known] = median_filter(frames[known], round(1.5 * _MIN_HOLD * rate) | 1, mode="mirror")
+    low, high = np.nanmin(held), np.nanmax(held)
+    return np.where(np.abs(frames - (low + high) / 2) > high - low, held, frames)
+
+
 def sensor_zero(force: np.ndarray, fs: float) -> float:
     """Return the reading of a force sensor with no force on it, or NaN if the trace has no rest.
 

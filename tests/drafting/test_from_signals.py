@@ -4,6 +4,7 @@ import re
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from emgml import EmgmlWarning, Recording, draft_manifest, evaluate, load_study
@@ -145,3 +146,14 @@ def test_spikes_do_not_hide_a_hold(rng, rest, spikes, height):
     for find in (find_sets, find_contractions):
         (span,) = find(Recording(signal, fs=1000))
         assert span == pytest.approx((0, 24) if rest == 1 else (2, 22), abs=0.1)
+
+
+@pytest.mark.parametrize("knock", [400, 1500, -1500])
+def test_a_knock_on_the_force_sensor_hides_no_hold(write, tmp_path, knock):
+    force = np.repeat([0, 30, 0, 70, 0, 100, 0], 3)
+    write("S1.csv", 0.02 + force / 100, force=force)
+    table = pd.read_csv(tmp_path / "S1.csv")
+    table.loc[3700:3900, "force"] = knock
+    table.to_csv(tmp_path / "S1.csv", index=False)
+    draft = draft_manifest(tmp_path, "{subject}.csv", labels="force:force", levels="a=30,b=70")
+    assert draft.table["force_percent"].tolist() == [30, 70, 100]

@@ -1,6 +1,6 @@
 """Filtering and denoising a whole recording, across none of its gaps."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,21 +10,20 @@ import pandas as pd
 from sklearn.base import clone
 
 from emgml.analysis import removal
-from emgml.analysis.measuring import choose_mains
+from emgml.analysis.measuring import choose_mains, each_channel, filter_steps
 from emgml.analysis.quality import warn_of_faults
 from emgml.display import progress_of
-from emgml.dsp import filters
 from emgml.dsp.runs import true_runs
 from emgml.dsp.safe import centred
 from emgml.dsp.types import Flags, Floats
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
-from emgml.options import choose
 from emgml.preprocessing.denoise import WaveletDenoiser, at_rate, check_arguments, learnt_from
 from emgml.preprocessing.filters import NotchFilter
 from emgml.segments.contractions import active_samples
 from emgml.segments.heartbeat import without_heartbeat
 from emgml.segments.spans import Samples, Span, as_recording, span_samples
+from emgml.segments.windows import Windowing
 from emgml.workers import Progress
 
 # Mains is detected in at most this many samples of each channel.
@@ -129,7 +128,7 @@ def denoise_recording(
     raw = as_recording(recording, fs)
     denoiser = _checked_denoiser(denoiser, raw, has_rest=rest is not None)
     flags = None if rest is None else rest_in_span(raw, rest)
-    edges, bases = _edges(band, raw.fs), _mains(mains, raw)
+    edges, bases = Windowing(band=band).edges(raw.fs), _mains(mains, raw)
     warn_of_faults(raw, heartbeat=heartbeat)
     result = replace(raw, data=raw.data.copy()) if copy or not raw.data.flags.writeable else raw
     steps, report = filter_steps(raw.fs, edges, bases), progress or (lambda *_: None)
@@ -154,18 +153,6 @@ def denoise_recording(
     return Denoised(result, removal.table(by_channel), edges, bases, denoisers)
 
 
-def filter_steps(
-    fs: float, band: tuple[float, float] | None, mains: Sequence[float]
-) -> dict[str, Callable[[Floats], Floats]]:
-    """Return the filters that come before denoising, by name and in order."""
-    steps: dict[str, Callable[[Floats], Floats]] = {}
-    if band:
-        steps["band_pass"] = partial(filters.bandpass, fs=fs, low=band[0], high=band[1])
-    if mains:
-        steps["notch"] = partial(filters.notch, fs=fs, lines=filters.mains_lines(fs, mains, None))
-    return steps
-
-
 def _checked_denoiser(given: Any, raw: Recording, *, has_rest: bool) -> WaveletDenoiser:
     denoiser = own_denoiser(given, raw.fs)
     if has_rest and learnt_from(denoiser) != "rest":
@@ -178,17 +165,6 @@ def _checked_denoiser(given: Any, raw: Recording, *, has_rest: bool) -> WaveletD
     return denoiser
 
 
-def _edges(band: Any, fs: float) -> tuple[float, float] | None:
-    if band is None:
-        return None
-    if isinstance(band, str):
-        choose("band (besides a pair of edges)", band, ["auto"])
-        return filters.emg_band(fs)
-    if np.shape(band) != (2,):
-        raise EmgmlError(f"band must be 'auto' or (low, high) in hertz, not {band!r}.")
-    return filters.emg_band(fs, *band)
-
-
 def _mains(mains: Any, recording: Recording) -> list[float]:
     """Check the mains frequencies, or detect one in the longest run of each channel."""
     if mains is None:
@@ -199,12 +175,6 @@ def _mains(mains: Any, recording: Recording) -> list[float]:
         return np.ravel(mains).astype(float).tolist()
     found = choose_mains(mains, *each_channel(recording), samples=_LISTENED_TO)
     return [found] if found else []
-
-
-def each_channel(recording: Recording) -> Iterator[Recording]:
-    """Yield each channel alone, so that a gap in one is no gap in the others."""
-    for row, name, unit in zip(recording.data, recording.channels, recording.units, strict=True):
-        yield replace(recording, data=row[None], channels=[name], units=[unit])
 
 
 def longest_run(channel: Recording) -> slice:

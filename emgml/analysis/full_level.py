@@ -75,7 +75,7 @@ def raw_trials(
     return trials
 
 
-class Effort(NamedTuple):
+class ChannelEffort(NamedTuple):
     """The samples of one channel from `start` to `stop`, and their RMS."""
 
     level: float
@@ -91,7 +91,7 @@ class FullLevel:
     reference: Reference
     cutters: Sequence[Cutter]
     # For each channel: the trial that holds its strongest effort, and that effort.
-    strongest: Sequence[tuple[int, Effort]]
+    strongest: Sequence[tuple[int, ChannelEffort]]
 
     @classmethod
     def of(
@@ -195,8 +195,10 @@ def _matched(trial: RawTrial, montage: Montage, source: str, name: str | None) -
 
 
 def _each_channel(
-    recording: Recording, span: Span | None, find: Callable[[Floats, float], Iterable[Effort]]
-) -> list[Effort]:
+    recording: Recording,
+    span: Span | None,
+    find: Callable[[Floats, float], Iterable[ChannelEffort]],
+) -> list[ChannelEffort]:
     """Return each channel's strongest effort among those that `find` yields between the gaps."""
     first, last = span_samples(recording, span)
     runs = [(max(a, first), min(b, last)) for a, b in recording.runs()]
@@ -205,7 +207,7 @@ def _each_channel(
     runs = [(a, b) for a, b in runs if b - a >= min(longest, _PEAK * recording.fs)]
     return [
         max(
-            Effort(level, a + start, a + stop)
+            ChannelEffort(level, a + start, a + stop)
             for a, b in runs
             for level, start, stop in find(row[a:b], recording.fs)
         )
@@ -213,15 +215,15 @@ def _each_channel(
     ]
 
 
-def _peak(x: Floats, fs: float) -> Iterable[Effort]:
+def _peak(x: Floats, fs: float) -> Iterable[ChannelEffort]:
     length = min(len(x), round(_PEAK * fs))
     energy = np.append(0, np.cumsum(x * x))
     sums = energy[length:] - energy[:-length]
     start = int(sums.argmax())
-    yield Effort(float(np.sqrt(sums[start] / length)), start, start + length)
+    yield ChannelEffort(float(np.sqrt(sums[start] / length)), start, start + length)
 
 
-def _plateau(x: Floats, fs: float) -> Iterable[Effort]:
+def _plateau(x: Floats, fs: float) -> Iterable[ChannelEffort]:
     """Yield the plateau of each strong effort: all of it but its rise and its fall."""
     size = min(len(x), round(_BLOCK * fs))
     blocks = np.sqrt(np.mean(frames(x, size, size) ** 2, axis=1))
@@ -231,10 +233,10 @@ def _plateau(x: Floats, fs: float) -> Iterable[Effort]:
         high = np.flatnonzero(own >= _EDGE * np.median(own[own >= _HIGH * own.max()]))
         start, stop = first + int(high[0]), first + int(high[-1]) + 1
         usual = float(np.sqrt(np.mean(level[start:stop] ** 2)))
-        yield Effort(usual, start * size, len(x) if stop == len(blocks) else stop * size)
+        yield ChannelEffort(usual, start * size, len(x) if stop == len(blocks) else stop * size)
 
 
-def _windows_in(effort: Effort, cutter: Cutter, usual: Indices) -> Floats:
+def _windows_in(effort: ChannelEffort, cutter: Cutter, usual: Indices) -> Floats:
     """Return the windows of an effort.
 
     They are the `usual` ones if those fill it, so a steady reference gives calibration's level.

@@ -3,7 +3,9 @@
 They work on one channel at a time, so that a long recording needs little memory.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -24,7 +26,13 @@ _PEAK = 0.1
 
 def one_channel(recording: Recording, index: int) -> Recording:
     """Return a channel as a recording whose gaps are its own. The samples are not copied."""
-    return Recording(recording.data[index], recording.fs, breaks=recording.breaks)
+    name, unit = recording.channels[index], recording.units[index]
+    return replace(recording, data=recording.data[index], channels=[name], units=[unit])
+
+
+def each_channel(recording: Recording) -> Iterator[Recording]:
+    """Yield every channel as `one_channel` gives it."""
+    return (one_channel(recording, index) for index in range(len(recording.data)))
 
 
 def choose_mains(
@@ -49,20 +57,30 @@ def choose_mains(
     return filters.MAINS[int(evidence.argmax())] if evidence.any() else None
 
 
-def cleaned(raw: Floats, fs: float, mains: float | None) -> Floats:
-    """Return gap-free samples band-passed, and without the mains and its harmonics."""
-    x = filters.bandpass(raw, fs)
-    return filters.notch(x, fs, filters.mains_lines(fs, [mains], None)) if mains else x
+def filter_steps(
+    fs: float, band: tuple[float, float] | None, mains: Sequence[float]
+) -> dict[str, Callable[[Floats], Floats]]:
+    """Return the filters for gap-free samples, by name and in order."""
+    steps: dict[str, Callable[[Floats], Floats]] = {}
+    if band:
+        steps["band_pass"] = partial(filters.bandpass, fs=fs, low=band[0], high=band[1])
+    if mains:
+        steps["notch"] = partial(filters.notch, fs=fs, lines=filters.mains_lines(fs, mains, None))
+    return steps
 
 
 def cleaned_runs(
     channel: Recording, starts: Indices, mains: float | None
 ) -> Iterator[tuple[Floats, int, slice]]:
     """Yield, for each run that holds some sorted `starts`: it cleaned, its start, and which."""
+    steps = filter_steps(channel.fs, filters.emg_band(channel.fs), [mains] if mains else [])
     for first, last in channel.runs():
         inside = slice(*np.searchsorted(starts, [first, last]))
         if inside.stop > inside.start:
-            yield cleaned(channel.data[0, first:last], channel.fs, mains), first, inside
+            x = channel.data[0, first:last]
+            for step in steps.values():
+                x = step(x)
+            yield x, first, inside
 
 
 def measure(

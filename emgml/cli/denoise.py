@@ -67,7 +67,8 @@ def _rows(recording: "Recording", progress: Callable[[str, int, int], None]) -> 
 
 def _excerpts(raw: "Recording") -> list[_Excerpt]:
     """Take the start of the longest unbroken run of each of the first channels."""
-    from emgml.analysis.denoising import each_channel, longest_run
+    from emgml.analysis.denoising import longest_run
+    from emgml.analysis.measuring import each_channel
 
     if len(raw.channels) > _MOST_FIGURES:
         common.say(f"Note: drawing the first {_MOST_FIGURES} channels. --channels picks others.")
@@ -87,7 +88,7 @@ def _excerpts(raw: "Recording") -> list[_Excerpt]:
 def _save_figures(excerpt: _Excerpt, result: "Denoised", stem: Path, inputs: list[Path]) -> None:
     import numpy as np
 
-    from emgml.analysis.denoising import filter_steps
+    from emgml.analysis.measuring import filter_steps
     from emgml.report.denoising_figures import plot_decomposition, plot_denoising
     from emgml.report.drawing import wrapped
     from emgml.segments.heartbeat import remove_heartbeat

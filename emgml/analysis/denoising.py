@@ -81,8 +81,12 @@ def denoise_recording(
     """Band-pass and notch a recording if asked, then denoise it, and say what was removed.
 
     Wavelet denoising removes broadband noise. It leaves offset, drift and mains hum, which need
-    `band` and `mains`. There is a warning if much of those remains, if next to nothing or more
-    than half of the EMG band was removed, and for serious faults such as a rectified signal.
+    `band` and `mains`. There is a warning for serious faults such as a rectified signal, and if:
+
+    - under 2% of the power was removed, and under 10% in the quietest tenth of the time;
+    - the wavelet step removed more than half of the EMG band;
+    - with no band-pass, offset and drift are over a fifth of the variance;
+    - with no notch, hum is over a fifth of the power in the EMG band.
 
     Parameters
     ----------

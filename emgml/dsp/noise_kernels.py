@@ -98,7 +98,8 @@ def _is_pass_band(power: Floats, sums: Floats, edge: float, slow: bool) -> bool:
     """Say whether the spectrum up to `edge` can be EMG and noise after a band-pass.
 
     Artefact, drift or hum can hold most of the power. They then look like the hump of EMG, and
-    the EMG beside them like a plateau of noise. Each of these signs gives them away.
+    the EMG beside them like a plateau of noise. Each of these signs gives them away: a narrow,
+    low band; no filter's edge at its end; slow power that fills its low end; and lines.
     """
     too_narrow = edge < 0.045 or edge * len(power) < min(10, len(power) / 4)
     no_cliff = _power(sums, 1.25 * edge, 1.0) > 0.1 * _power(sums, 0.5 * edge, 1.0)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from sklearn.base import BaseEstimator
 
 from emgml.errors import EmgmlError, listing, warn
@@ -162,8 +163,9 @@ def train(
     steps = [*stage.done, *stage.fit(steps, protocol.y, protocol.groups, adaptable=True)]
     scored = protocol.folds.scored
     task = task.knowing_errors(protocol.truth[scored], joined(fits, protocol)[scored])
+    usual = protocol.y == task.fresh if task.fresh else np.ones_like(scored)
     gate = RestGate.learn(
-        prepared.efforts, task.kinds(protocol.truth), knows_rest=bool(origin.rest)
+        prepared.efforts, task.kinds(protocol.truth), usual, knows_rest=bool(origin.rest)
     )
     called_rest = int(is_rest(prepared.efforts, gate.floor).sum())
     if called_rest > _MUCH_REST * len(scored):

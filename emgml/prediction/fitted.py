@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import StandardScaler
 
-from emgml.dsp.types import Floats
+from emgml.dsp.types import Flags, Floats
 from emgml.features.frequency import FrequencyFeatures
 from emgml.models.adaptation import SessionAdapter
 from emgml.models.calibration import Calibration
@@ -35,18 +35,23 @@ def efforts_of(levels: Any) -> Floats:
 class RestGate:
     """A window is rest if its effort is below `floor`. `loudest` is about the greatest in training.
 
+    `usual` is the median effort in training; for fatigue, that of the fresh windows.
+
     The gate sees one window at a time. Judged against its neighbours, a weak hold that leads
     straight into a stronger one would pass for rest.
     """
 
     floor: float
     loudest: float
+    usual: float
 
     @classmethod
-    def learn(cls, efforts: Floats, kinds: np.ndarray, *, knows_rest: bool) -> "RestGate":
+    def learn(
+        cls, efforts: Floats, kinds: np.ndarray, usual: Flags, *, knows_rest: bool
+    ) -> "RestGate":
         """Set the floor below the weakest kind of effort. A model that knows rest needs none."""
         floor = 0.0 if knows_rest else floor_below(efforts, kinds)
-        return cls(floor, float(np.quantile(efforts, 0.99)))
+        return cls(floor, float(np.quantile(efforts, 0.99)), float(np.median(efforts[usual])))
 
 
 @dataclass(frozen=True)

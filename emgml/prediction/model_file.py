@@ -114,7 +114,10 @@ def _read(path: Path) -> tuple[Fitted, dict[str, Any]]:
     floor, classes = float(header["rest"]["floor"]), header["classes"]
     if header["format"] == 1 and any(name.strip().lower() in _FORMAT_1_REST for name in classes):
         floor = 0.0
-    gate = RestGate(floor, float(header["rest"]["loudest"]))
+    loudest = float(header["rest"]["loudest"])
+    # For a file that does not hold it: halfway, by ratio, between weak efforts and the loudest.
+    halfway = abs(2 * floor * loudest) ** 0.5 or loudest / 2
+    gate = RestGate(floor, loudest, float(header["rest"].get("usual", halfway)))
     steps = _steps(recipe, montage, fitted, classes)
     reference = None
     if stored := fitted.get("reference"):

@@ -18,8 +18,9 @@ from emgml.workers import Progress
 
 _TOO_STRONG = 2
 _REMEMBERED = 100
-# Amplitude decided if at least this share of the fatigued windows are fresh at the usual size.
-_BY_AMPLITUDE = 2 / 3
+# Amplitude decided if this share of the fatigued windows are fresh at the usual size; or if this
+# share of all windows are, and their size is this many times off.
+_OF_FATIGUED, _OF_ALL, _FAR_OFF = 2 / 3, 1 / 3, 1.8
 
 
 class PredictionChecks:
@@ -52,19 +53,14 @@ class PredictionChecks:
         if task.fresh is None or not len(windows) or "effort" in self._said:
             return
         fresh = task.classes.index(task.fresh)
-        is_fresh = output.argmax(axis=1) == fresh
-        sums["fresh"] += is_fresh.sum()
-        sums["fresh effort"] += efforts[is_fresh].sum()
-        tired = ~is_fresh & (efforts > 0)
-        if tired.any() and (self._reference or sums["fresh effort"]):
-            sizes = efforts[tired] / (
-                1 if self._reference else sums["fresh effort"] / sums["fresh"]
-            )
+        tired = (output.argmax(axis=1) != fresh) & (efforts > 0)
+        if tired.any():
+            sizes = efforts[tired] / (1 if self._reference else self._model.gate.usual)
             resized = self._model.inputs(windows[tired] / sizes[:, None, None], self._reference)
             turns_fresh = task.output(self._model.predictor, resized).argmax(axis=1) == fresh
             sums["fatigued"] += tired.sum()
             sums["by amplitude"] += turns_fresh.sum()
-            sums["size"] += sizes[turns_fresh].sum()
+            sums["log size"] += np.log(sizes[turns_fresh]).sum()
 
     def warn(self, after: int = 0) -> None:
         """Give the warnings that are due, on the evidence of more than `after` windows."""
@@ -84,14 +80,19 @@ class PredictionChecks:
             self._said.update(doubts)
             warn(" ".join(due))
         decided = sums["by amplitude"]
-        if sums["fatigued"] > after and decided >= max(2, _BY_AMPLITUDE * sums["fatigued"]):
+        if decided < 2 or sums["fatigued"] <= after:
+            return
+        size = np.exp(sums["log size"] / decided)
+        is_far_off = max(size, 1 / size) > _FAR_OFF and decided >= _OF_ALL * sums["seen"]
+        if is_far_off or decided >= _OF_FATIGUED * sums["fatigued"]:
+            usual = "reference" if reference else "fresh ones in training"
             self._say(
                 "effort",
                 f"{decided:.0f} of the {sums['fatigued']:.0f} windows called fatigued are "
-                f"{sums['size'] / decided:.1f} times as strong as the "
-                f"{'reference' if self._reference else 'fresh ones'}, and would be called fresh "
-                "without that. So amplitude decided, and the force has probably changed. Keep the "
-                "load constant, or use the recipe fatigue-spectral, which amplitude cannot move.",
+                f"{size:.1f} times as strong as the {usual}, "
+                "and would be called fresh without that. So amplitude decided, and the force has "
+                f"probably changed{'' if reference else ', or the gain'}. Keep the load constant, "
+                "or use the recipe fatigue-spectral, which amplitude cannot move.",
             )
 
     def forget(self) -> None:

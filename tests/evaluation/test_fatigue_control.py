@@ -57,6 +57,15 @@ def test_predict_warns_where_amplitude_decided(study, by_amplitude, fatigue_stud
     assert "fatigued" in set(emgml.train(study, "fatigue").predict(hold, **options)["label"])
 
 
+def test_the_warning_needs_no_reference_and_no_fresh_window(study, by_amplitude, fatigue_study):
+    model = emgml.train(study, by_amplitude, calibrate=False)
+    hold = emgml.read_recording(fatigue_study / "S01/hold1.csv")
+    louder = replace(hold, data=3 * hold.data)
+    with pytest.warns(EmgmlWarning) as said:
+        assert set(model.predict(louder, span=(2, 6))["label"]) == {"fatigued"}
+    assert any("force has probably changed" in str(one.message) for one in said)
+
+
 @pytest.mark.parametrize(
     ("classes", "task", "fresh"),
     [

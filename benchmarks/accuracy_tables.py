@@ -122,6 +122,7 @@ def within(parts: dict[str, Scores]) -> dict[str, str]:
         "Other people's model": number(own, "across"),
         "Own minus LibEMG": difference(own, peer["subjects"]),
         "Own minus others'": difference(own, own["across_subjects"]),
+        "Chance": f"{own['chance']:.2f}",
         "Shuffled labels": number(parts["shuffled within"]),
     }
 

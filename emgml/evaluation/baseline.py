@@ -78,8 +78,10 @@ def _acts_as_filter(step: Any, shape: tuple[int, ...]) -> bool:
     noise = np.random.default_rng(0).normal(size=shape)
     try:
         with recorded_warnings():
-            probes = np.stack([noise, 10 * noise, -noise])
-            out = np.asarray(fit_and_transform(clone(step), probes, None))
+            probes, fitted = np.stack([noise, 10 * noise, -noise]), clone(step)
+            fit_and_transform(fitted, probes, None)
+            # One at a time, or a step that scales each batch would seem to keep the proportion.
+            out = np.concatenate([fitted.transform(probe[None]) for probe in probes])
     except Exception:  # It needs labels or more windows, so it is no filter.
         return False
     if out.shape[1:] != shape or not np.isrealobj(out):

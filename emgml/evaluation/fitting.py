@@ -46,6 +46,19 @@ class Protocol:
         rows = rows & self.folds.scored
         return self.task.scores(self.truth[rows], predicted[rows], self.subjects[rows])
 
+    def constant_scores(self) -> Floats:
+        """Return each subject's score for the best answer that needs no EMG.
+
+        It may differ between pools, and between sessions that gave different classes for adapting.
+        """
+        folds, sessions, pools = self.folds, self.groups.sessions, self.folds.pools
+        if self.task.classes and folds.given.any():
+            gave = np.zeros((sessions.max() + 1, len(self.task.classes)), dtype=bool)
+            gave[sessions[folds.given], self.truth[folds.given]] = True
+            pools = np.unique(gave, axis=0, return_inverse=True)[1].ravel()[sessions]
+        rows = folds.scored
+        return self.task.constant_scores(self.truth[rows], self.subjects[rows], pools[rows])
+
     def sampling_error(
         self, predicted: np.ndarray, other: np.ndarray | None = None
     ) -> SamplingError:

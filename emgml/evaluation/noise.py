@@ -26,7 +26,7 @@ def noise_scores(
         return []
     task, rows, names = protocol.task, protocol.folds.scored, protocol.names(prepared.study)
     truth, found = protocol.truth[rows], []
-    constant = task.constant_scores(truth, held.subjects, protocol.folds.pools[rows])
+    constant = protocol.constant_scores()
     for (noise, db), own, by_rms in zip(added.conditions, predictions, baselines, strict=True):
         scores, baseline = protocol.scores(own), protocol.scores(by_rms)
         details, _ = task.details(truth, own[rows], held, is_within=protocol.folds.is_within)

@@ -42,7 +42,7 @@ def score(
     truth, subjects, table = protocol.truth[rows], protocol.subjects[rows], study.metadata[rows]
     scores, names = protocol.scores(predicted), protocol.names(study)
     least_error = protocol.sampling_error(predicted)
-    constant = task.constant_scores(truth, subjects, folds.pools[rows])
+    constant = protocol.constant_scores()
     by_rms, added = fit_folds(prepared.baseline, protocol), prepared.source.noise
     baseline = rival_of(protocol, predicted, joined(by_rms, protocol, adapted=True))
     unscored, about_folds = _about_folds(prepared, protocol)

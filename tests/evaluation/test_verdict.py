@@ -122,3 +122,19 @@ def test_coverage_is_what_new_people_get(rng, count):
         assert "too thin" in notes[0]
     else:
         assert np.mean(reported) == pytest.approx(np.mean(true), abs=0.1)
+
+
+def test_a_step_that_scales_each_batch_is_no_filter():
+    step = FunctionTransformer(lambda X: X / abs(X).max())
+    method = Method.of(make_pipeline(step, *RMS_LDA), 1000, 0, ["ch0"])
+    assert not any(
+        isinstance(s, FunctionTransformer) for s in baseline_steps(method, (1, 200), "lda")
+    )
+
+
+def test_chance_counts_what_the_given_classes_give_away(rng):
+    """Each session gives only its commoner class. Answering that is right in 3 of 4 windows."""
+    y = np.tile(np.repeat([*"ababab"], [3, 1, 3] * 2), 3)
+    people, sessions = np.repeat(range(3), 14), np.tile(np.repeat([1, 2], 7), 3)
+    study = Study.from_arrays(sized(rng, np.ones(42)), y, people, 1000, sessions=sessions)
+    assert evaluate(study, RMS_LDA, adapt=1).chance == 0.75

@@ -283,6 +283,7 @@ def _scores(result: Evaluation) -> Iterator[str]:
     yield (
         f"{baseline} the root mean square amplitude alone, with the same {same} and no "
         f"denoising, gave {score.text(result.baseline)}, and the best constant answer"
+        f"{' for each session' * (result.cv == WITHIN)}"
         f"{' (chance)' * (not score.is_error)} gave {score.text(score.constant)}."
     )
     if score.is_error:

@@ -51,7 +51,7 @@ def test_the_strongest_seconds_are_sought_in_the_whole_session(write, tmp_path):
         write(f"S1_low_{session}.csv", gain * np.ones(4))
         write(f"S1_high_{session}.csv", gain * np.array([3, 3, 5, 5, 3, 3]))
     knocked = pd.read_csv(tmp_path / "S1_low_A.csv")
-    knocked.loc[900:910, "emg0"] += 300 * np.hanning(11)
+    knocked.loc[900:910, "emg0"] += 3000 * np.hanning(11)
     knocked.to_csv(tmp_path / "S1_low_A.csv", index=False)
     draft = draft_manifest(tmp_path, "{subject}_{label}_{session}.csv", reference="strongest:2")
     assert references(draft) == pytest.approx(np.array([[2, 4], [2, 4]]), abs=0.15)

@@ -8,7 +8,7 @@ from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import TypeVar
 
-Item = TypeVar("Item")
+_Element = TypeVar("_Element")
 OUT_OF_MEMORY = "There is not enough memory: use fewer jobs or channels, or a longer step."
 
 
@@ -75,7 +75,9 @@ def listing(names: Iterable[str], limit: int = 12) -> str:
     return ", ".join(names[:limit]) + more
 
 
-def grouped(items: Iterable[Item], text_of: Callable[[Item], str] = str) -> list[list[Item]]:
+def grouped(
+    items: Iterable[_Element], text_of: Callable[[_Element], str] = str
+) -> list[list[_Element]]:
     """Group the items whose texts differ only in their numbers.
 
     Examples
@@ -83,7 +85,7 @@ def grouped(items: Iterable[Item], text_of: Callable[[Item], str] = str) -> list
     >>> grouped(["Lost 1.5 s.", "Flat.", "Lost 20 s."])
     [['Lost 1.5 s.', 'Lost 20 s.'], ['Flat.']]
     """
-    kinds: dict[str, list[Item]] = {}
+    kinds: dict[str, list[_Element]] = {}
     for item in items:
         kinds.setdefault(re.sub(r"-?\d+([.,]\d+)*", "0", text_of(item)), []).append(item)
     return list(kinds.values())

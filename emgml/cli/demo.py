@@ -9,7 +9,7 @@ import emgml
 from emgml.cli.common import Json, Seed, say
 from emgml.cli.study_options import (
     Jobs,
-    Task,
+    TaskName,
     run_on_study,
     show_evaluation,
 )
@@ -26,7 +26,7 @@ def demo(
     out: Annotated[Path, typer.Option(help="Folder for the study and its report.")] = Path(
         "emgml-demo"
     ),
-    task: Task = "level",
+    task: TaskName = "level",
     jobs: Jobs = 1,
     seed: Seed = 0,
     json: Json = False,

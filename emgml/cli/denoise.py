@@ -14,12 +14,12 @@ from emgml.cli import common
 from emgml.cli.batch import Item, run_each
 from emgml.cli.denoiser_options import (
     Level,
-    Method,
     Mode,
-    Noise,
+    NoiseEstimate,
     Paper,
     Rule,
     Thresholds,
+    TransformName,
     make_denoiser,
     numbers,
 )
@@ -159,10 +159,10 @@ def denoise(
     paper: Paper = None,
     wavelet: Annotated[str | None, typer.Option(help="A discrete wavelet; db4 by default.")] = None,
     level: Level = None,
-    method: Method = None,
+    method: TransformName = None,
     rule: Rule = None,
     mode: Mode = None,
-    noise: Noise = None,
+    noise: NoiseEstimate = None,
     thresholds: Thresholds = None,
     rest: Annotated[
         str | None,

@@ -13,7 +13,7 @@ Paper = Annotated[
     str | None, typer.Option(help="Start from a paper's denoiser: hussain2009 or sharma2016.")
 ]
 Level = Annotated[int | None, typer.Option(help="Depth of the transform.")]
-Method = Annotated[str | None, typer.Option(help="dwt (decimated) or swt (stationary).")]
+TransformName = Annotated[str | None, typer.Option(help="dwt (decimated) or swt (stationary).")]
 Rule = Annotated[
     str | None,
     typer.Option(
@@ -21,7 +21,7 @@ Rule = Annotated[
     ),
 ]
 Mode = Annotated[str | None, typer.Option(help="soft (the default), hard or garrote.")]
-Noise = Annotated[
+NoiseEstimate = Annotated[
     str | None,
     typer.Option(
         help="floor, high, finest, level, rest, quietest, or a deviation in the file's units."

@@ -7,7 +7,13 @@ import typer
 
 import emgml
 from emgml.cli.common import Json
-from emgml.cli.study_options import Noise, StudyFlags, StudyPath, run_on_study, show_evaluation
+from emgml.cli.study_options import (
+    NoiseLevels,
+    StudyFlags,
+    StudyPath,
+    run_on_study,
+    show_evaluation,
+)
 from emgml.files import check_folder
 from emgml.options import with_options
 
@@ -23,7 +29,7 @@ def evaluate(
             help="Adapt to each session from its first N segments of each class.",
         ),
     ] = 0,
-    noise: Noise = None,
+    noise: NoiseLevels = None,
     out: Annotated[Path | None, typer.Option(help="Folder for the report.")] = None,
     json: Json = False,
     **flags: Any,

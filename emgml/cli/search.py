@@ -9,7 +9,7 @@ import emgml
 from emgml.cli import common
 from emgml.cli.common import Json, say, split_list
 from emgml.cli.study_options import (
-    Noise,
+    NoiseLevels,
     StudyFlags,
     StudyPath,
     print_evaluation,
@@ -37,7 +37,7 @@ def search(
         str | None, typer.Option(help="The denoiser's rules, such as wiener,universal,bayes.")
     ] = None,
     modes: Annotated[str | None, typer.Option(help="Any of soft, hard and garrote.")] = None,
-    noise: Noise = None,
+    noise: NoiseLevels = None,
     grid: Annotated[
         Path | None, typer.Option(help="TOML file that lists values for any recipe setting.")
     ] = None,

@@ -31,11 +31,11 @@ Result = TypeVar("Result")
 StudyPath = Annotated[
     Path, typer.Argument(metavar="STUDY", help="A study's folder, or its manifest.")
 ]
-Task = Annotated[
+TaskName = Annotated[
     str | None,
     typer.Option(metavar="level|fatigue|force", help="Picks the default recipe and window."),
 ]
-Noise = Annotated[
+NoiseLevels = Annotated[
     list[str] | None,
     typer.Option(
         metavar="KIND:DB,DB",
@@ -51,7 +51,7 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 class StudyFlags:
     """The flags that `evaluate`, `search` and `train` share."""
 
-    task: Task = None
+    task: TaskName = None
     target: Annotated[
         str | None,
         typer.Option(

@@ -8,12 +8,12 @@ from emgml.cli import common
 from emgml.cli.batch import Item, run_each
 from emgml.cli.denoiser_options import (
     Level,
-    Method,
     Mode,
-    Noise,
+    NoiseEstimate,
     Paper,
     Rule,
     Thresholds,
+    TransformName,
     make_denoiser,
 )
 
@@ -38,10 +38,10 @@ def wavelets(
     ] = 5.0,
     paper: Paper = None,
     level: Level = None,
-    method: Method = None,
+    method: TransformName = None,
     rule: Rule = None,
     mode: Mode = None,
-    noise: Noise = None,
+    noise: NoiseEstimate = None,
     thresholds: Thresholds = None,
     seed: common.Seed = 0,
     out: common.Out = None,

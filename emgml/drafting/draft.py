@@ -17,7 +17,7 @@ from emgml.drafting.file_choice import SideTables, check_values, choose_channels
 from emgml.drafting.labelling import ForceTrace, force_trace, label_session, missing_signal
 from emgml.drafting.page import MARK, segments_page
 from emgml.drafting.references import cut_references, effort_of, reference_advice
-from emgml.drafting.settings import Levels, Settings, Words, parse_settings
+from emgml.drafting.settings import NamedValues, Settings, Words, parse_settings
 from emgml.drafting.trial import Row, Trial, by_session
 from emgml.errors import EmgmlError, counted, warn, warnings_once
 from emgml.files import PathLike, check_file, write_frame, write_text
@@ -82,10 +82,10 @@ def draft_manifest(
     pattern: Words = None,
     *,
     labels: str | None = None,
-    levels: Levels = None,
+    levels: NamedValues = None,
     reference: Words = None,
     rest: Words = None,
-    keep: Levels = None,
+    keep: NamedValues = None,
     trim: float | None = None,
     fs: float | None = None,
     channels: Words = None,

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from emgml.drafting.settings import RESERVED, AmbiguousName, Fit, Settings, Spellings
+from emgml.drafting.settings import RESERVED, AmbiguousName, PathMatch, Settings, Spellings
 from emgml.drafting.trial import Trial, by_session
 from emgml.errors import EmgmlError, counted, listing, warn
 from emgml.files import channel_files
@@ -97,7 +97,7 @@ def _from_patterns(
     return trials, unmatched + ambiguous
 
 
-def _without_longer_values(fits: dict[str, Fit]) -> dict[str, Fit]:
+def _without_longer_values(fits: dict[str, PathMatch]) -> dict[str, PathMatch]:
     """Leave out very_low where the pattern lists low.
 
     A word belongs to the value if it is one such as "very". So it does if some path has it just
@@ -118,7 +118,7 @@ def _without_longer_values(fits: dict[str, Fit]) -> dict[str, Fit]:
     }
 
 
-def _trials_of(folder: Path, fits: dict[str, Fit], settings: Settings) -> list[Trial]:
+def _trials_of(folder: Path, fits: dict[str, PathMatch], settings: Settings) -> list[Trial]:
     """Make a trial of each file, or of each set of files that differ only in `{channel}`."""
     trials: dict[str, Trial] = {}
     channels: dict[str, list[str]] = {}

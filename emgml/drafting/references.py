@@ -33,7 +33,7 @@ class Effort(NamedTuple):
     amplitude: Floats
 
 
-class _Choice(NamedTuple):
+class _ReferencePick(NamedTuple):
     """A part of a trial that may become a reference. Of several, the highest `rank` does."""
 
     rank: tuple[bool, float, float]
@@ -112,7 +112,7 @@ def _efforts(trial: Trial) -> list[Row]:
     return [row for row in trial.rows if row.role in ("", "unused")]
 
 
-def _first(effort: Effort, rule: ReferenceRule, settings: Settings) -> _Choice | None:
+def _first(effort: Effort, rule: ReferenceRule, settings: Settings) -> _ReferencePick | None:
     """Choose the first seconds that are both labelled and of a contraction."""
     trial = effort.trial
     rows = [r for r in _efforts(trial) if settings.keeps_label(r.label) and not names_rest(r.label)]
@@ -131,10 +131,12 @@ def _first(effort: Effort, rule: ReferenceRule, settings: Settings) -> _Choice |
     least = min(rule.seconds, max(b - a for a, b in shared)) / 2
     start, stop = next((a, b) for a, b in shared if b - a >= least)
     source = next(row for row in rows if _span(row, trial)[1] > start)
-    return _Choice((True, 0, 0), effort, source, start, min(stop, start + rule.seconds))
+    return _ReferencePick((True, 0, 0), effort, source, start, min(stop, start + rule.seconds))
 
 
-def _strongest_of(session: list[Effort], rule: ReferenceRule, settings: Settings) -> list[_Choice]:
+def _strongest_of(
+    session: list[Effort], rule: ReferenceRule, settings: Settings
+) -> list[_ReferencePick]:
     """Choose a session's strongest seconds, and warn if they give their label away."""
     every = sorted((c for e in session for c in _strongest(e, rule)), key=lambda c: c.rank)
     allowed = [c for c in every if rule.label.casefold() in ("", c.row.label.casefold())]
@@ -149,7 +151,7 @@ def _strongest_of(session: list[Effort], rule: ReferenceRule, settings: Settings
     return allowed[-1:]
 
 
-def _strongest(effort: Effort, rule: ReferenceRule) -> Iterator[_Choice]:
+def _strongest(effort: Effort, rule: ReferenceRule) -> Iterator[_ReferencePick]:
     """Yield the strongest seconds of each row. Where force is known, it ranks the rows."""
     trial, _, times, amplitude = effort
     sums = np.append(0, np.cumsum(amplitude))
@@ -164,7 +166,7 @@ def _strongest(effort: Effort, rule: ReferenceRule) -> Iterator[_Choice]:
         start = float(starts[levels.argmax()])
         rank = seconds >= min(rule.seconds / 2, 1.0), row.force_percent or 0.0, float(levels.max())
         if levels.any():
-            yield _Choice(rank, effort, row, start, start + seconds)
+            yield _ReferencePick(rank, effort, row, start, start + seconds)
 
 
 def has_a_class_per_session(trials: list[Trial]) -> bool:

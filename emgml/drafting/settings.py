@@ -22,7 +22,7 @@ _WILDCARDS = {"**/": "(?:.*/)?", "?": "[^/]", "{}": "[^/]+"}
 _DIGIT_EDGE = r"(?:(?<=\D)(?=\d)|(?<=\d)(?=\D))"
 RESERVED = ("path", "role", "start", "stop", "fs", "channels", "sheet")
 Words = str | Iterable[Any] | None
-Levels = Mapping[str, Any] | Words
+NamedValues = Mapping[str, Any] | Words
 # Each value case-folded, with the spelling that the user gave.
 Spellings = dict[str, str]
 
@@ -35,7 +35,7 @@ class AmbiguousName(Exception):
     """A path can be divided into a pattern's fields in more than one way."""
 
 
-class Fit(NamedTuple):
+class PathMatch(NamedTuple):
     """What a pattern makes of a path.
 
     `joined` is the path with `{channel}` in place of that field. `before_listed` is the path up to
@@ -112,7 +112,7 @@ class Pattern:
             return True
         return is_bare(path) and is_bare("x" + self.suffix)
 
-    def fit(self, path: str) -> Fit | None:
+    def fit(self, path: str) -> PathMatch | None:
         """Divide a path, or return None. The pattern may leave out a recording's suffix."""
         for text in [without_suffix(path)] * is_recording(path) + [path] * self.takes(path):
             for shortest, longest in zip(self._shortest, self._longest, strict=True):
@@ -129,7 +129,7 @@ class Pattern:
             raise AmbiguousName
         return one
 
-    def _fit(self, path: str, found: re.Match[str]) -> Fit:
+    def _fit(self, path: str, found: re.Match[str]) -> PathMatch:
         fields, joined = {}, path
         for name, value in found.groupdict().items():
             if not _REPEAT.match(name):
@@ -137,7 +137,9 @@ class Pattern:
         for name in reversed(found.groupdict()) if "channel" in fields else ():
             if _REPEAT.sub("", name) == "channel":
                 joined = joined[: found.start(name)] + CHANNEL + joined[found.end(name) :]
-        return Fit(fields, joined, path[: found.start(self._listed[0])] if self._listed else None)
+        return PathMatch(
+            fields, joined, path[: found.start(self._listed[0])] if self._listed else None
+        )
 
     def _holds_a_separator(self, fields: dict[str, str]) -> bool:
         separators = [part.lower() for part in self._parts[2:-2:2]]
@@ -214,10 +216,10 @@ def parse_settings(
     *,
     pattern: Words,
     labels: str | None,
-    levels: Levels,
+    levels: NamedValues,
     reference: Words,
     rest: Words,
-    keep: Levels,
+    keep: NamedValues,
     trim: float | None,
     fs: float | None,
     channels: Words,
@@ -318,7 +320,7 @@ def _source(labels: str | None) -> tuple[str, str]:
     return kind, signal
 
 
-def _levels(levels: Levels) -> tuple[list[str], list[str]]:
+def _levels(levels: NamedValues) -> tuple[list[str], list[str]]:
     if isinstance(levels, Mapping):
         return _each(levels.keys()), _each(levels.values())
     parts = [[part.strip() for part in word.split("=", 1)] for word in _words(levels)]
@@ -338,7 +340,7 @@ def _percent(text: str) -> float:
     raise EmgmlError(f"{text!r} in --levels is no percentage above 0. Write it as in low=25.")
 
 
-def _keep(keep: Levels) -> dict[str, Spellings]:
+def _keep(keep: NamedValues) -> dict[str, Spellings]:
     pairs = (
         keep.items() if isinstance(keep, Mapping) else [t.partition("=")[::2] for t in _each(keep)]
     )

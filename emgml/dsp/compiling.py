@@ -5,20 +5,20 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+_Loop = TypeVar("_Loop", bound=Callable[..., Any])
 
 
-def kernel(**options: Any) -> Callable[[Function], Function]:
+def kernel(**options: Any) -> Callable[[_Loop], _Loop]:
     """Compile a function on its first call, with numba's `options` and without the GIL.
 
     The machine code is cached on disk. Where no folder can be written, as in a read-only install
     with no home folder, each process compiles it again; NUMBA_CACHE_DIR names a folder to use.
     """
 
-    def compiled(function: Function) -> Function:
+    def compiled(function: _Loop) -> _Loop:
         try:
-            return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
+            return cast(_Loop, numba.njit(cache=True, nogil=True, **options)(function))
         except RuntimeError:
-            return cast(Function, numba.njit(nogil=True, **options)(function))
+            return cast(_Loop, numba.njit(nogil=True, **options)(function))
 
     return compiled

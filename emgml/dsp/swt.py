@@ -15,13 +15,13 @@ from scipy import fft, signal
 from emgml.dsp.dwt import warn_if_too_deep
 from emgml.dsp.types import Complexes, Floats
 
-FilterBank = tuple[tuple[float, ...], ...]
+_Taps = tuple[tuple[float, ...], ...]
 
 # Responses of longer circles are too large to keep, and cheap beside the transform itself.
 _LONGEST_CACHED = 2**15
 
 
-def _band_filters(bank: FilterBank, level: int) -> list[Floats]:
+def _band_filters(bank: _Taps, level: int) -> list[Floats]:
     """Return the one filter that leads from the signal to each of [a_L, d_L, ..., d_1]."""
     low, details = np.array(bank[0]), [np.array(bank[1])]
     for _ in range(level - 1):
@@ -30,7 +30,7 @@ def _band_filters(bank: FilterBank, level: int) -> list[Floats]:
     return [low, *reversed(details)]
 
 
-def _design(bank: FilterBank, level: int, size: int) -> tuple[Complexes, Complexes]:
+def _design(bank: _Taps, level: int, size: int) -> tuple[Complexes, Complexes]:
     """Return the analysis and synthesis responses of [a_L, d_L, ..., d_1] at the rfft bins."""
     bins = np.arange(size // 2 + 1)
     folded = [np.bincount(np.arange(len(taps)) % size, taps, size) for taps in bank]

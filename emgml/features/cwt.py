@@ -14,7 +14,7 @@ from emgml.dsp.safe import centred, ratio, sum_of_squares
 from emgml.dsp.types import Floats
 from emgml.features.base import FeatureTransformer, Plan
 from emgml.features.frequency import segment_samples
-from emgml.features.table import Choice, Family, Feature, as_list, columns_of, evaluate
+from emgml.features.table import Family, Feature, FeatureChoice, as_list, columns_of, evaluate
 from emgml.options import sampling_rate
 
 _FROM_ENERGY = ("rms", "energy", "relative_energy")
@@ -112,7 +112,7 @@ class CWTFeatures(FeatureTransformer):
         wavelet: WaveletLike = "morl",
         scales: Sequence[float] | None = None,
         frequencies: Sequence[float] | None = None,
-        features: Choice = ("rms", "mnf", "mdf"),
+        features: FeatureChoice = ("rms", "mnf", "mdf"),
         segment: float = 0.5,
         channel_names: Sequence[str] | None = None,
     ) -> None:

@@ -11,10 +11,10 @@ from emgml.dsp.safe import entropy, ratio
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
 from emgml.features.base import FeatureTransformer, Plan
-from emgml.features.table import Choice, Family, Feature, as_list, columns_of, evaluate
+from emgml.features.table import Family, Feature, FeatureChoice, as_list, columns_of, evaluate
 from emgml.options import choose, positive_number, sampling_rate
 
-Band = tuple[float, float]
+FrequencyRange = tuple[float, float]
 
 _DEFAULT_BANDS = ((20.0, 50.0), (50.0, 100.0), (100.0, 200.0), (200.0, 450.0))
 
@@ -23,7 +23,7 @@ class _Spectra(NamedTuple):
     """The spectra of a block of rows, with the bands and the split in hertz."""
 
     spectrum: spectral.Spectrum
-    bands: list[Band]
+    bands: list[FrequencyRange]
     split: float
 
 
@@ -31,7 +31,7 @@ def _band_powers(s: _Spectra) -> Floats:
     return np.column_stack([spectral.band_power(s.spectrum, *band) for band in s.bands])
 
 
-def _band_names(bands: list[Band]) -> list[str]:
+def _band_names(bands: list[FrequencyRange]) -> list[str]:
     if not bands:
         raise EmgmlError("No default band fits this rate and range. Give bands in hertz.")
     return [f"_{low:g}-{high:g}Hz" for low, high in bands]
@@ -141,7 +141,7 @@ class FrequencyFeatures(FeatureTransformer):
         self,
         *,
         fs: float | None = None,
-        features: Choice = ("mnf", "mdf"),
+        features: FeatureChoice = ("mnf", "mdf"),
         bands: Sequence[Sequence[float]] | None = None,
         split: float | None = None,
         frequency_range: Sequence[float] | None = None,
@@ -177,13 +177,13 @@ class FrequencyFeatures(FeatureTransformer):
 
         return Plan(columns_of(features, bands), compute)
 
-    def _bands(self, limits: Band) -> list[Band]:
+    def _bands(self, limits: FrequencyRange) -> list[FrequencyRange]:
         if self.bands is not None:
             return [_band("Each of bands", band, limits) for band in as_list("bands", self.bands)]
         clipped = [(max(low, limits[0]), min(high, limits[1])) for low, high in _DEFAULT_BANDS]
         return [(low, high) for low, high in clipped if low < high]
 
-    def _split(self, limits: Band) -> float:
+    def _split(self, limits: FrequencyRange) -> float:
         low, high = limits
         if self.split is None:
             return 100.0 if low < 100 < (low + high) / 2 else (low + high) / 2
@@ -202,7 +202,7 @@ def segment_samples(seconds: Any, fs: float) -> int:
     return samples
 
 
-def _band(what: str, band: Any, limits: Band) -> Band:
+def _band(what: str, band: Any, limits: FrequencyRange) -> FrequencyRange:
     edges = as_list(what, band)
     if len(edges) == 2:
         low, high = (positive_number("A band's edge", edge, allow_zero=True) for edge in edges)

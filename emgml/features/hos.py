@@ -14,7 +14,7 @@ from emgml.dsp.temporal import standardised_moment
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError, warn_once
 from emgml.features.base import FeatureTransformer, Plan
-from emgml.features.table import Choice, Family, Feature, columns_of, evaluate
+from emgml.features.table import Family, Feature, FeatureChoice, columns_of, evaluate
 from emgml.options import choose
 
 
@@ -165,7 +165,13 @@ class HOSFeatures(FeatureTransformer):
     def __init__(
         self,
         *,
-        features: Choice = ("skewness", "kurtosis", "sg", "peak_bicoherence", "bispectral_entropy"),
+        features: FeatureChoice = (
+            "skewness",
+            "kurtosis",
+            "sg",
+            "peak_bicoherence",
+            "bispectral_entropy",
+        ),
         n_fft: int | None = None,
         taper: str = "hann",
         smoothing: float = 0.51,

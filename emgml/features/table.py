@@ -13,15 +13,15 @@ from emgml.errors import EmgmlError
 from emgml.features.base import FeatureColumn
 from emgml.options import choose
 
-Source = TypeVar("Source")
-Choice = str | Callable[..., float] | Sequence[str | Callable[..., float]]
+Measured = TypeVar("Measured")
+FeatureChoice = str | Callable[..., float] | Sequence[str | Callable[..., float]]
 
 # The most features, scales or bands, and the highest order. Each is a column for every channel.
 MOST_ITEMS = 1000
 
 
 @dataclass(frozen=True)
-class Feature(Generic[Source]):
+class Feature(Generic[Measured]):
     """One feature: all that the code and the reference page know about it.
 
     `compute` takes the family's source, which holds a block of rows and whatever its features
@@ -37,7 +37,7 @@ class Feature(Generic[Source]):
     meaning: str
     unit: str
     formula: str
-    compute: Callable[[Source], Floats]
+    compute: Callable[[Measured], Floats]
     positive: bool | None
     suffixes: Callable[[Any], Iterable[object]] | None = None
     check: Callable[[Any], object] | None = None
@@ -53,21 +53,21 @@ class Feature(Generic[Source]):
 
 
 @dataclass(frozen=True)
-class Family(Generic[Source]):
+class Family(Generic[Measured]):
     """The table of one transformer's features, and its named sets.
 
     `arguments` returns, for each row of a source, what a user's own function is called with.
     """
 
-    features: Sequence[Feature[Source]]
+    features: Sequence[Feature[Measured]]
     sets: Mapping[str, Sequence[str]]
-    arguments: Callable[[Source], Iterable[tuple[np.ndarray, ...]]]
+    arguments: Callable[[Measured], Iterable[tuple[np.ndarray, ...]]]
 
-    def select(self, choice: Choice) -> list[Feature[Source]]:
+    def select(self, choice: FeatureChoice) -> list[Feature[Measured]]:
         """Return the features that names, sets and functions stand for, each once, in order."""
         table = {feature.name: feature for feature in self.features}
         sets = {**self.sets, "all": list(table)}
-        chosen: dict[str, Feature[Source]] = {}
+        chosen: dict[str, Feature[Measured]] = {}
         for item in as_list("features", choice):
             if callable(item):
                 name = _unused(_function_name(item), {*table, *chosen})
@@ -78,7 +78,7 @@ class Family(Generic[Source]):
                 chosen.update((name, table[name]) for name in sets.get(key, [key]))
         return list(chosen.values())
 
-    def _own(self, name: str, function: Callable[..., float]) -> Feature[Source]:
+    def _own(self, name: str, function: Callable[..., float]) -> Feature[Measured]:
         def one(arguments: tuple[np.ndarray, ...]) -> float:
             value = np.asarray(function(*(array.copy() for array in arguments)))
             if value.size != 1 or value.dtype.kind not in "fiub" or not np.isfinite(value).all():
@@ -89,7 +89,7 @@ class Family(Generic[Source]):
                 )
             return float(value.item())
 
-        def compute(source: Source) -> Floats:
+        def compute(source: Measured) -> Floats:
             return np.array([one(arguments) for arguments in self.arguments(source)])
 
         return Feature(name, "", "", "", compute, positive=None)
@@ -134,7 +134,7 @@ def columns_of(
     return columns
 
 
-def evaluate(features: Sequence[Feature[Source]], source: Source) -> Floats:
+def evaluate(features: Sequence[Feature[Measured]], source: Measured) -> Floats:
     """Return (n_rows, n_columns), for one source."""
     return np.column_stack([feature.compute(source) for feature in features])
 

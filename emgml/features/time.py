@@ -12,11 +12,11 @@ from emgml.dsp.safe import log_or_zero, ratio, sum_of_squares
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError, counted
 from emgml.features.base import FeatureTransformer, Plan
-from emgml.features.table import MOST_ITEMS, Choice, Family, Feature, columns_of, evaluate
+from emgml.features.table import MOST_ITEMS, Family, Feature, FeatureChoice, columns_of, evaluate
 from emgml.options import positive_number, whole_number
 
 
-class _Settings(NamedTuple):
+class _TimeSettings(NamedTuple):
     n_times: int
     threshold: float
     wamp_threshold: float | None
@@ -31,7 +31,7 @@ class _Rows:
     """A block of rows, and what several features share."""
 
     x: Floats
-    settings: _Settings
+    settings: _TimeSettings
     counts: bool
 
     @cached_property
@@ -70,15 +70,15 @@ def _willison(w: _Rows) -> Floats:
     return (np.abs(w.dx) > threshold).sum(axis=-1)
 
 
-def _orders(settings: _Settings) -> range:
+def _orders(settings: _TimeSettings) -> range:
     return range(1, settings.order + 1)
 
 
-def _slopes(settings: _Settings) -> Sequence[object]:
+def _slopes(settings: _TimeSettings) -> Sequence[object]:
     return range(1, settings.mavs_segments) if settings.mavs_segments > 2 else [""]
 
 
-def _check_segments(settings: _Settings) -> None:
+def _check_segments(settings: _TimeSettings) -> None:
     if settings.mavs_segments > settings.n_times:
         raise EmgmlError(
             f"mavs cannot cut {counted(settings.n_times, 'sample')} into {settings.mavs_segments} "
@@ -241,7 +241,7 @@ class TimeFeatures(FeatureTransformer):
     def __init__(
         self,
         *,
-        features: Choice = "hudgins",
+        features: FeatureChoice = "hudgins",
         threshold: float = 0.0,
         wamp_threshold: float | None = None,
         order: int = 4,
@@ -262,7 +262,7 @@ class TimeFeatures(FeatureTransformer):
     def _plan(self, n_times: int) -> Plan:
         features = FAMILY.select(self.features)
         wamp = self.wamp_threshold
-        settings = _Settings(
+        settings = _TimeSettings(
             n_times,
             positive_number("threshold", self.threshold, allow_zero=True),
             None if wamp is None else positive_number("wamp_threshold", wamp, allow_zero=True),

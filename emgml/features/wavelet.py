@@ -18,7 +18,7 @@ from emgml.dsp.wavelets import get_wavelet
 from emgml.errors import EmgmlError, counted
 from emgml.features import hos
 from emgml.features.base import FeatureColumn, FeatureTransformer, Plan
-from emgml.features.table import Choice, Family, Feature, as_list, columns_of, evaluate
+from emgml.features.table import Family, Feature, FeatureChoice, as_list, columns_of, evaluate
 from emgml.options import choose, sampling_rate, whole_number
 
 
@@ -129,7 +129,7 @@ class WaveletFeatures(FeatureTransformer):
         level: int | None = None,
         method: str = "dwt",
         bands: str | Sequence[str] | None = None,
-        features: Choice = ("rms", "relative_energy"),
+        features: FeatureChoice = ("rms", "relative_energy"),
         extension: str = "periodization",
         spectrum_length: int = 128,
         n_fft: int | None = None,

@@ -16,7 +16,7 @@ from emgml.io.joined import read_joined
 from emgml.io.names import label
 from emgml.io.opening import reading, unzipped
 from emgml.io.recording import Recording
-from emgml.io.selection import Channels, Request, as_request, needed_columns, select
+from emgml.io.selection import Request, WantedChannels, as_request, needed_columns, select
 from emgml.io.source import Column, Source, Wanted
 from emgml.options import sampling_rate
 
@@ -59,7 +59,7 @@ def _read_part(
 def read_recording(
     path: PathLike | Any,
     fs: float | None = None,
-    channels: Channels = None,
+    channels: WantedChannels = None,
     *,
     sheet: str | int | None = None,
 ) -> Recording:

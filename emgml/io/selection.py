@@ -17,7 +17,7 @@ from emgml.io.shapes import Behaviour, Shape, behaviours, sample
 from emgml.io.source import NAMED, Column, Role, Source
 from emgml.io.units import seconds_per_unit
 
-Channels = str | int | Sequence[str | int] | None
+WantedChannels = str | int | Sequence[str | int] | None
 Request = list[str | int] | None
 
 _NO_SIGNAL = (Role.TIME, Role.COUNTER, Role.TEXT)
@@ -28,7 +28,7 @@ _COUNTER_NAME = re.compile(
 )
 
 
-def as_request(channels: Channels) -> Request:
+def as_request(channels: WantedChannels) -> Request:
     """Return the `channels` argument as a list of names and indices."""
     if channels is None:
         return None

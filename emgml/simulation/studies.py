@@ -26,7 +26,7 @@ _REST = 1.0
 _RAMP = 0.3
 
 
-class _Trial(NamedTuple):
+class _RecordingPlan(NamedTuple):
     """One recording's plan. A span is (label, start, stop); a reference has no label."""
 
     name: str
@@ -149,19 +149,19 @@ def _unsteadiness(times: Floats, rng: np.random.Generator) -> Floats:
     return np.interp(times, knots, rng.lognormal(0, 0.1, len(knots)))
 
 
-def _level_trials(rng: np.random.Generator) -> Iterator[tuple[str, _Trial]]:
+def _level_trials(rng: np.random.Generator) -> Iterator[tuple[str, _RecordingPlan]]:
     times, force, steady = _holds([rng.uniform(0.85, 1.0)], 4.0)
-    yield "day1", _Trial("maximal", times, force, 0.0, [("", *steady[0])])
+    yield "day1", _RecordingPlan("maximal", times, force, 0.0, [("", *steady[0])])
     habit = rng.lognormal(0, 0.08)
     for number in (1, 2, 3):
         labels = rng.permutation(list(_LEVELS)).tolist()
         forces = [_LEVELS[label] * habit * rng.lognormal(0, 0.17) for label in labels]
         times, force, steady = _holds(forces, 4.0)
         spans = [(label, *span) for label, span in zip(labels, steady, strict=True)]
-        yield "day1", _Trial(f"trial{number}", times, force, 0.0, spans)
+        yield "day1", _RecordingPlan(f"trial{number}", times, force, 0.0, spans)
 
 
-def _fatigue_trials(rng: np.random.Generator) -> Iterator[tuple[str, _Trial]]:
+def _fatigue_trials(rng: np.random.Generator) -> Iterator[tuple[str, _RecordingPlan]]:
     pace = rng.uniform(0.15, 0.5)
     for number in (1, 2):
         times, force, [(start, stop)] = _holds([rng.uniform(0.35, 0.55)], 28.0)
@@ -169,7 +169,7 @@ def _fatigue_trials(rng: np.random.Generator) -> Iterator[tuple[str, _Trial]]:
         fatigue = np.minimum(progress * pace * rng.lognormal(0, 0.15), 1)
         spans = [("", start, start + 3), ("fresh", start + 3, start + 11)]
         spans.append(("fatigued", stop - 8, stop))
-        yield f"day{number}", _Trial(f"hold{number}", times, force, fatigue, spans)
+        yield f"day{number}", _RecordingPlan(f"hold{number}", times, force, fatigue, spans)
 
 
 _PLANS = {"level": _level_trials, "fatigue": _fatigue_trials, "force": _level_trials}

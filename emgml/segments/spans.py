@@ -15,7 +15,7 @@ from emgml.files import PathLike
 from emgml.io.formats.memory import is_in_memory
 from emgml.io.read import read_recording
 from emgml.io.recording import Recording
-from emgml.io.selection import Channels, as_request, channel_list
+from emgml.io.selection import WantedChannels, as_request, channel_list
 from emgml.options import positive_number, sampling_rate
 
 Span = tuple[float | None, float | None]
@@ -40,7 +40,7 @@ class ReadOptions(NamedTuple):
     """How to read the samples of one call, as in `read_recording`. A `Recording` has its rate."""
 
     fs: float | None = None
-    channels: Channels = None
+    channels: WantedChannels = None
     sheet: str | int | None = None
 
     def read(self, source: Any, usual_fs: float | None = None) -> Recording:

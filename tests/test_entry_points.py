@@ -56,6 +56,7 @@ KINDS = {
     "uneven": "very different strength",
     "idle": "little more than rest in triceps",
     "only rest": "only rest",
+    "knock": "knock on the electrode",
     "clipped": "Clipped",
     "rectified": "rectified",
     "flat": "[Ff]lat",
@@ -85,6 +86,7 @@ SITUATIONS = {
     "failed trial": Situation(TRIAL, [MVC, effort(0.3, seed=30)], "uneven", same=False),
     "idle muscle": Situation(TRIAL, [MVC * [1, 0.02]], "idle", same=False),
     "only rest": Situation(TRIAL, [0.02 * MVC], "only rest", same=False),
+    "knock": Situation(TRIAL, [in_turn(MVC[:1420], 20 * MVC[:160], MVC[1580:])], "knock", False),
     "dropout": Situation(TRIAL, [with_dropout(MVC)], "flat"),
     "clipped": Situation(TRIAL.clip(-0.6, 0.6), [MVC], "clipped", same=False),
     "rectified": Situation(TRIAL.abs(), [MVC], "rectified", same=False),
@@ -257,6 +259,13 @@ PROTOCOLS = {
     "a trial of rest": [REST, MVC],
     "a ramp": [effort(1, 8).mul(RAMP, axis=0)],
     "steps": [in_turn(0.4 * MVC, MVC, 0.7 * MVC)],
+    "a staircase": [in_turn(0.8 * MVC, MVC)],
+    "a knock on the plateau": [MVC.mul(KNOCK, axis=0)],
+    "a knock at the start": [in_turn(5 * MVC[:250], REST, MVC)],
+    "trials that share no other muscle": [
+        MVC.iloc[:, :1].assign(**{"deltoid (mV)": emg(3, 5)}),
+        MVC.iloc[:, 1:],
+    ],
     "a knock in a weak trial": [effort(0.5, seed=30).mul(KNOCK, axis=0), MVC],
 }
 
@@ -287,9 +296,21 @@ def test_the_peak_is_the_highest_half_second_and_a_steady_plateau_is_the_mean(rn
     assert steady().reference == pytest.approx(steady(**MEAN).reference)
 
 
+def test_a_rule_that_does_not_suit_the_reference_is_doubted():
+    run = partial(emgml.envelope, 0.5 * emg(3, 1), fs=FS)
+    bursts = emg(4, 2) * np.where(np.arange(4000) % 1000 // 250 == 2, 1, 0.02)
+    with pytest.warns(emgml.EmgmlWarning, match="If it is a knock"):
+        run(reference=emg(3, 2) * KNOCK, reference_level="peak")
+    for reference in (bursts, bursts[:1400]):
+        with pytest.warns(emgml.EmgmlWarning, match="no plateau.*reference-level peak"):
+            run(reference=reference)
+    with warnings.catch_warnings(action="error"):
+        run(reference=bursts, reference_level="peak")
+
+
 def test_spans_and_windows_serve_as_references(give):
     both = in_turn(WEAK_TRICEPS, WEAK_BICEPS, TRIAL)
-    found = emgml.envelope(both, fs=FS, reference_span=[(0, 3), (3, 6)]).table
+    found = emgml.envelope(both, fs=FS, reference_span=np.array([(0, 3), (3, 6)])).table
     np.testing.assert_allclose(found.loc[6.2:].mean(), 50, rtol=0.03)
     given = give(TRIAL, [MVC])
     windows = emgml.cut_windows(given.paths[0], **BAND)

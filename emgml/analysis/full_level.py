@@ -1,6 +1,6 @@
 """What 100% is, for envelopes and feature tables: one level for each channel of a reference."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -39,6 +39,10 @@ _SMOOTHED = 9
 # An effort lasts while it is above this share of the top. Its plateau starts at the second share
 # of its usual level, which is the median of the blocks above the third share of the top.
 _EFFORT, _EDGE, _HIGH = 0.6, 0.8, 0.75
+# A lower step of a staircase lasts this many blocks, and is under this share of the higher one.
+_STEP_BLOCKS, _STEP = 25, 0.85
+# What is this many times as strong as the level that is held is a knock, or a brief burst.
+_BRIEF = 2.5
 
 
 def checked_rule(rule: str) -> str:
@@ -76,11 +80,15 @@ def raw_trials(
 
 
 class ChannelEffort(NamedTuple):
-    """The samples of one channel from `start` to `stop`, and their RMS."""
+    """The samples of one channel from `start` to `stop`, and their RMS.
+
+    A peak `is_alone` if nothing else in its trial is half as strong.
+    """
 
     level: float
     start: int
     stop: int
+    is_alone: bool = True
 
 
 @dataclass(frozen=True)
@@ -92,6 +100,7 @@ class FullLevel:
     cutters: Sequence[Cutter]
     # For each channel: the trial that holds its strongest effort, and that effort.
     strongest: Sequence[tuple[int, ChannelEffort]]
+    unsuited: Sequence[Doubt]
 
     @classmethod
     def of(
@@ -99,37 +108,41 @@ class FullLevel:
     ) -> "FullLevel":
         """Match the trials to the channels of `like`, which is called `source`, and check them."""
         montage, source = Montage(like.fs, like.channels, like.units), source or like.name
-        cutters, trials, efforts = [], [], []
-        if not any(montage.has_names(raw.recording) for raw in raws):
-            _require_channels(montage, [raw.recording for raw in raws], source)
+        cutters, trials, plateaus, peaks = [], [], [], []
+        named = {key for trial in raws for key in name_keys(trial.recording.channels)}
         for trial in raws:
             raw, span, windowing = trial
             name = raw.name if raw.path or raw is like else "the reference"
-            matched = _matched(trial, montage, source, None if raw is like else name)
+            matched = _matched(trial, montage, source, None if raw is like else name, named)
             rate = montage.fs if montage.has_rate(raw.fs) else None
             cutters.append(cutter := Cutter(matched, windowing, rate))
             trials.append(ReferenceTrial.of(cutter, span))
             cutter.require(trials[-1].starts)
             trials[-1].warn_of_left_out()
-            find = _peak if rule == "peak" else _plateau
-            efforts.append(_each_channel(cutter.recording, span, find))
-        strongest = [
-            max(enumerate(own), key=lambda pair: pair[1].level)
-            for own in zip(*efforts, strict=True)
-        ]
+            plateaus.append(_each_channel(cutter.recording, span, _plateau))
+            peaks.append(_each_channel(cutter.recording, span, _peak))
+        held, highest = _strongest(plateaus), _strongest(peaks)
+        strongest = highest if rule == "peak" else held
         reference = Reference(like.channels, trials, each_channel=True)
         if names := [like.channels[i] for i, (_, best) in enumerate(strongest) if not best.level]:
             warn(
                 f"The reference in {reference.name} has no signal in {listing(names)}, so they "
                 "are left empty."
             )
-        return cls(rule, reference, cutters, strongest)
+        unsuited = []
+        for channel, (number, peak), (_, plateau) in zip(like.channels, highest, held, strict=True):
+            if peak.level > _BRIEF * plateau.level:
+                unsuited += _about_brief(rule, cutters[number].recording, channel, peak)
+        return cls(rule, reference, cutters, strongest, unsuited)
 
     def doubts(self, signal: Floats) -> list[Doubt]:
         """Return what is doubtful, given each channel's highest held level in the signal."""
         if self.rule == "mean":
             return self.reference.doubts(signal)
-        return list(self.reference.idle(signal, np.array([e.level for _, e in self.strongest])))
+        reached = np.array([effort.level for _, effort in self.strongest])
+        idle = list(self.reference.idle(signal, reached))
+        # One burst beside a sound plateau is a knock, and has done no harm.
+        return [doubt for doubt in self.unsuited if idle or doubt.kind != "burst"][:1] or idle
 
     def levels(self, measure: Callable[[Floats], Floats], owners: Indices) -> Floats:
         """Return 100% of each column that `measure` makes of windows; NaN if none.
@@ -153,22 +166,44 @@ class FullLevel:
         return np.where(levels > 0, levels, np.nan)
 
 
-def _require_channels(montage: Montage, raws: Sequence[Recording], source: str) -> None:
-    """Refuse trials that have fewer channels, unless together they name them all."""
-    named = {key for raw in raws for key in name_keys(raw.channels)}
-    if not set(name_keys(montage.channels)) <= named:
-        for raw in raws:
-            montage.match(raw, source)
+def _strongest(trials: list[list[ChannelEffort]]) -> list[tuple[int, ChannelEffort]]:
+    """Return the trial with each channel's strongest effort, and that effort."""
+    return [
+        max(enumerate(own), key=lambda pair: pair[1].level) for own in zip(*trials, strict=True)
+    ]
 
 
-def _matched(trial: RawTrial, montage: Montage, source: str, name: str | None) -> Recording:
+def _about_brief(rule: str, trial: Recording, channel: str, peak: ChannelEffort) -> Iterator[Doubt]:
+    """Doubt the rule if a peak is far above the plateau: one may be a knock, and more an effort."""
+    found = (
+        f"The reference in {trial.name} is far stronger in {channel} at "
+        f"{trial.time_of(np.array(peak.start)):.1f} s than in any effort that is held."
+    )
+    if rule == "peak" and peak.is_alone:
+        yield Doubt(
+            "knock",
+            f"{found} That peak is 100%. If it is a knock on the electrode, give a span without "
+            "it, or --reference-level plateau (reference_level=).",
+        )
+    elif rule == "plateau":
+        yield Doubt(
+            "burst" if peak.is_alone else "bursts",
+            f"{found} Bursts so brief have no plateau, and do not count for 100%. If they are the "
+            "effort, as in a sprint, give --reference-level peak (reference_level=).",
+        )
+
+
+def _matched(
+    trial: RawTrial, montage: Montage, source: str, name: str | None, named: set[str]
+) -> Recording:
     """Return a trial with the montage's channels and units. One with no signal holds zeros.
 
-    A trial may hold only some of the muscles. Without a `name` it has been checked already.
+    A trial may hold only some of the muscles, if all are `named` among the trials. Without a `name`
+    it has been checked already.
     """
     raw, span, windowing = trial
     keys, theirs = name_keys(montage.channels), name_keys(raw.channels)
-    rows = [i for i, key in enumerate(keys) if key in theirs or len(theirs) >= len(keys)]
+    rows = [i for i, key in enumerate(keys) if key in theirs and set(keys) <= named]
     rows = rows or list(range(len(keys)))
     part = Montage(
         montage.fs, [montage.channels[i] for i in rows], [montage.units[i] for i in rows]
@@ -207,9 +242,9 @@ def _each_channel(
     runs = [(a, b) for a, b in runs if b - a >= min(longest, _PEAK * recording.fs)]
     return [
         max(
-            ChannelEffort(level, a + start, a + stop)
+            ChannelEffort(level, a + start, a + stop, is_alone)
             for a, b in runs
-            for level, start, stop in find(row[a:b], recording.fs)
+            for level, start, stop, is_alone in find(row[a:b], recording.fs)
         )
         for row in recording.data
     ]
@@ -220,20 +255,37 @@ def _peak(x: Floats, fs: float) -> Iterable[ChannelEffort]:
     energy = np.append(0, np.cumsum(x * x))
     sums = energy[length:] - energy[:-length]
     start = int(sums.argmax())
-    yield ChannelEffort(float(np.sqrt(sums[start] / length)), start, start + length)
+    is_alone = (abs(np.flatnonzero(sums > sums[start] / 4) - start) <= length).all()
+    yield ChannelEffort(float(np.sqrt(sums[start] / length)), start, start + length, is_alone)
 
 
 def _plateau(x: Floats, fs: float) -> Iterable[ChannelEffort]:
-    """Yield the plateau of each strong effort: all of it but its rise and its fall."""
+    """Yield the plateau of each strong effort: all of it but its rise, its fall and knocks."""
     size = min(len(x), round(_BLOCK * fs))
     blocks = np.sqrt(np.mean(frames(x, size, size) ** 2, axis=1))
     level = median_filter(blocks, _SMOOTHED, mode="mirror")
+    if len(level) >= _SMOOTHED:  # The mirror doubles a knock at either end.
+        half = _SMOOTHED // 2
+        level = np.minimum(level, np.pad(level[half:-half], half, mode="edge"))
     for first, last in true_runs(level >= _EFFORT * level.max()):
         own = level[first:last]
         high = np.flatnonzero(own >= _EDGE * np.median(own[own >= _HIGH * own.max()]))
-        start, stop = first + int(high[0]), first + int(high[-1]) + 1
+        start, stop = _top_step(level, first + int(high[0]), first + int(high[-1]) + 1)
         usual = float(np.sqrt(np.mean(level[start:stop] ** 2)))
+        sound = true_runs(blocks[start:stop] <= _BRIEF * usual) or [(0, stop - start)]
+        start, stop = (start + at for at in max(sound, key=lambda run: run[1] - run[0]))
         yield ChannelEffort(usual, start * size, len(x) if stop == len(blocks) else stop * size)
+
+
+def _top_step(level: Floats, start: int, stop: int) -> tuple[int, int]:
+    """Return a run of blocks without the lower steps at its ends, as in a staircase or a fade."""
+    part = level[start:stop]
+    if not len(before := np.arange(_STEP_BLOCKS, len(part) - _STEP_BLOCKS + 1)):
+        return start, stop
+    contrast = np.cumsum(part - part.mean())[before - 1] ** 2 / (before * (len(part) - before))
+    at = start + int(before[contrast.argmax()])
+    lower, higher = sorted((level[a:b].mean(), a, b) for a, b in ((start, at), (at, stop)))
+    return _top_step(level, *higher[1:]) if lower[0] < _STEP * higher[0] else (start, stop)
 
 
 def _windows_in(effort: ChannelEffort, cutter: Cutter, usual: Indices) -> Floats:

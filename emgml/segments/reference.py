@@ -30,6 +30,8 @@ _FAILED = 0.55
 # Under an array of electrodes some channel is always far from the working muscle. That does a model
 # no harm while it is under this share of the channels.
 _FEW = 0.25
+# Seconds: the longest knock on an electrode.
+_KNOCK = 0.3
 _MEAN_IS_USED = "and their mean is used, so every effort seems stronger than it is"
 
 
@@ -49,6 +51,7 @@ class ReferenceTrial:
     levels: Floats
     resting: Floats
     left_out: Counter[str]
+    may_be_knock: bool = False
 
     @classmethod
     def of(cls, cutter: Cutter, span: Span | None) -> "ReferenceTrial":
@@ -88,8 +91,10 @@ class ReferenceTrial:
             "a flat channel within a reference": len(dead) - len(live),
             REST: int(is_rest.sum()),
         }
+        is_short = bool(is_rest.any() and np.ptp(self.times[kept]) <= _KNOCK + self.length)
         return replace(
             self,
+            may_be_knock=is_short and all(rest.is_brief(window_at(at)) for at in self.starts[kept]),
             starts=self.starts[kept],
             times=self.times[kept],
             levels=self.levels[kept],
@@ -134,6 +139,13 @@ class Reference:
         """Notice efforts of very different strength, in a trial or between trials."""
         overall = [np.linalg.norm(trial.levels, axis=1) for trial in self.trials]
         for trial, levels in zip(self.trials, overall, strict=True):
+            if trial.may_be_knock:
+                yield Doubt(
+                    "knock",
+                    f"Of the reference in {trial.name}, only a brief burst near "
+                    f"{trial.times[-1]:.1f} s counts, and all else passes for rest. If that is a "
+                    "knock on the electrode, give a span without it.",
+                )
             if found := rest.strongest_effort(levels, trial.every):
                 start, stop = trial.times[found[0]], trial.times[found[1] - 1] + trial.length
                 yield Doubt(
@@ -175,7 +187,9 @@ class Reference:
         resting = np.concatenate([trial.resting for trial in self.trials])
         idle = level < np.nanmax(level) / _BELOW_OTHERS
         if len(resting):
-            idle |= level < _ABOVE_REST * np.quantile(resting, 0.25, axis=0)
+            at_rest = level < _ABOVE_REST * np.quantile(resting, 0.25, axis=0)
+            # If all are, a knock may have made a steady effort pass for rest.
+            idle |= at_rest & ~at_rest.all()
         if signal is not None:
             idle |= _BELOW_SIGNAL * level < signal
         if idle.all():
@@ -218,8 +232,8 @@ def listed_trials(given: Any, spans: Spans, n_channels: int) -> list[tuple[Any, 
     )
     is_empty = isinstance(given, list | tuple) and not given
     sources = [one for one in (given if several or is_empty else [given]) if one is not None]
-    parts: Any = spans
-    if not (isinstance(parts, list | tuple) and all(np.ndim(part) for part in parts)):
+    parts: Any = spans.tolist() if isinstance(spans, np.ndarray) else spans
+    if not isinstance(parts, list | tuple) or (parts and not any(np.ndim(one) for one in parts)):
         parts = [] if parts is None else [parts]
     if len(sources) > 1 and len(parts) > 1:
         if len(sources) != len(parts):

@@ -46,10 +46,18 @@ def rest_among(levels: Floats, window_at: Callable[[int], Floats]) -> Flags:
         return np.zeros(len(levels), dtype=bool)
     level = np.sort(levels)[-2]
     if level < REST_SHARE * levels.max():
-        parts = np.array_split(window_at(int(levels.argmax())), 8, axis=-1)
-        held = np.median([level_of(part) for part in parts])
+        held = _usual_level(window_at(int(levels.argmax())))
         level = held if level < REST_SHARE * held and held > 0.5 * levels.max() else level
     return is_rest(levels, REST_SHARE * level)
+
+
+def is_brief(window: Floats) -> bool:
+    """Whether a window is weak for most of its length."""
+    return bool(_usual_level(window) < 0.5 * level_of(window))
+
+
+def _usual_level(window: Floats) -> float:
+    return float(np.median([level_of(part) for part in np.array_split(window, 8, axis=-1)]))
 
 
 def held_count(every: float) -> int:

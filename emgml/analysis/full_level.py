@@ -129,7 +129,7 @@ class FullLevel:
                 f"The reference in {reference.name} has no signal in {listing(names)}, so they "
                 "are left empty."
             )
-        unsuited = []
+        unsuited: list[Doubt] = []
         for channel, (number, peak), (_, plateau) in zip(like.channels, highest, held, strict=True):
             if peak.level > _BRIEF * plateau.level:
                 unsuited += _about_brief(rule, cutters[number].recording, channel, peak)
@@ -255,7 +255,7 @@ def _peak(x: Floats, fs: float) -> Iterable[ChannelEffort]:
     energy = np.append(0, np.cumsum(x * x))
     sums = energy[length:] - energy[:-length]
     start = int(sums.argmax())
-    is_alone = (abs(np.flatnonzero(sums > sums[start] / 4) - start) <= length).all()
+    is_alone = bool((abs(np.flatnonzero(sums > sums[start] / 4) - start) <= length).all())
     yield ChannelEffort(float(np.sqrt(sums[start] / length)), start, start + length, is_alone)
 
 

@@ -36,7 +36,7 @@ def _advice(wrong: str, names: Iterable[str]) -> str:
 
 def positive_number(what: str, value: Any, *, allow_zero: bool = False) -> float:
     """Return `value` as a float, if it is finite and above zero."""
-    if isinstance(value, Real) and not isinstance(value, bool):
+    if isinstance(value, (float, int, Real)) and not isinstance(value, bool):
         number = float(value)
         if math.isfinite(number) and (number > 0 or (allow_zero and number == 0)):
             return number

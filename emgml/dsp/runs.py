@@ -25,6 +25,14 @@ def equal_runs(x: Floats, min_length: int) -> list[tuple[int, int]]:
     return runs
 
 
+def equal_runs_of_rows(x: np.ndarray, min_length: int) -> list[list[tuple[int, int]]]:
+    """Return `equal_runs` of each row. Most have none, which a few of their samples show."""
+    few = x[:, :: max(1, min_length // 4)]
+    same = few[:, 1:] == few[:, :-1]
+    may = (same[:, 2:] & same[:, 1:-1] & same[:, :-2]).any(axis=1) | (min_length < 4)
+    return [equal_runs(x[i], min_length) if one else [] for i, one in enumerate(may.tolist())]
+
+
 def without_runs(x: Floats, runs: list[tuple[int, int]]) -> list[Floats]:
     """Return the parts of `x` before, between and after `runs`, which are in order."""
     return np.split(x, [edge for run in runs for edge in run])[::2]

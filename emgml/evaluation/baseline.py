@@ -17,6 +17,7 @@ from emgml.models.regressors import RMSLine
 from emgml.models.steps import Method
 from emgml.preprocessing.base import SignalTransformer
 from emgml.preprocessing.denoise import WaveletDenoiser
+from emgml.segments.rest import channel_levels
 
 # A step that keeps less than about this many cycles a window, and this share of the sampling rate,
 # has smoothed the EMG away.
@@ -29,7 +30,7 @@ class ChannelRMS(FeatureTransformer):
     channel_names = None
 
     def _plan(self, n_times: int) -> Plan:
-        return Plan([FeatureColumn("rms", True)], lambda rows: rows.std(axis=1, keepdims=True))
+        return Plan([FeatureColumn("rms", True)], lambda rows: channel_levels(rows[:, None]))
 
 
 def baseline_steps(method: Method, window_shape: tuple[int, ...], predictor: str) -> list[Any]:

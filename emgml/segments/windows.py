@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from emgml.dsp import filters
-from emgml.dsp.runs import equal_runs, frames
+from emgml.dsp.runs import frames
 from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import EmgmlError, counted, warn
 from emgml.io.recording import Recording
@@ -260,8 +260,8 @@ class Cutter:
     ) -> None:
         self.windowing, self._fs = windowing, fs or raw.fs
         self.length, self.step = windowing.samples(self._fs)
-        self._runs = raw.runs()
-        self._still = [equal_runs(row, self.length) for row in raw.data]
+        self._runs = [(0, raw.data.shape[1])] if filtered else raw.runs()
+        self._still = equal_runs_of_rows(raw.data, self.length)
         if windowing.heartbeat:  # Beats would pass for activity.
             raw, overwrite = without_heartbeat(raw, overwrite=overwrite), True
             windowing = replace(windowing, heartbeat=False)
@@ -355,7 +355,8 @@ def check_not_flat(recording: Recording, span: Span | None) -> None:
     """Refuse a span of raw data in which a channel never changes."""
     first, last = span_samples(recording, span)
     values = recording.data[:, first:last]
-    if last - first > 1:
+    # Nearly always, every channel has moved within its first samples.
+    if last - first > 1 and not (values[:, 1:32] > values[:, :1]).any(axis=1).all():
         lowest = np.fmin.reduce(values, axis=1)
         for i in np.flatnonzero(lowest == np.fmax.reduce(values, axis=1)):
             raise EmgmlError(

@@ -5,6 +5,7 @@ import pytest
 from scipy import signal
 
 from emgml import EmgmlError, Recording
+from emgml.dsp.runs import equal_runs, equal_runs_of_rows
 from emgml.segments.contractions import find_contractions
 from emgml.segments.montage import Montage
 from emgml.segments.reference import REST, ReferenceTrial
@@ -82,3 +83,11 @@ def test_channels_go_by_name_or_else_by_position(names, rows):
     else:
         with pytest.raises(EmgmlError, match="Name the same muscles"):
             montage.match(other, "it")
+
+
+@pytest.mark.parametrize("length", [2, 3, 4, 7, 9, 22])
+def test_runs_of_many_rows_are_those_of_each(rng, length):
+    x = rng.normal(size=(60, 70))
+    for start, row in enumerate(x):
+        row[start : start + length - start % 2] = 0
+    assert equal_runs_of_rows(x, length) == [equal_runs(row, length) for row in x]

@@ -8,7 +8,7 @@ from typing import Any
 
 from emgml.errors import EmgmlError, counted
 
-SIMULATED = "The study is simulated, so its figures say nothing about real EMG."
+SIMULATED = "The data are simulated, so the figures say nothing about real EMG."
 _MOST_ROWS = 20
 _MOST_NOTES = 20
 _LEFT = 'style="text-align: left; overflow-wrap: normal"'

@@ -1,6 +1,8 @@
 """Writing files so that nothing is lost, and so that users' text stays text."""
 
 import csv
+import hashlib
+import json
 import math
 import os
 import re
@@ -17,6 +19,8 @@ from emgml.errors import EmgmlError
 PathLike = str | os.PathLike[str]
 CHANNEL = "{channel}"
 """In a path, this stands for each of the files that hold one channel of a recording."""
+RECEIPT = ".emgml-simulated.json"
+"""In a simulated study, this lists the files that were written, with their checksums."""
 
 
 def folded_name(name: str) -> str:
@@ -49,6 +53,22 @@ def files_of(path: PathLike) -> list[Path]:
     """Return the file of a recording, or its files if the path has `{channel}`."""
     path = path if isinstance(path, Path) else Path(path)
     return list(channel_files(path).values()) or [path]
+
+
+def checksum(content: bytes) -> str:
+    """Return what a receipt holds for a file."""
+    return hashlib.sha256(content).hexdigest()
+
+
+def is_simulated(recording: Path | None) -> bool:
+    """Whether `simulate_study` wrote this file, and it has not been changed since."""
+    if recording is None:
+        return False
+    try:
+        receipt = json.loads((recording.resolve().parent.parent / RECEIPT).read_bytes())
+        return checksum(recording.read_bytes()) in receipt.values()
+    except (OSError, ValueError, AttributeError):
+        return False
 
 
 def check_not_an_input(path: PathLike, inputs: Iterable[PathLike]) -> None:

@@ -9,10 +9,11 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 import emgml
+from emgml.cli.batch import Item
 from emgml.display import SIMULATED, html_view, number_text
+from emgml.files import is_simulated
 from emgml.report.drawing import class_colours
 from emgml.report.methods import methods_paragraph
-from emgml.simulation.studies import is_simulated
 
 MARKUP = "<img src=x onerror=alert(1)>$_$"
 
@@ -53,7 +54,7 @@ def test_a_recording_shows_each_channel():
 def test_a_study_and_its_model_show_their_counts_and_scores(arrays):
     assert f"|{MARKUP}|12|12|3|b|12|12|3|" in text_of(arrays)
     model = emgml.train(arrays, calibrate=False)
-    assert f"|This model|{model.score['balanced_accuracy']:.3g}|" in text_of(model)
+    assert f"|This model|{model.score['balanced_accuracy']:.3f}|" in text_of(model)
     assert SIMULATED not in text_of(arrays) + text_of(model)
 
 
@@ -78,12 +79,47 @@ def test_a_simulated_study_is_marked_in_all_that_comes_of_it(loaded):
     assert [text.get_text() for text in ax.texts] == ["Simulated data"]
 
 
+def test_a_simulated_file_is_marked_in_its_view_its_figures_and_a_draft(level_study, tmp_path):
+    recording = emgml.read_recording(level_study / "S01/trial1.csv")
+    ax = emgml.plot_recording(recording, Figure().subplots(2))[0]
+    assert ax.get_title() == "trial1.csv (simulated), 1000 Hz"
+    figure = Figure()
+    Item(recording.path, "", True, []).save_figure(figure.subplots(), tmp_path / "any.png")
+    assert figure.get_supxlabel() == "Simulated data"
+    draft = emgml.draft_manifest(
+        level_study, "{subject}/{label}.csv", reference="maximal", out=tmp_path
+    )
+    for shown in (text_of(recording), text_of(draft), draft.page.read_text()):
+        assert SIMULATED in shown
+
+
+def test_a_search_with_no_nested_score_is_marked_and_names_its_measure(tmp_path):
+    study = emgml.simulate_study(tmp_path, task="force", n_subjects=2, n_channels=1)
+    found = emgml.search(
+        study, task="force", target="Force", grid={"regressor.alpha": [0.01, 1]}, nested=False
+    )
+    assert "|Candidate|Mean absolute error|" in text_of(found)
+    assert SIMULATED in text_of(found)
+    assert found.to_dict()["simulated"] is True
+    assert emgml.plot_search(found, Figure().subplots()).texts[-1].get_text() == "Simulated data"
+
+
+def test_a_model_shows_what_limits_its_score(arrays):
+    model = emgml.train(arrays, calibrate=False)
+    model.score["amplitude_control"] = {"half": 0.1, "same": 0.2, "twice": 0.9}
+    model.score["adapted_to"] = {"segments": 2}
+    shown = text_of(model)
+    assert "at twice their size 90%.|So a change of force can pass for fatigue" in shown
+    assert "|Before adapting|" in shown
+
+
 def test_a_draft_shows_its_classes(level_study, tmp_path):
     shutil.copy(level_study / "S01/maximal.csv", tmp_path / "A_a&b.csv")
     with pytest.warns(emgml.EmgmlWarning, match="one class"):
         draft = emgml.draft_manifest(tmp_path, "{subject}_{label}.csv")
     assert "|a&b|1|6|1|" in text_of(draft)
     assert "a&amp;b" in draft._repr_html_()
+    assert SIMULATED not in text_of(draft) + draft.page.read_text()
 
 
 def test_progress_is_shown_only_if_asked_for(arrays, capsys):

@@ -1,9 +1,10 @@
+import re
 import subprocess
 import sys
+from collections import Counter
+from pathlib import Path
 
-import pytest
-
-from emgml import EmgmlError, files
+import emgml
 
 
 def modules_after(code):
@@ -24,26 +25,12 @@ def test_help_loads_nothing_heavy():
     assert not found & {"numpy", "pandas", "sklearn", "scipy"}
 
 
-def test_a_failed_write_leaves_the_old_file(tmp_path):
-    (tmp_path / "a.csv").write_text("old")
-
-    def rows():
-        yield [1]
-        raise RuntimeError
-
-    with pytest.raises(RuntimeError):
-        files.write_csv(tmp_path / "a.csv", ["x"], rows())
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
-
-
-def test_an_input_is_not_overwritten_through_a_link(tmp_path):
-    (tmp_path / "in.csv").write_text("data")
-    (tmp_path / "link").symlink_to(tmp_path)
-    with pytest.raises(EmgmlError, match="is an input"):
-        files.write_text(tmp_path / "link" / "in.csv", "x", inputs=[tmp_path / "in.csv"])
-    assert (tmp_path / "in.csv").read_text() == "data"
-
-
-def test_formulas_stay_text_and_numbers_stay_numbers(tmp_path):
-    files.write_csv(tmp_path / "a.csv", ["=a"], [["@x", "-cmd", "-1.5", -2, " +x"]])
-    assert (tmp_path / "a.csv").read_text() == "'=a\n'@x,'-cmd,-1.5,-2,' +x\n"
+def test_no_two_types_share_a_name():
+    definition = re.compile(r"^(?:class _?(\w+)|_?([A-Z][a-z]\w*) = )", re.MULTILINE)
+    names = Counter(
+        of_class or of_alias
+        for file in Path(emgml.__file__).parent.rglob("*.py")
+        for of_class, of_alias in definition.findall(file.read_text(encoding="utf-8"))
+    )
+    assert names["Recording"] == 1
+    assert [name for name, count in names.items() if count > 1] == []

@@ -10,9 +10,9 @@ from typing import Any
 
 import typer
 
-from emgml.cli.common import emit_table, print_json, save_figure, say
+from emgml.cli.common import emit_table, print_json, say
 from emgml.errors import EmgmlError
-from emgml.files import check_file, check_folder, csv_cells
+from emgml.files import atomic_path, check_file, check_folder, csv_cells, is_simulated
 
 
 @dataclass
@@ -43,7 +43,22 @@ class Item:
             emit_table(table, out, f"{self.stem}_{kind}.csv", inputs=self.inputs)
         if suffix != ".csv":
             path = out if suffix == ".png" else out / f"{self.stem}_{kind}.png"
-            save_figure(draw(), path, inputs=self.inputs)
+            self.save_figure(draw(), path)
+
+    def save_figure(self, axes: Any, path: Path) -> None:
+        """Save and close the figure that holds `axes` (one, or an array of them)."""
+        import matplotlib.pyplot as plt
+        import numpy as np
+
+        from emgml.report.drawing import one_font_warning
+
+        figure = np.ravel(axes)[0].figure
+        if is_simulated(self.path):
+            figure.supxlabel("Simulated data", x=0.99, ha="right", size="small")
+        with one_font_warning(), atomic_path(path, inputs=self.inputs) as temporary:
+            figure.savefig(temporary, dpi=130)
+        plt.close(figure)
+        say(f"Wrote {path}")
 
     def print_csv(self, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
         """Print a table. Those of several files are joined, with a first column `file`."""

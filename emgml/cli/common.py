@@ -207,18 +207,3 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
                 say(f"{stage}: {done}/{total}")
 
         yield update
-
-
-def save_figure(axes: Any, path: Path, *, inputs: Iterable[Path] = ()) -> None:
-    """Save and close the figure that holds `axes` (one, or an array of them)."""
-    import matplotlib.pyplot as plt
-    import numpy as np
-
-    from emgml.files import atomic_path
-    from emgml.report.drawing import one_font_warning
-
-    figure = np.ravel(axes)[0].figure
-    with one_font_warning(), atomic_path(path, inputs=inputs) as temporary:
-        figure.savefig(temporary, dpi=130)
-    plt.close(figure)
-    say(f"Wrote {path}")

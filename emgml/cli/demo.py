@@ -16,9 +16,9 @@ from emgml.cli.study_options import (
 from emgml.files import check_folder
 
 _WHY_RMS_WINS = (
-    "The simulated muscle's RMS is almost proportional to its force, so a line on RMS is nearly "
-    "the true model here. The recipe fits a curve, which was chosen on real recordings. On your "
-    "own data too, compare the two before you prefer the recipe."
+    "This demo shows why the baseline is printed: the recipe is not always the better model. The "
+    "simulated RMS is almost proportional to force, so a line is nearly the true model here. The "
+    "recipe fits a curve, which was chosen on real recordings. Compare the two on your own data."
 )
 
 

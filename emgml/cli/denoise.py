@@ -85,7 +85,7 @@ def _excerpts(raw: "Recording") -> list[_Excerpt]:
     return excerpts
 
 
-def _save_figures(excerpt: _Excerpt, result: "Denoised", stem: Path, inputs: list[Path]) -> None:
+def _save_figures(excerpt: _Excerpt, result: "Denoised", stem: Path, item: Item) -> None:
     import numpy as np
 
     from emgml.analysis.measuring import filter_steps
@@ -106,7 +106,7 @@ def _save_figures(excerpt: _Excerpt, result: "Denoised", stem: Path, inputs: lis
         ("bands", plot_decomposition(filtered, result.denoisers[i], **shared)),
     ):
         axes[0].figure.suptitle(wrapped(excerpt.title, 80), parse_math=False)
-        common.save_figure(axes, Path(f"{stem}_ch{i}_{name}.png"), inputs=inputs)
+        item.save_figure(axes, Path(f"{stem}_ch{i}_{name}.png"))
 
 
 def _print_removed(result: "Denoised", item: Item, *, beside_csv: bool) -> None:
@@ -213,7 +213,7 @@ def denoise(
         if path is not None:
             common.say(f"Wrote {path}")
             for excerpt in excerpts:
-                _save_figures(excerpt, result, path.with_suffix(""), item.inputs)
+                _save_figures(excerpt, result, path.with_suffix(""), item)
         elif not json:
             # A progress bar would take over standard output.
             item.print_csv(header, _rows(result.recording, lambda *_: None))

@@ -102,4 +102,4 @@ def _save(trend: "FatigueTrend", item: Item, out: Path) -> None:
         path = out / f"{item.stem}_fatigue_{name}.csv"
         write_csv(path, list(table), table.itertuples(index=False), inputs=item.inputs)
         common.say(f"Wrote {path}")
-    common.save_figure(plot_fatigue(trend), out / f"{item.stem}_fatigue.png", inputs=item.inputs)
+    item.save_figure(plot_fatigue(trend), out / f"{item.stem}_fatigue.png")

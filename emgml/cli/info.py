@@ -13,6 +13,7 @@ from emgml.cli.batch import Item, run_each
 from emgml.cli.common import Channels, Fs, Json, Sheet, split_list
 from emgml.cli.study_options import say_notes
 from emgml.errors import EmgmlError, counted, refuse
+from emgml.files import is_simulated
 
 if TYPE_CHECKING:
     from emgml.analysis.quality import Finding
@@ -52,7 +53,7 @@ def info(
             _print_findings(findings)
         if out is not None:
             picture = out if out.suffix.lower() == ".png" else out / f"{item.stem}_info.png"
-            common.save_figure(emgml.plot_recording(recording), picture, inputs=item.inputs)
+            item.save_figure(emgml.plot_recording(recording), picture)
         return {
             "file": item.path,
             **{name: getattr(recording, name) for name in ["fs", "duration", "channels", "units"]},
@@ -71,7 +72,8 @@ def _print_columns(recording: "Recording", findings: list["Finding"], *, alone: 
     typer.echo(
         ("" if alone else "\n")
         + f"{recording.path}: {counted(len(recording.channels), 'channel')} at {recording.fs:g} "
-        f"Hz, {recording.duration:g} s ({recording.data.shape[1]} samples)\n"
+        f"Hz, {recording.duration:g} s ({recording.data.shape[1]} samples)"
+        + f"{', simulated' * is_simulated(recording.path)}\n"
     )
     rows = []
     for name, index, unit, role, reason in recording.columns:

@@ -112,7 +112,7 @@ def _save(item: Item, table: "pd.DataFrame", draw: Callable[[], Any], out: Path)
     item.save(table, draw, out, _PLAIN_NAME)
     plain = out / f"{_PLAIN_NAME}.csv"
     if is_table:
-        common.save_figure(draw(), out.with_suffix(".png"), inputs=item.inputs)
+        item.save_figure(draw(), out.with_suffix(".png"))
     elif out.is_dir() and item.alone and not _is_an_evaluations(plain):
         for name in (plain, plain.with_suffix(".png")):
             file = out / f"{item.stem}_{name.name}"

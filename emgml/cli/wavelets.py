@@ -74,7 +74,7 @@ def wavelets(
             write_csv(path, list(table), table.itertuples(index=False), inputs=item.inputs)
             common.say(f"Wrote {path}")
             figure = path.with_suffix(".png")
-            common.save_figure(plot_wavelet_ranking(table), figure, inputs=item.inputs)
+            item.save_figure(plot_wavelet_ranking(table), figure)
         best, measure, tied = table["wavelet"][0], table.attrs["rank_by"], table.attrs["tied"]
         if not json:
             item.print_heading()

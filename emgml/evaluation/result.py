@@ -13,6 +13,7 @@ from emgml.evaluation.splits import WITHIN
 from emgml.files import plain
 from emgml.models.recipe import Recipe
 from emgml.study.study import Origin
+from emgml.tasks.classification import control_remarks
 
 _OF_CLASSES = "balanced_accuracy chance vote_accuracy level_error classes"
 _OF_NUMBERS = "mae rmse r2 constant coverage target unit"
@@ -264,15 +265,7 @@ def headlines(score: Mapping[str, Any]) -> dict[str, str]:
 def remarks(score: Mapping[str, Any]) -> Iterator[str]:
     """Say what the figures of `Evaluation.to_dict` come to, and how they were obtained."""
     yield score["verdict"]
-    if control := score.get("amplitude_control"):
-        yield (
-            "Fresh windows called fatigued: {same:.0%}; at half their size {half:.0%}; at twice "
-            "their size {twice:.0%}.".format(**control)
-        )
-        if max(control.values()) > control["same"] + 0.1:
-            yield (
-                "So a change of force can pass for fatigue. --recipe fatigue-spectral avoids that."
-            )
+    yield from control_remarks(score.get("amplitude_control"))
     if noise := score.get("noise"):
         below = noise[0]["below"]
         yield f"Noise was added to held-out recordings only. Levels are dB below {below}."

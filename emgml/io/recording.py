@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgml.display import html_view, number_text
+from emgml.display import SIMULATED, html_view, number_text
 from emgml.dsp.runs import true_runs
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError, counted, listing
+from emgml.files import is_simulated
 from emgml.options import choose, sampling_rate
 
 
@@ -191,6 +192,7 @@ class Recording:
         others = {"Other signals": list(self.signals), "Events": [e.label for e in self.events]}
         return html_view(
             f"Recording: {self.path}" if self.path else "Recording",
+            SIMULATED * is_simulated(self.path),
             self._size() + f", with {counted(len(self.breaks), 'break')}" * bool(self.breaks) + ".",
             rows,
             *(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from emgml.segments.montage import ChannelMap
 from emgml.segments.reference import Spans
 from emgml.segments.spans import ReadOptions, Samples, Span
 from emgml.study.study import Study
+from emgml.tasks.classification import control_remarks
 
 
 @dataclass(eq=False, repr=False)
@@ -272,18 +274,20 @@ class Model:
             segments = counted(given["segments"], "segment")
             needs = f"It was adapted to one session from {segments}, after it was scored."
         figures = {
-            "This model": [score[task.metric]],
+            "Before adapting" if given else "This model": [score[task.metric]],
             "Its 95% interval": score["interval"],
             "Best constant answer": [score[task.constant_name]],
             "RMS-only baseline": [score["baseline"]],
         }
-        rows = [(k, " to ".join(number_text(x, 3) for x in v)) for k, v in figures.items() if v]
+        text = "{:.3f}".format if task.classes else partial(number_text, digits=3)
+        rows = [(name, " to ".join(map(text, ends))) for name, ends in figures.items() if ends]
         return html_view(
             f"Model: {self.recipe.name}",
             SIMULATED * score.get("simulated", False),
             f"{does}, from {listing(self.channels)} at {self.fs:g} Hz. {needs}",
             [(f"Cross-validated (cv: {score['cv']})", title), *rows],
             score.get("verdict"),
+            *control_remarks(score.get("amplitude_control")),
             notes=score.get("notes", ()),
         )
 

@@ -8,6 +8,7 @@ import pandas as pd
 from emgml.display import number_text
 from emgml.dsp.spectral import power_spectrum
 from emgml.dsp.types import Floats
+from emgml.files import is_simulated
 from emgml.io.recording import Recording
 from emgml.report.drawing import MAX_LEGEND, add_legend, one_axes, shortened, some_axes, unit_text
 from emgml.segments.spans import Samples, as_recording, live_runs
@@ -134,6 +135,7 @@ def draw_signals(ax: "Axes", recording: Recording, colour: str | None = None) ->
     ax.set(xlabel="Time (s)", ylim=(0.5 - n_channels, 0.5))
     ax.set_xlim(0, max(recording.duration, 1 / recording.fs))
     title = shortened(recording.path.name, 60) if recording.path else "Signal"
+    title += " (simulated)" * is_simulated(recording.path)
     ax.set_title(f"{title}, {recording.fs:g} Hz", parse_math=False)
 
 

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import is_regressor
 
 from emgml.errors import EmgmlError
 from emgml.evaluation.result import Evaluation, Headline, error_text
@@ -300,7 +299,7 @@ def plot_search(result: SearchResult, ax: "Axes | None" = None) -> "Axes":
         for name in ("score", "tied")
     )
     ax = one_axes(ax, figsize=search_size(result))
-    is_error = not result.nested.classes if result.nested else is_regressor(result.best_pipeline)
+    is_error = result.is_error
     # The colours span a least range, so that differences within the noise look small.
     low, high = np.nanmin(scores), np.nanmax(scores)
     low, high = (low, max(high, 1.15 * low) or 1) if is_error else (min(low, high - 0.05), high)
@@ -319,5 +318,5 @@ def plot_search(result: SearchResult, ax: "Axes | None" = None) -> "Axes":
     title = "Mean absolute error" if is_error else "Balanced accuracy"
     mean = "\n(mean of clean and noisy)" * ("clean" in cells)
     ax.figure.colorbar(image, ax=ax, label=f"{title}, not nested{mean}")
-    mark_simulated(ax, result.nested)
+    mark_simulated(ax, result)
     return ax

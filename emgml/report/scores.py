@@ -21,9 +21,9 @@ def scores_of(result: Evaluation | SearchResult) -> Evaluation:
     return result.nested
 
 
-def mark_simulated(ax: "Axes", result: Evaluation | None) -> None:
+def mark_simulated(ax: "Axes", result: Evaluation | SearchResult) -> None:
     """Say under a figure that its data are simulated, since it may be shown without its page."""
-    if result and result.origin.simulated:
+    if result.simulated if isinstance(result, SearchResult) else result.origin.simulated:
         below = ("axes fraction", ax.xaxis.label)
         ax.annotate("Simulated data", (1, 0), xycoords=below, ha="right", va="top", size="small")
 

@@ -1,6 +1,5 @@
 """A small simulated study on disk, which shows the study format."""
 
-import hashlib
 import io
 import json
 import re
@@ -12,12 +11,10 @@ import numpy as np
 
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
-from emgml.files import PathLike, atomic_path, print_csv
+from emgml.files import RECEIPT, PathLike, atomic_path, checksum, print_csv
 from emgml.options import choose, sampling_rate, whole_number
 from emgml.simulation.signals import simulate_emg
 
-# Lists what was written, with checksums, so that a later call replaces nothing else.
-_RECEIPT = ".emgml-simulated.json"
 _OWN_NAME = re.compile(r"manifest\.csv|S\d+/\w+\.csv")
 _HEADER = ("path", "subject", "session", "label", "role", "start", "stop")
 _LEVELS = {"low": 0.27, "medium": 0.42, "high": 0.65}
@@ -184,36 +181,22 @@ def _as_csv(columns: dict[str, Floats], fs: float) -> bytes:
     return (header + "\n" + line * n_times % tuple(table.ravel().tolist())).encode()
 
 
-def _checksum(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
-
-
-def is_simulated(recording: Path) -> bool:
-    """Whether `simulate_study` wrote this file, and it has not been changed since."""
-    try:
-        folder = recording.resolve().parent
-        receipt = json.loads((folder.parent / _RECEIPT).read_bytes())
-        return _checksum(recording.read_bytes()) in receipt.values()
-    except (OSError, ValueError, AttributeError):
-        return False
-
-
 def _earlier_files(folder: Path) -> set[str]:
     """Return the files that an earlier call left in `folder`; refuse a folder of anything else."""
     remedy = "Choose a new or empty folder for the simulated study."
     try:
         if not folder.exists() or not any(folder.iterdir()):
             return set()
-        receipt = json.loads((folder / _RECEIPT).read_bytes())
+        receipt = json.loads((folder / RECEIPT).read_bytes())
         found = {
-            name: _checksum((folder / name).read_bytes())
+            name: checksum((folder / name).read_bytes())
             for name in receipt.keys()  # noqa: SIM118 (anything but a dict must fail here)
             if _OWN_NAME.fullmatch(name) and (folder / name).exists()
         }
     except (OSError, ValueError, AttributeError):
         raise EmgmlError(f"{folder} exists and is not a simulated study. {remedy}") from None
-    for name, checksum in found.items():
-        if checksum != receipt[name]:
+    for name, actual in found.items():
+        if actual != receipt[name]:
             raise EmgmlError(f"{folder / name} has been changed since it was simulated. {remedy}")
     return set(found)
 
@@ -225,9 +208,9 @@ def _replace(folder: Path, earlier: set[str], files: dict[str, bytes]) -> None:
                 f"{folder / name} is not part of the simulated study and would be overwritten. "
                 "Move it, or choose a new or empty folder."
             )
-    receipt = json.dumps({name: _checksum(content) for name, content in files.items()}, indent=1)
+    receipt = json.dumps({name: checksum(content) for name, content in files.items()}, indent=1)
     # Old files go first and the receipt comes next, so an interrupted call can be repeated.
-    with atomic_path(folder / _RECEIPT) as temporary:
+    with atomic_path(folder / RECEIPT) as temporary:
         temporary.write_text(receipt, encoding="utf-8")
         for name in earlier:
             (folder / name).unlink()

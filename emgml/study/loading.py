@@ -12,14 +12,13 @@ import pandas as pd
 
 from emgml.display import progress_of
 from emgml.errors import EmgmlError, recorded_warnings
-from emgml.files import PathLike, files_of
+from emgml.files import PathLike, files_of, is_simulated
 from emgml.io.recording import Recording
 from emgml.segments.montage import Montage
 from emgml.segments.reference import Reference
 from emgml.segments.rest import held_level
 from emgml.segments.windows import Windowing
 from emgml.simulation.noise import Noise
-from emgml.simulation.studies import is_simulated
 from emgml.study.manifest import (
     ManifestRow,
     check_overlap,

@@ -1,7 +1,7 @@
 """Predicting classes: their scores, chance, and the columns of a prediction."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -194,3 +194,15 @@ def vote_scores(
     winners = votes == votes.max(axis=1, keepdims=True)
     credit = winners[np.arange(len(first)), truth[first]] / winners.sum(axis=1)
     return class_means(credit, truth[first], subjects[first])
+
+
+def control_remarks(control: Mapping[str, float] | None) -> Iterator[str]:
+    """Say how a fatigue model treats fresh windows of another size, if that was tried."""
+    if not control:
+        return
+    yield (
+        "Fresh windows called fatigued: {same:.0%}; at half their size {half:.0%}; at twice "
+        "their size {twice:.0%}.".format(**control)
+    )
+    if max(control.values()) > control["same"] + 0.1:
+        yield "So a change of force can pass for fatigue. --recipe fatigue-spectral avoids that."

@@ -6,7 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import emgml
-from emgml.cli.common import save_figure
+from emgml.cli.batch import Item
 from emgml.report import result_figures
 from emgml.report.drawing import one_font_warning
 
@@ -67,7 +67,7 @@ def test_a_missing_font_gives_one_warning(result, tmp_path):
     ax = Figure().subplots()
     ax.set_title(" ".join(names))
     with pytest.warns(emgml.EmgmlWarning, match="font lacks") as caught:
-        save_figure(ax, tmp_path / "figure.png")
+        Item(tmp_path / "in.csv", "in", True, []).save_figure(ax, tmp_path / "figure.png")
     assert len(caught) == 1
 
 

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import is_regressor
 
-from emgml.display import html_view, number_text
+from emgml.display import SIMULATED, html_view
 from emgml.dsp.types import Indices
 from emgml.errors import EmgmlError, counted, recorded_warnings, warn, warnings_once
 from emgml.evaluation.across import add_across
@@ -23,7 +24,7 @@ from emgml.evaluation.prepare import (
     extract_features,
     prepare,
 )
-from emgml.evaluation.result import Evaluation, condition_name, headlines, remarks
+from emgml.evaluation.result import Evaluation, condition_name, error_text, headlines, remarks
 from emgml.evaluation.scoring import amplitude_control, score
 from emgml.evaluation.search.checkpoint import Checkpoint
 from emgml.evaluation.search.effect import about_idle_denoisers
@@ -67,6 +68,8 @@ class SearchResult:
         The winner, if a recipe was searched.
     resumed : int
         How many candidates were taken from the checkpoint.
+    simulated : bool
+        Whether the study comes from `simulate_study`.
 
     See Also
     --------
@@ -82,6 +85,12 @@ class SearchResult:
     best_pipeline: Any
     best_recipe: Recipe | None
     resumed: int
+    simulated: bool = False
+
+    @property
+    def is_error(self) -> bool:
+        """Whether the scores are mean absolute errors, of which the lowest is the best."""
+        return not self.nested.classes if self.nested else is_regressor(self.best_pipeline)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the nested scores and the ranking in the types that JSON holds."""
@@ -92,33 +101,34 @@ class SearchResult:
             "ranking": self.ranking.to_dict("records"),
             "failures": self.failures,
             "resumed": self.resumed,
+            "simulated": self.simulated,
         }
         return plain(summary)
 
     def __repr__(self) -> str:
         best, tied = self.ranking["candidate"].iloc[0], int(self.ranking["tied"].sum()) - 1
-        nested = f"Nested: {self.nested!r}" if self.nested else "No nested score was computed."
+        nested = f"Nested: {self.nested!r}" if self.nested else self._not_nested()
         return f"Best of {len(self.ranking)}: {best}; {tied} not significantly different. {nested}"
+
+    def _not_nested(self) -> str:
+        mark = f" {SIMULATED}" * self.simulated
+        return f"No nested score was computed, so none can be reported.{mark}"
 
     def _repr_html_(self) -> str:
         top, score = self.ranking.head(_SHOWN), self.nested and self.nested.to_dict()
+        text = error_text(top["score"].min()) if self.is_error else "{:.3f}".format
+        title = "Mean absolute error" if self.is_error else "Balanced accuracy"
+        title += ", mean of clean and noisy" * ("clean" in top)
         tied = top["tied"].map({True: "yes", False: "no"})
-        rows = zip(
-            top["candidate"], top["score"].map(lambda s: number_text(s, 3)), tied, strict=True
-        )
+        rows = zip(top["candidate"], top["score"].map(text), tied, strict=True)
+        failures = [f"{name}: {reason}" for name, reason in self.failures.items()]
         return html_view(
             f"Search of {counted(len(self.ranking), 'candidate')}",
             [("Nested, to be reported", "Score"), *headlines(score).items()] if score else None,
-            *(
-                remarks(score)
-                if score
-                else ["No nested score was computed, so none can be reported."]
-            ),
+            *(remarks(score) if score else [self._not_nested()]),
             "These candidates were picked for their high rank, so their scores are optimistic.",
-            [("Candidate", "Score", "Tied with the best"), *rows],
-            notes=self.nested.notes
-            if self.nested
-            else [f"{k}: {v}" for k, v in self.failures.items()],
+            [("Candidate", title, "Tied with the best"), *rows],
+            notes=self.nested.notes if self.nested else failures,
         )
 
 
@@ -290,6 +300,7 @@ def search(
         best_pipeline=winner.estimator,
         best_recipe=winner.method.recipe and winner.method.recipe.updated(about),
         resumed=resumed,
+        simulated=loaded.origin.simulated,
     )
 
 

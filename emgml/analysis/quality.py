@@ -8,7 +8,7 @@ import numpy as np
 
 from emgml.display import number_text
 from emgml.dsp import fault_spectra, faults
-from emgml.dsp.beats import pulse_rates
+from emgml.dsp.beats import clear_beats
 from emgml.dsp.fault_spectra import ENOUGH_CONTRAST, Contrast, Interference, is_envelope
 from emgml.dsp.filters import MAINS, emg_band
 from emgml.dsp.runs import without_runs
@@ -180,11 +180,12 @@ def _add_spectral_faults(
     x = fault_spectra.standardised(raw, lengths)
     spectrum = fault_spectra.describe_spectrum(x, fs)
     envelopes = [list(_envelope(row, lengths, spectrum, k, fs)) for k, row in enumerate(raw)]
-    pulses = _pulses(x, fs)
+    pulses = _pulses(x, fs, _has_swings(spectrum))
     for k in pulses:
-        # Large pulses can be one-sided and smooth too, but the floor of an envelope is near zero.
-        if envelopes[k] and not -0.02 * raw[k].max() <= raw[k].min() < 0.5 * np.median(raw[k]):
+        # Large pulses can be one-sided and smooth too, but a rectified floor is near zero.
+        if not -0.02 * raw[k].max() <= raw[k].min() < 0.5 * np.median(raw[k]):
             envelopes[k] = []
+            found[block[k]] = [f for f in found[block[k]] if f.kind != "rectified"]
     del raw
     if used.all():
         contrast = fault_spectra.describe_contrast(x, fs)
@@ -355,27 +356,37 @@ def _envelope(
         yield Fault("envelope", True, message)
 
 
-def _pulses(x: np.ndarray, fs: float) -> dict[int, Fault]:
-    """Report a heartbeat, or else a train of stimulation pulses, for the rows that have one."""
+def _pulses(x: np.ndarray, fs: float, swings: Flags) -> dict[int, Fault]:
+    """Report a heartbeat, or else a train of stimulation pulses, for the rows that have one.
+
+    Rows with slow `swings` are searched more readily for a heartbeat, before the cables are blamed.
+    """
     found = {}
     for k, (rate, seconds) in faults.spike_trains(x, fs).items():
-        # Spikes that follow the mains from start to end are hum, which a notch removes.
+        remedy = "No filter removes them: analyse only the parts without them."
         is_mains = any(abs(rate / (n * base) - 1) < 0.005 for base in MAINS for n in (1, 2))
-        if not (is_mains and seconds > 0.9 * x.shape[1] / fs):
-            message = (
-                f"Stimulation pulses, or spikes from another device, come at {rate:.3g} Hz for "
-                f"{seconds:.3g} s. No filter removes them, and they count as muscle activity. "
-                "Analyse only the parts without them."
-            )
-            found[k] = Fault("stimulation", True, message)
-    for k, per_minute in pulse_rates(x, fs).items():
+        if is_mains and seconds > 0.9 * x.shape[1] / fs:
+            if not faults.is_spiky(np.square(x[[k]]), fs)[0]:
+                continue  # Hum with sharp edges.
+            remedy = "If no stimulator was on, they come from the mains, and a notch removes them."
         message = (
-            f"Heartbeat (ECG) at about {per_minute:.0f} beats a minute. It raises amplitudes, "
-            "lowers frequencies and can pass for bursts. Remove it with --heartbeat "
-            "(heartbeat=True), which a model takes in training; or with remove_heartbeat."
+            f"Stimulation pulses, or spikes from another device, come at {rate:.3g} Hz for "
+            f"{seconds:.3g} s, and count as muscle activity. {remedy}"
+        )
+        found[k] = Fault("stimulation", True, message)
+    for k, beats in clear_beats(x, fs, swings).items():
+        message = (
+            f"Heartbeat (ECG) at about {60 / np.median(beats.intervals):.0f} beats a minute. It "
+            "raises amplitudes, lowers frequencies and can pass for bursts. Give --heartbeat "
+            "(heartbeat=True) where a command has it; a model takes it in training. Otherwise use "
+            "remove_heartbeat first, on the whole recording."
         )
         found[k] = Fault("heartbeat", True, message)
     return found
+
+
+def _has_swings(spectrum: Interference) -> Flags:
+    return (spectrum.worst_slow >= 2) | (spectrum.slow >= 0.5)
 
 
 def _interference(spectrum: Interference, k: int, fs: float, pulses: Fault | None) -> list[Fault]:
@@ -409,7 +420,7 @@ def _hum(spectrum: Interference, k: int) -> Iterator[Fault]:
 def _motion(spectrum: Interference, k: int, fs: float) -> Iterator[Fault]:
     """Report slow swings in row `k` of `spectrum`."""
     worst = spectrum.worst_slow[k]
-    if worst >= 2 or spectrum.slow[k] >= 0.5:
+    if _has_swings(spectrum)[k]:
         serious, edge = spectrum.leak[k] >= 0.2, emg_band(fs)[0]
         remedy = (
             f"Much of it gets through a {edge:g} Hz high-pass: raise that edge, and fix the cables."

@@ -5,7 +5,7 @@ of each band there. The score needs no level of noise, so contractions may start
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy import ndimage, signal
 
 from emgml.dsp.octaves import TINY, Octaves, around, power, smoothed
 from emgml.dsp.runs import frames
-from emgml.dsp.types import Complexes, Floats, Indices
+from emgml.dsp.types import Complexes, Flags, Floats, Indices
 
 # Hertz: the bands that hold the QRS complex, and the rate at which they are searched.
 _CENTRES = np.array([10.0, 20.0, 40.0])
@@ -30,8 +30,11 @@ _EVIDENCE = 25.0
 _N_SEEDS = 6
 # Seconds that can hold three beats.
 _SHORTEST = 1.5
-# The `_contrast` from which a quick check searches; 99.7% of the `forearm` channels stay below it.
-_WORTH_A_SEARCH = 10.0
+# The `_contrast` that is worth a search if it lasts for so many columns. In the `forearm` study,
+# 99.7% of the channels stay below both.
+_WORTH_A_SEARCH = {4: 10.0, 2: 25.0}
+# Seconds on either side of such a place: for many weak beats, and for a few in a short rest.
+_REACHES = (10.0, 2.0)
 
 
 class Beats(NamedTuple):
@@ -39,6 +42,11 @@ class Beats(NamedTuple):
 
     usual: Floats
     odd: Floats
+
+    @property
+    def intervals(self) -> Floats:
+        """The seconds from each beat to the next."""
+        return np.diff(np.sort(np.concatenate(self)))
 
 
 class _Search:
@@ -57,7 +65,7 @@ class _Search:
         left = self.energy - 2 * self.products(shape).real + power(shape).sum(-1, keepdims=True)
         return self.freedom @ np.log(self.energy / np.maximum(left, 1e-3 * self.energy))
 
-    def mean(self, at: Indices) -> tuple[Complexes, Floats, Floats]:
+    def mean(self, at: Indices) -> tuple[Complexes, Flags, Floats, Floats]:
         """Return the mean beat, each row's noise, and each beat's score by the other beats."""
         beats = around(self.z, at, _LAGS)
         left = energy = power(beats).sum(-1) + TINY
@@ -121,7 +129,7 @@ def find_beats(channel: Octaves, is_ecg: bool = False) -> Beats | None:
     if (scores - _CHANCE).sum() < _EVIDENCE:
         return None
     beats = Beats(seconds, _odd_beats(search, prominence, at, shape))
-    intervals = np.diff(np.sort(np.concatenate(beats)))
+    intervals = beats.intervals
     unevenness = np.median(np.abs(np.diff(np.log(intervals))))
     # Tremor, hum and motor units match the shape between the beats as well.
     match = np.abs(search.products(shape / noise[:, None]).sum(axis=0))
@@ -162,29 +170,31 @@ def _is_qrs(channel: Octaves, seconds: Floats, shape: Complexes) -> bool:
     # What noise adds to the mean is taken off.
     excess = (power(beats.mean(1)) - beats.var(1) / (len(seconds) - 1) * 1.5).sum(-1) / 500
     sharp = excess > np.array([0.25, 0.04]) * (middle + high)
-    return bool(middle > 0.03 * low and high < 3 * (low + middle) and not sharp.any())
+    return bool(middle > 0.1 * low and high < 3 * (low + middle) and not sharp.any())
 
 
 def _comes_with_bursts(channel: Octaves, at: Indices) -> bool:
-    """Return whether the muscle is at work beside most beats, as at the impacts of walking."""
+    """Return whether the muscle works in time with most beats, as with the impacts of walking."""
     reach = int(max(0.2 * _RATE, np.median(np.diff(at)) / 2))
     lags = np.arange(-reach, reach + 1)
     levels = around(smoothed(power(channel.band(80, _RATE)), 0.08 * _RATE), at, lags)
     usual = np.median(levels, axis=0)
-    beside = (np.abs(lags) >= 0.13 * _RATE) & (np.abs(lags) <= 0.2 * _RATE)
+    beside = np.abs(lags) >= 0.13 * _RATE
     loud, quiet = levels[:, np.argmax(usual * beside)], levels[:, usual.argmin()]
     qrs = np.median(power(channel.band(20, _RATE)[at]))
-    return bool(np.mean(loud > 4 * quiet + 1e-3 * qrs) >= 0.8)
+    # Nothing is known beyond an end or in a gap, where the level is 0.
+    return bool(np.count_nonzero(loud > 4 * quiet + 1e-3 * qrs) > 0.79 * np.count_nonzero(loud))
 
 
 def find_shared_beats(
     channels: Sequence[Octaves], leads: Sequence[Octaves]
 ) -> tuple[Beats, list[int]]:
     """Return the beats of the first lead or channel that shows some, and the channels with them."""
-    for source in [*leads, *channels]:
-        if beats := find_beats(source, is_ecg=source in leads):
-            break
-    else:
+    # A strong contraction can hide the beats in all but a short rest, so parts are tried as well.
+    wholes = ((each, find_beats(each, is_ecg=each in leads)) for each in [*leads, *channels])
+    parts = ((each, _from_a_part(each)) for each in channels)
+    source, beats = next((pair for pair in chain(wholes, parts) if pair[1]), (None, None))
+    if not beats:
         return Beats(np.empty(0), np.empty(0)), []
     at = np.round(beats.usual * _RATE).astype(np.intp)
     having = [
@@ -194,11 +204,23 @@ def find_shared_beats(
     ]
     if len(having) > 1 and source not in leads:
         # One channel may rest while a contraction hides the beats in another.
-        search = _Search([channels[i] for i in having])
-        at, seconds = search.follow(at)
-        if len(at) >= max(3, len(beats.usual) / 2):
-            beats = Beats(seconds, _odd_beats(search, search.prominence(), at, search.mean(at)[0]))
+        beats = _followed(beats, [channels[i] for i in having])
     return beats, having
+
+
+def _from_a_part(channel: Octaves) -> Beats | None:
+    """Return the beats of a channel that has a part in which the quick check finds some."""
+    beats = clear_beats(channel.samples[None], channel.fs).get(0)
+    return beats and _followed(beats, [channel])
+
+
+def _followed(beats: Beats, channels: Sequence[Octaves]) -> Beats:
+    """Return all the beats in some channels that are like the known ones."""
+    search = _Search(channels)
+    at, seconds = search.follow(np.round(beats.usual * _RATE).astype(np.intp))
+    if len(at) < max(3, len(beats.usual) / 2):
+        return beats
+    return Beats(seconds, _odd_beats(search, search.prominence(), at, search.mean(at)[0]))
 
 
 def _contrast(x: np.ndarray, fs: float) -> Floats:
@@ -223,26 +245,43 @@ def _contrast(x: np.ndarray, fs: float) -> Floats:
     return np.maximum.reduceat(ratio, np.arange(n_parts) * ratio.shape[1] // n_parts, axis=-1)
 
 
-def pulse_rates(x: np.ndarray, fs: float) -> dict[int, float]:
-    """Return the beats a minute in each row of `x`, within -1 to 1, that has a clear heartbeat.
+def _worth(contrast: Floats) -> Floats:
+    """Return how far the `_contrast` from each column on is worth a search, which it is from 1."""
+    worth = np.zeros(contrast.shape)
+    for width, least in _WORTH_A_SEARCH.items():
+        lasting = frames(contrast, min(width, contrast.shape[1])).min(axis=-1) / least
+        np.maximum(part := worth[:, : lasting.shape[1]], lasting, out=part)
+    return worth
 
-    This is quick, since it searches only the three likeliest parts of about 20 s, and only if
-    something stands out in four successive columns of `_contrast`, or in all of fewer.
+
+def _likeliest_beats(x: np.ndarray, fs: float, worth: Floats) -> Beats | None:
+    """Search one row around its likeliest place, and two more if they are `worth` it."""
+    worth = worth.copy()
+    for _ in range(3):
+        best = int(worth.argmax())
+        middle = (best + 1) * len(x) / len(worth)
+        is_long = len(x) > 2 * _REACHES[1] * fs
+        for reach in _REACHES if is_long and worth[best] >= 1 else _REACHES[:1]:
+            start = max(0, min(int(middle - reach * fs), len(x) - int(2 * reach * fs)))
+            part = x[start : start + int(2 * reach * fs)].astype(np.float64)
+            beats = find_beats(Octaves(part, fs))
+            # Among many short parts, some hold twitches that are alike, but not evenly spaced.
+            if beats and (reach == _REACHES[0] or np.ptp(np.log(beats.intervals)) < 0.18):
+                return Beats(*(seconds + start / fs for seconds in beats))
+        worth[max(0, best - 7) : best + 8] = 0
+        if worth.max() < 1:
+            break
+    return None
+
+
+def clear_beats(x: np.ndarray, fs: float, suspects: Flags | bool = False) -> dict[int, Beats]:
+    """Return some beats of each row of `x`, within -1 to 1, that has a clear heartbeat.
+
+    This is quick, since it searches only the likeliest parts, and only where something stands out
+    again and again. In rows that are `suspects` half as much will do, as at a fast pulse.
     """
-    n_times, rates = x.shape[1], {}
-    if n_times < max(_SHORTEST * fs, 64):
+    if x.shape[1] < max(_SHORTEST * fs, 64):
         return {}
-    contrast = _contrast(x, fs)
-    width = min(4, contrast.shape[1])
-    lasting = frames(contrast, width).min(axis=-1)
-    for row in np.flatnonzero(lasting.max(axis=-1) >= _WORTH_A_SEARCH).tolist():
-        for _ in range(3):
-            if lasting[row, best := lasting[row].argmax()] < _WORTH_A_SEARCH:
-                break
-            lasting[row, max(0, best - 7) : best + 8] = 0
-            middle, reach = (best + width / 2) * n_times / contrast.shape[1], 10 * fs
-            part = x[row, max(0, int(middle - reach)) : int(middle + reach)].astype(np.float64)
-            if beats := find_beats(Octaves(part, fs)):
-                rates[row] = 60 / float(np.median(np.diff(np.sort(np.concatenate(beats)))))
-                break
-    return rates
+    worth = _worth(_contrast(x, fs))
+    rows = np.flatnonzero(worth.max(axis=-1) >= np.where(suspects, 0.5, 1)).tolist()
+    return {row: beats for row in rows if (beats := _likeliest_beats(x[row], fs, worth[row]))}

@@ -1,7 +1,5 @@
 """Faults that show in a raw channel's values. All measures are ratios or counts, free of units."""
 
-from bisect import bisect_left, bisect_right
-
 import numpy as np
 
 from emgml.dsp.runs import equal_runs, frames
@@ -122,19 +120,23 @@ def is_one_sided(x: Floats, ordered: Floats) -> bool:
     return bool(crowded and (abs(floor) <= 0.02 * high or np.diff(x).var() > 0.02 * x.var()))
 
 
-def spike_trains(x: np.ndarray, fs: float) -> dict[int, tuple[float, float]]:
-    """Return the rate and the seconds of the train in each row of `x` that has one.
-
-    A train is made of sharp pulses at intervals that are equal to within a sample, as a stimulator
-    gives them. The intervals of a motor unit vary by a tenth or more.
-    """
+def is_spiky(squares: np.ndarray, fs: float) -> np.ndarray:
+    """Return whether each row of squared samples has its power in brief peaks."""
     length = max(32, round(0.05 * fs))
-    squares = np.square(np.diff(x, 2))
     parts = frames(squares, length, length)
     # The kurtosis within short parts, which stays near 3 as EMG starts and stops.
     fourth = length * np.einsum("ijk,ijk->i", parts, parts)
-    spiky = fourth > 4.5 * np.square(parts @ np.ones(length, x.dtype)).sum(axis=-1)
-    rows = np.flatnonzero(spiky)
+    return fourth > 4.5 * np.square(parts @ np.ones(length, squares.dtype)).sum(axis=-1)
+
+
+def spike_trains(x: np.ndarray, fs: float) -> dict[int, tuple[float, float]]:
+    """Return the rate and the seconds of the train in each row of `x` that has one.
+
+    A train is made of sharp pulses at intervals that are equal to within 2 ms, as a stimulator
+    gives them. The intervals of a motor unit vary by a tenth or more.
+    """
+    squares = np.square(np.diff(x, 2))
+    rows = np.flatnonzero(is_spiky(squares, fs))
     high = squares[rows] > 0.12 * np.partition(squares[rows], -12)[:, -12, None]
     trains = {
         row: _train(own.nonzero()[0], fs) for row, own in zip(rows.tolist(), high, strict=True)
@@ -143,17 +145,20 @@ def spike_trains(x: np.ndarray, fs: float) -> dict[int, tuple[float, float]]:
 
 
 def _train(high: Indices, fs: float) -> tuple[float, float] | None:
-    pauses, slack = high[1:] - high[:-1], max(1, 0.0005 * fs)
+    pauses = high[1:] - high[:-1]
     # A pulse follows a pause, which must be longer than those in the muscle's response.
     for pause in (0.003, 0.009, 0.027):
         at = high[1:][pauses > max(2, pause * fs)]
         if len(at) < 7:
             break
-        intervals = sorted((at[1:] - at[:-1]).tolist())
-        usual = intervals[len(intervals) // 2]
-        equal = intervals[
-            bisect_left(intervals, usual - slack) : bisect_right(intervals, usual + slack)
-        ]
-        if usual >= 8 and len(equal) >= 0.7 * len(intervals) and sum(equal) >= 0.5 * fs:
-            return fs * len(equal) / sum(equal), sum(equal) / fs
+        intervals = np.sort(at[1:] - at[:-1])
+        # A pulse that falls between two samples is seen a little late, or is missed.
+        usual = intervals[len(intervals) // 4]
+        slack = min(max(1.3, 0.00175 * fs), usual / 6)
+        usual = intervals[np.abs(intervals - usual) <= 2 * slack].mean()
+        periods = np.round(intervals / usual).clip(1, 3)
+        error = np.abs(intervals - periods * usual)
+        total = intervals[near := error <= 2 * slack].sum()
+        if usual >= 8 and np.mean(error <= slack) >= 0.7 and total >= 0.5 * fs:
+            return float(fs * periods[near].sum() / total), float(total / fs)
     return None

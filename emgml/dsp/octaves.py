@@ -46,7 +46,7 @@ class Octaves:
             # Across a brief gap, the line is nearer the truth than a hole in the bands would be.
             for start, stop in true_runs(~self._present):
                 self._present[start:stop] = stop - start <= _BRIEF * fs
-        x = (x - x[0]) / (scale := np.ptp(x) or 1.0)
+        self.samples = x = (x - x[0]) / (scale := np.ptp(x) or 1.0)
         # A whole, even number of seconds gives a whole number of samples at each band's rate.
         self._seconds = 2 * fft.next_fast_len(int(len(x) / fs / 2) + 1 + _PADDING)
         self._length, self._scale = round(self._seconds * fs), scale

@@ -8,12 +8,15 @@ import numpy as np
 from emgml.dsp.heartbeat import heartbeats_in
 from emgml.dsp.runs import equal_runs
 from emgml.dsp.types import Floats, Indices
+from emgml.errors import warn
 from emgml.io.names import says_ecg
 from emgml.io.recording import Recording
 from emgml.segments.spans import Samples, as_recording
 
 # Seconds: a block, which has its own mean beat; what it borrows from each neighbour; their blend.
 _BLOCK, _MARGIN, _BLEND = 40.0, 2.0, 1.0
+# Seconds that hold three beats of a resting heart.
+_SHORTEST = 2.5
 HEARTBEAT_IN_WORDS = (
     "Any heartbeat (ECG) was first removed from the raw signal, by subtracting the mean beat in "
     "octave bands and shrinking what remained of each beat."
@@ -32,7 +35,7 @@ def remove_heartbeat(recording: Samples, fs: float | None = None) -> Recording:
     ----------
     recording : path, Recording, DataFrame, MNE object or array of shape (n_channels, n_times)
         The signal before any filter: a high-pass makes beats harder to find. It needs at least
-        three beats, and about ten for a good result.
+        three beats, and about ten for a good result; under 2.5 s gives a warning.
     fs : float, optional
         Sampling rate in hertz, needed for an array.
 
@@ -65,6 +68,11 @@ def without_heartbeat(raw: Recording, *, overwrite: bool = False) -> Recording:
     leads = [row for i, row in enumerate(data) if i not in rows]
     leads += [raw.signal(name) for name in raw.signals if says_ecg(name)]
     leads = [lead for lead in leads if lead.dtype != object]
+    if raw.duration < _SHORTEST:
+        warn(
+            f"A recording of under {_SHORTEST:g} s may hold too few beats for a heartbeat to be "
+            "found and removed. Remove it from the whole recording, before that is cut."
+        )
     n_times, margin = data.shape[1], round(_MARGIN * fs)
     edges = np.linspace(0, n_times, max(1, round(n_times / fs / _BLOCK)) + 1).astype(int)
     pending: list[tuple[Floats, Floats]] = []

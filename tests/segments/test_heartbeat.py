@@ -111,7 +111,30 @@ def test_signals_without_a_heartbeat_are_unchanged():
     x = np.array([strides, tremor, motor_units, np.sin(100 * np.pi * t), 0 * t, np.nan * t])
     np.testing.assert_array_equal(remove_heartbeat(x, 1000).data, x)
     assert not {"heartbeat", "stimulation"} & set(kinds(x))
-    assert remove_heartbeat([1.0, 2.0], 1000).data.tolist() == [[1, 2]]
+    with pytest.warns(EmgmlWarning, match="too few beats"):
+        assert remove_heartbeat([1.0, 2.0], 1000).data.tolist() == [[1, 2]]
+
+
+@pytest.mark.parametrize("delay", [0.1, 0.45])
+def test_the_impacts_of_walking_are_not_beats(delay):
+    phase = (np.arange(12_000) / 1000 + 0.5) % 1.1
+    impacts = 3 * np.sin(2 * np.pi * 20 * phase) * np.exp(-phase / 0.04)
+    x = impacts + emg() * (0.03 + np.exp(-0.5 * ((phase - delay) / 0.07) ** 2))
+    np.testing.assert_array_equal(remove_heartbeat(x, 1000).data[0], x)
+    assert "heartbeat" not in kinds(x)
+
+
+def test_a_real_chest_recording_is_not_blamed_on_the_cables(shared):
+    found = check_quality(shared / "exports/comments_no_names.txt")
+    assert [finding.kind for finding in found] == ["heartbeat"] * 2
+
+
+def test_beats_that_show_only_in_a_short_rest_are_removed(shared):
+    lead = np.load(shared / "noise/ecg.npy")[:, 1].astype(float)
+    clean = emg(38.4) * error(lead, 0) * np.where(np.arange(len(lead)) < 3000, 0.1, 30)
+    assert "heartbeat" in kinds(clean + lead)
+    result = remove_heartbeat(clean + lead, 1000).data[0]
+    assert error(result[:2700], clean[:2700]) < 0.5 * error(lead, 0)
 
 
 def test_channels_share_their_beats_and_the_input_is_kept():
@@ -176,8 +199,17 @@ def test_stimulation_is_reported_with_its_rate(hertz, response):
     assert f" {hertz} Hz" in finding.message
 
 
-def test_spikes_that_follow_the_mains_throughout_are_hum():
-    assert kinds(emg() + 20 * (np.arange(12_000) % 20 == 0)) == ["hum"]
+@pytest.mark.parametrize(("fs", "hertz"), [(1000, 33), (1000, 50), (1926, 10), (2000, 33)])
+def test_stimulation_is_found_wherever_its_pulses_fall_between_samples(fs, hertz):
+    ms = np.arange(6 * fs) * hertz % fs * 1000 / (fs * hertz)
+    x = emg(6, fs) + 60 * np.sin(2.5 * ms + 0.3) * np.exp(-ms / 0.8)
+    [finding] = check_quality(x, fs=fs)
+    assert finding.kind == "stimulation"
+    assert f" {hertz} Hz" in finding.message
+
+
+def test_hum_with_sharp_edges_is_not_stimulation():
+    assert kinds(emg() + np.arange(12_000) % 20) == ["hum"]
 
 
 @pytest.mark.parametrize("level", [-10, 0, 10])

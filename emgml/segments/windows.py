@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from emgml.dsp import filters
-from emgml.dsp.runs import frames
+from emgml.dsp.runs import equal_runs_of_rows, frames
 from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import EmgmlError, counted, warn
 from emgml.io.recording import Recording

@@ -65,7 +65,7 @@ class _Search:
         left = self.energy - 2 * self.products(shape).real + power(shape).sum(-1, keepdims=True)
         return self.freedom @ np.log(self.energy / np.maximum(left, 1e-3 * self.energy))
 
-    def mean(self, at: Indices) -> tuple[Complexes, Flags, Floats, Floats]:
+    def mean(self, at: Indices) -> tuple[Complexes, Floats, Floats]:
         """Return the mean beat, each row's noise, and each beat's score by the other beats."""
         beats = around(self.z, at, _LAGS)
         left = energy = power(beats).sum(-1) + TINY

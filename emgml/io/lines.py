@@ -10,7 +10,7 @@ import pandas as pd
 from emgml.errors import EmgmlError, counted, listing, warn
 from emgml.io.names import loose, role_by_name
 from emgml.io.source import Role
-from emgml.io.units import split_unit
+from emgml.io.units import split_unit, volts_per_unit
 
 _SEPARATORS = ";\t,"
 _MAY_BE_TIME = (Role.TIME, Role.COUNTER, Role.UNKNOWN)
@@ -39,7 +39,8 @@ class LineReader:
         lines = [line for line in lines if line.strip()]
         if not self._width:
             for line in lines:
-                is_text = line.lstrip()[0] in "#%" or np.isnan(_numbers(line)).all()
+                has_none = np.isnan(_numbers(line)).all() and "nan" not in _cells(line.lower())
+                is_text = line.lstrip()[0] in "#%" or has_none
                 (self._headers if is_text and not self._held else self._held).append(line)
             del self._headers[:-100]
             if len(self._held) < (1 if is_last else self._head):
@@ -64,7 +65,7 @@ class LineReader:
         else:
             clocks = np.flatnonzero(rises).tolist()
         if self._chosen:
-            signals = [self._place(item, names) for item in self._chosen]
+            signals = self._chosen_places(names, clocks if names else [])
             clocks = [i for i in clocks if i not in signals]
         else:
             has_values = ~np.isnan(values).all(axis=0)
@@ -73,8 +74,8 @@ class LineReader:
             ]
         self._places = [*signals, *clocks[:1]]
         self._names = [names[i] if names else k for k, i in enumerate(signals)]
-        keys = {loose(split_unit(str(name))[0]) for name in self._names}
-        is_named = keys == {loose(name) for name in self._channels}
+        keys = {_key(str(name)) for name in self._names}
+        is_named = keys == {_key(name) for name in self._channels}
         if self._chosen and len(signals) == len(self._channels) and not is_named:
             # As listed, they stand for the channels, in their own units.
             units = [split_unit(names[i])[1] if names else None for i in signals]
@@ -85,14 +86,17 @@ class LineReader:
 
     def _header(self, usual: str) -> list[str]:
         """Return the columns' names, from a line above the samples or as in Arduino's "a:1,b:2"."""
-        headers = [[cell.strip("\"'#% ") for cell in _cells(line)] for line in self._headers]
+        # The name of a single column may hold spaces, as before its unit.
+        split = _cells if self._width > 1 else lambda line: re.split(f"[{_SEPARATORS}]", line)
+        headers = [[cell.strip("\"'#% ") for cell in split(line)] for line in self._headers]
         for names in headers[::-1]:
             if self._knows(names) and len(names) >= self._width:
                 return names
         for line, names in zip(self._headers[::-1], headers[::-1], strict=True):
-            is_words = _separator(line) is None and line.lstrip()[0] not in "#%"
-            # Words with spaces between may be a greeting, unless one of them is a name.
+            is_words = _separator(line) is None or line.lstrip()[0] in "#%"
+            # A comment or a row of words may be a greeting, unless it holds a name or a unit.
             is_greeting = is_words and not self._knows(names, ["time", "t"])
+            is_greeting &= not volts_per_unit(split_unit(names[-1])[1])
             if (
                 len(names) >= self._width
                 and _separator(line) == _separator(usual)
@@ -104,19 +108,36 @@ class LineReader:
 
     def _knows(self, names: list[str], also: Sequence[str] = ()) -> bool:
         """Whether any of `names` is one of the channels."""
-        known = {loose(name) for name in (*self._channels, *self._chosen, *also)}
-        return any(loose(split_unit(name)[0]) in known for name in names)
+        known = {_key(name) for name in (*self._channels, *self._chosen, *also)}
+        return any(_key(name) in known for name in names)
 
     def _is_clock(self, name: str) -> bool:
         return not self._knows([name]) and role_by_name(*split_unit(name)) in _MAY_BE_TIME
 
+    def _chosen_places(self, names: list[str], clocks: list[int]) -> list[int]:
+        """Find the chosen columns. Places count all columns, unless one would be a named clock."""
+        places = [self._place(item, names) for item in self._chosen]
+        others = [i for i in range(self._width) if i not in clocks]
+        if not clocks or not all(map(str.isdecimal, self._chosen)) or max(places) >= len(others):
+            return places
+        if set(places) & set(clocks):
+            return [others[i] for i in places]
+        taken = [names[i] for i in places]
+        is_named = {_key(name) for name in taken} == set(map(_key, self._channels))
+        if min(clocks) < max(places) and not is_named:
+            warn(
+                f"--channels took {listing(taken)}: on standard input the time column counts too, "
+                "unlike in a file. Give the names to be sure."
+            )
+        return places
+
     def _place(self, item: str, names: list[str]) -> int:
-        keys = [loose(split_unit(name)[0]) for name in names]
-        if (key := loose(split_unit(item)[0])) in keys:
+        keys = [_key(name) for name in names]
+        if (key := _key(item)) in keys:
             return keys.index(key)
         if item.isdecimal() and int(item) < self._width:
             return int(item)
-        if not names and not item.isdecimal() and len(self._chosen) == self._width:
+        if not self._knows(names) and not item.isdecimal() and len(self._chosen) == self._width:
             return self._chosen.index(item)
         found = listing(names) if names else counted(self._width, "number")
         raise EmgmlError(
@@ -136,6 +157,12 @@ class LineReader:
                 f"{counted(self._width, 'number')}."
             )
         return [np.nan] * len(self._places)
+
+
+def _key(name: str) -> str:
+    """Return a name without its unit: emg_mV and EMG (uV) are one channel."""
+    stem, unit = split_unit(name)
+    return loose(stem.rpartition("_")[0] if unit and stem == name and "_" in name else stem)
 
 
 def _separator(line: str) -> str | None:

@@ -16,7 +16,7 @@ from emgml.io.names import label
 from emgml.io.recording import Recording
 from emgml.io.source import NAMED, Column, Role
 from emgml.io.units import seconds_per_unit
-from emgml.segments.montage import ChannelMap, Montage, name_keys
+from emgml.segments.montage import RATE_TOLERANCE, ChannelMap, Montage, name_keys
 from emgml.segments.spans import ReadOptions, is_path
 
 # Seconds: the longest gap that is bridged, and how much of a stream is kept to check it.
@@ -66,6 +66,8 @@ class Clock:
         self._fs, self._last = fs, np.nan
         self._first: list[float] = []
         self._is_even, self._scale = True, 0.0
+        # The longest step that loses no sample; and whether the column may only count samples.
+        self._longest, self._may_count = 1.5, False
         self._elapsed = self._count = 0.0
 
     def lost_before(self, times: Floats, unit: str | None) -> Indices:
@@ -88,7 +90,7 @@ class Clock:
         is_even = self._is_even & (np.cumsum(sizes < 0.5) == 0)
         self._is_even = bool(is_even[-1]) if len(rows) else self._is_even
         pause = max(self._fs / 2, 4 * max(self._first) * self._scale)
-        lost[rows] = np.where(sizes > np.where(is_even, 1.5, pause), sizes.round() - 1, 0)
+        lost[rows] = np.where(sizes > np.where(is_even, self._longest, pause), sizes.round() - 1, 0)
         self._elapsed += sizes.sum() - lost.sum()
         self._count += len(rows)
         return lost
@@ -99,12 +101,18 @@ class Clock:
         self._scale = self._fitting(usual, unit) if usual else 0.0
         is_one = abs(steps * self._scale - 1) < 0.3
         self._is_even = bool(is_one.mean() >= 0.8 and steps.min() > 0)
+        self._may_count = usual == 1 and not seconds_per_unit(unit)
+        # Whole milliseconds at just under 1000 Hz catch up by a double step now and then.
+        is_tick = np.isclose(usual * self._scale, self._fs / 1000, rtol=5e-4) or self._may_count
+        is_whole = usual > 0 and (abs(steps / usual - (steps / usual).round()) < 0.01).all()
+        if is_tick and is_whole and 750 < self._fs < 1000 * (1 - RATE_TOLERANCE):
+            self._longest = 2.5
 
     def _fitting(self, step: float, unit: str | None, up_to: int = 30) -> float:
         """Return the samples in one unit of time, if `step` is at most `up_to` of them."""
         if stated := seconds_per_unit(unit):
             return stated * self._fs
-        if step == 1:  # A counter.
+        if step == 1 and min(self._first) > 0:  # A counter.
             return 1.0
         scales = (self._fs / 1000**power for power in range(4))
         return next((scale for scale in scales if step * scale <= up_to), self._fs / 1e9)
@@ -112,7 +120,11 @@ class Clock:
     def other_rate(self) -> float | None:
         """Return the rate that the times show, once they clearly contradict `fs`."""
         seconds = self._elapsed / self._fs
-        if seconds < 1 or abs(self._count / self._elapsed - 1) <= 0.02 + 0.25 / seconds:
+        if (
+            self._may_count
+            or seconds < 1
+            or abs(self._count / self._elapsed - 1) <= 0.02 + 0.25 / seconds
+        ):
             return None
         return self._count / seconds
 
@@ -139,7 +151,7 @@ class ChunkReader:
         if time is None:
             return [(0, self._bridged(samples))]
         lost = self._clock.lost_before(time.values[repeated:], time.unit)
-        if rate := self._clock.other_rate():
+        if time.role is Role.TIME and (rate := self._clock.other_rate()):
             self._say(
                 "rate",
                 f"The times show {rate:.4g} Hz, and the model is for {self._montage.fs:g} Hz. A "
@@ -204,7 +216,12 @@ class ChunkReader:
         numbers = [
             i for i, c in enumerate(columns) if c.values.dtype != object or keys[i] in wanted
         ]
-        clocks = [i for i in numbers if columns[i].role is Role.TIME and keys[i] not in wanted]
+        clocks = [
+            i
+            for role in (Role.TIME, Role.COUNTER)
+            for i in numbers
+            if columns[i].role is role and keys[i] not in wanted
+        ]
         signals = [
             i for i in numbers if keys[i] in wanted or columns[i].role in (*NAMED, Role.UNKNOWN)
         ]

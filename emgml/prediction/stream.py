@@ -102,16 +102,16 @@ class Stream:
         """Add samples, and return the rows that they complete."""
         present, first = np.asarray(np.isfinite(samples).all(axis=0)), self._count
         tables, seen = [], self._maker.checks.n_efforts
-        for start, stop in true_runs(present):
+        is_whole = present.all()
+        for start, stop in [(0, len(present))] if is_whole else true_runs(present):
             if start or self._in_gap:
                 self._count = first + start
                 self._start_run()
             tables += self._extend(samples[:, start:stop])
         self._count = first + len(present)
-        gaps = np.flatnonzero(np.diff(present, prepend=not self._in_gap) & ~present)
+        if not is_whole and (begins := np.diff(present, prepend=not self._in_gap) & ~present).any():
+            self._report_gap(first + int(begins.argmax()))
         self._in_gap = not present[-1]
-        if len(gaps):
-            self._report_gap(first + gaps[0])
         self._recent.append(samples)
         if self._maker.checks.n_efforts > seen:
             self._last_effort = first
@@ -129,6 +129,9 @@ class Stream:
         works = self._count - self._last_effort <= recent.data.shape[1]
         name = f"The stream at {self._count / montage.fs:.0f} s"
         for kind, text in fault_warnings(recent, name=name).items():
+            # In the first second, the drift of a muscle at rest passes for an envelope.
+            if kind == "envelope" and recent.duration < _SECONDS_BETWEEN_CHECKS:
+                continue
             if kind not in self._faults and (works or kind not in _RELATIVE_FAULTS):
                 self._faults.add(kind)
                 warn(text)

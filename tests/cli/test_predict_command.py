@@ -105,16 +105,33 @@ def test_a_rising_column_without_a_name_is_the_time(rng):
         (["b:2,a:1.5", "b:4,a:3"], None),
         (["a,b,mark", "1.5,2,go", "3,4,"], None),
         (["x,y,z", "2,0,1.5", "4,0,3"], ["z", "x"]),
+        (["x:1.5,y:2", "x:3,y:4"], ["a", "b"]),
+        (["# board, v1.2", "1.5,2", "3,4"], None),
     ],
 )
 def test_lines_as_devices_send_them(lines, chosen):
     np.testing.assert_allclose(read_lines(lines, chosen), [[1.5, 3], [2, 4]])
 
 
+@pytest.mark.parametrize("header", ["a (uV)", "a_uV", "Voltage [uV]"])
+def test_a_single_column_keeps_its_unit(header):
+    table = LineReader(["a_mV"], None, head=20).table([header, "1", "2"], is_last=True)
+    assert list(table) == [header]
+
+
+def test_places_under_a_header_never_take_the_time_for_a_muscle(rng):
+    x = rng.normal(size=(3, 40))
+    lines = ["time,a,b,c", *(f"{i},{a},{b},{c}" for i, (a, b, c) in enumerate(x.T))]
+    for chosen in (["0", "1"], ["1", "2"]):
+        np.testing.assert_allclose(read_lines(lines, chosen), x[:2])
+    with pytest.warns(emgml.EmgmlWarning, match="took a, c: .* time column counts"):
+        read_lines(["time,b,a,c,d", *(f"{line},0" for line in lines[1:])], ["2", "3"])
+
+
 def test_a_broken_line_is_a_missing_sample():
     with pytest.warns(emgml.EmgmlWarning, match="count as missing"):
-        found = read_lines(["1,2", "3", "x,4", "5,6", "7,8"], None)
-    assert np.isnan(found).any(axis=0).tolist() == [False, True, True, False, False]
+        found = read_lines(["nan,nan", "1,2", "3", "x,4", "5,6", "7,8"], None)
+    assert np.isnan(found).any(axis=0).tolist() == [True, False, True, True, False, False]
 
 
 def test_output_under_a_legacy_code_page(tmp_path, rng):

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import emgml
 from emgml import EmgmlError, EmgmlWarning
+from emgml.prediction.chunks import Clock
 
 SPAN = {"reference_span": (1.5, 4.5)}
 
@@ -149,6 +150,14 @@ def test_a_pause_in_the_clock_is_a_gap_and_another_rate_is_noticed(models, trial
     with pytest.warns(EmgmlWarning, match="times show 500 Hz"):
         rows_at(2 * times)
     assert len(rows_at(np.ceil(times * 50) / 50)) == 4  # The times at which packets arrived.
+
+
+@pytest.mark.parametrize("fs", [800, 960, 993, 1024, 1500])
+@pytest.mark.parametrize("unit", ["ms", None])
+def test_whole_milliseconds_show_neither_lost_samples_nor_another_rate(fs, unit):
+    clock = Clock(fs)
+    assert not clock.lost_before(np.arange(60 * fs) * 1000 // fs, unit).any()
+    assert clock.other_rate() is None
 
 
 def test_overlapping_and_empty_pulls_give_the_rows_of_the_signal(models, trial, maximal):

@@ -97,6 +97,9 @@ def fatigue(
 def _save(trend: "FatigueTrend", item: Item, out: Path) -> None:
     from emgml.report.trend_figures import plot_fatigue
 
+    if out.suffix.lower() == ".png":
+        item.save_figure(plot_fatigue(trend), out)
+        return
     slopes = trend.slopes.assign(verdict=trend.slopes["channel"].map(trend.verdicts))
     for name, table in (("windows", trend.windows), ("slopes", slopes)):
         path = out / f"{item.stem}_fatigue_{name}.csv"

@@ -70,10 +70,12 @@ def wavelets(
         if out is not None:
             from emgml.report.denoising_figures import plot_wavelet_ranking
 
-            path = out if out.suffix.lower() == ".csv" else out / f"{item.stem}_wavelets.csv"
-            write_csv(path, list(table), table.itertuples(index=False), inputs=item.inputs)
-            common.say(f"Wrote {path}")
-            figure = path.with_suffix(".png")
+            suffix = out.suffix.lower()
+            path = out if suffix in (".csv", ".png") else out / f"{item.stem}_wavelets.csv"
+            if suffix != ".png":
+                write_csv(path, list(table), table.itertuples(index=False), inputs=item.inputs)
+                common.say(f"Wrote {path}")
+            figure = path if suffix == ".png" else path.with_suffix(".png")
             item.save_figure(plot_wavelet_ranking(table), figure)
         best, measure, tied = table["wavelet"][0], table.attrs["rank_by"], table.attrs["tied"]
         if not json:

@@ -36,3 +36,8 @@ def test_every_column_and_event_of_many_files(tmp_path, rng):
     ]
     assert any(line.startswith("1 Stufe other") and "like a label" in line for line in lines)
     assert "squeeze 1 0.5" in lines
+
+
+def test_simulated_data_is_marked(level_study):
+    for path in (level_study, level_study / "S01/trial1.csv"):
+        assert "simulated" in CliRunner().invoke(app, ["info", str(path)]).stdout

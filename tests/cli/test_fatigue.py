@@ -38,3 +38,8 @@ def test_json_and_files_agree(run, tmp_path):
     assert dead["mdf"]["slope"] is None
     assert pd.read_csv(out / "hold_fatigue_slopes.csv")["verdict"][0] == live["verdict"]
     assert (out / "hold_fatigue.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_picture_as_the_output_is_no_folder(run, tmp_path):
+    run("--channels", "0", "--out", tmp_path / "x.png")
+    assert (tmp_path / "x.png").read_bytes().startswith(b"\x89PNG")

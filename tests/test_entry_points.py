@@ -10,6 +10,7 @@ import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -358,3 +359,36 @@ def test_lengths_in_samples_and_absurd_ones(level_study):
             action(window=20_000)
         with pytest.raises(emgml.EmgmlError, match="over a week"):
             action(step=1e30)
+
+
+def drawn(figure, x, **fs):
+    ax = np.ravel(figure(x, **fs))[0]
+    plt.close(ax.figure)
+    return [*ax.get_xlim(), *ax.get_ylim()]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        partial(emgml.cwt, frequencies=100),
+        partial(emgml.scalogram, frequencies=100),
+        lambda x, **fs: emgml.bispectrum(x, **fs).frequencies,
+        lambda x, **fs: emgml.bicoherence(x, **fs).values,
+        lambda x, **_: np.hstack(list(vars(emgml.hinich_test(x)).values())),
+        partial(drawn, emgml.plot_recording),
+        partial(drawn, emgml.plot_bicoherence),
+        partial(drawn, lambda x, **fs: emgml.plot_denoising(x, x, **fs)),
+    ],
+)
+def test_transforms_and_figures_take_every_form_too(function, tmp_path):
+    table = pd.DataFrame({"time": np.arange(1000) / FS, "emg": emg(1, 0)})
+    table.to_csv(tmp_path / "a.csv", index=False)
+    data = table[["emg"]].to_numpy().T
+    expected = function(data, fs=FS)
+    for form in (table, tmp_path / "a.csv", emgml.Recording(data, FS)):
+        np.testing.assert_allclose(function(form), expected, atol=1e-9)
+
+
+def test_a_table_of_windows_is_still_an_array_for_a_transform(rng):
+    windows = rng.normal(size=(100, 64))
+    np.testing.assert_array_equal(emgml.cwt(pd.DataFrame(windows), 4), emgml.cwt(windows, 4))

@@ -4,16 +4,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from emgml.analysis.wavelet_ranking import MEASURES
 from emgml.display import number_text
 from emgml.dsp.spectral import power_spectrum
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
-from emgml.options import choose, sampling_rate
+from emgml.options import choose
 from emgml.preprocessing.denoise import WaveletDenoiser, at_rate, shrinkage_of
 from emgml.report.drawing import one_channel, some_axes
+from emgml.segments.spans import Samples
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,10 +33,10 @@ def _trace(ax: "Axes", times: Floats, values: Floats, **style: Any) -> None:
 
 
 def plot_denoising(
-    raw: ArrayLike,
-    denoised: ArrayLike,
+    raw: Samples,
+    denoised: Samples,
     *,
-    fs: float,
+    fs: float | None = None,
     unit: str | None = None,
     start: float = 0.0,
     show_removed: bool = False,
@@ -46,9 +46,9 @@ def plot_denoising(
 
     Parameters
     ----------
-    raw, denoised : array of shape (n_times,)
-    fs : float
-        Sampling rate in hertz.
+    raw, denoised : path, Recording, DataFrame, MNE object or array of shape (n_times,)
+    fs : float, optional
+        Sampling rate in hertz, if the signal does not state it.
     unit : str, optional
         Unit of the samples.
     start : float
@@ -73,7 +73,8 @@ def plot_denoising(
     >>> plot_denoising(x, x / 2, fs=1000, axes=Figure().subplots(2))[1].get_xlabel()
     'Frequency (Hz)'
     """
-    raw, denoised, fs = one_channel(raw), one_channel(denoised), sampling_rate(fs)
+    raw, fs = one_channel(raw, fs)
+    denoised, _ = one_channel(denoised, fs)
     if len(raw) != len(denoised):
         raise EmgmlError(
             f"raw has {len(raw)} samples and denoised {len(denoised)}. Give the same segment."
@@ -100,10 +101,10 @@ def plot_denoising(
 
 
 def plot_decomposition(
-    x: ArrayLike,
+    x: Samples,
     denoiser: WaveletDenoiser,
     *,
-    fs: float,
+    fs: float | None = None,
     channel: int = 0,
     unit: str | None = None,
     start: float = 0.0,
@@ -115,11 +116,11 @@ def plot_decomposition(
 
     Parameters
     ----------
-    x : array of shape (n_times,)
+    x : path, Recording, DataFrame, MNE object or array of shape (n_times,)
     denoiser : WaveletDenoiser
         Fitted, if it learns its noise.
-    fs : float
-        Sampling rate in hertz.
+    fs : float, optional
+        Sampling rate in hertz, if the signal does not state it.
     channel : int
         Which channel `x` is, where the denoiser has a noise level for each.
     unit : str, optional
@@ -144,7 +145,7 @@ def plot_decomposition(
     >>> plot_decomposition(x, denoiser, fs=1000, axes=Figure().subplots(3))[0].get_title("left")
     'd1, 250 to 500 Hz'
     """
-    x, fs = one_channel(x), sampling_rate(fs)
+    x, fs = one_channel(x, fs)
     plan = shrinkage_of(at_rate(denoiser, fs), len(x))
     bands = plan.decompose(x)
     if not isinstance(plan.noise, str):

@@ -8,11 +8,13 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from emgml.analysis.transforms import array_and_rate
 from emgml.dsp.safe import as_signal
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError, in_main_thread, warn
+from emgml.options import sampling_rate
+from emgml.segments.spans import Samples
 from emgml.study.labels import order_labels
 
 if TYPE_CHECKING:
@@ -42,12 +44,13 @@ def some_axes(axes: Any, count: int, **layout: Any) -> np.ndarray:
     return axes
 
 
-def one_channel(x: ArrayLike) -> Floats:
-    """Return a signal as a 1-D array, if it has one channel."""
+def one_channel(x: Samples, fs: float | None) -> tuple[Floats, float]:
+    """Return a signal as a 1-D array, if it has one channel; and its rate."""
+    x, fs = array_and_rate(x, fs)
     signal = as_signal(x)
     if signal.size != signal.shape[-1]:
         raise EmgmlError(f"This figure shows one channel, not shape {signal.shape}. Pick one.")
-    return signal.ravel()
+    return signal.ravel(), sampling_rate(fs)
 
 
 @contextmanager

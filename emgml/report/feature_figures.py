@@ -12,8 +12,8 @@ from emgml.dsp.mothers import WaveletLike
 from emgml.dsp.safe import as_signal, centred
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
-from emgml.options import sampling_rate
 from emgml.report.drawing import one_axes, one_channel, wrapped
+from emgml.segments.spans import Samples
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,9 +32,9 @@ def _draw(ax: "Axes", x: Floats, y: Floats, values: Floats, label: str) -> None:
 
 
 def plot_scalogram(
-    x: Any,
+    x: Samples,
     *,
-    fs: float,
+    fs: float | None = None,
     wavelet: WaveletLike = "morl",
     scales: Any = None,
     frequencies: Any = None,
@@ -45,9 +45,9 @@ def plot_scalogram(
 
     Parameters
     ----------
-    x : array of shape (n_times,)
-    fs : float
-        Sampling rate in hertz.
+    x : path, Recording, DataFrame, MNE object or array of shape (n_times,)
+    fs : float, optional
+        Sampling rate in hertz, if the signal does not state it.
     wavelet, scales, frequencies
         As in `cwt`. By default 48 frequencies from 10 to 500 Hz, as far as `fs` allows. A complex
         Morlet ("cmor") shows the envelope without the ripple of a real wavelet.
@@ -69,7 +69,8 @@ def plot_scalogram(
     >>> plot_scalogram(np.sin(np.arange(500)), fs=1000, ax=Figure().subplots()).get_ylabel()
     'Pseudo-frequency (Hz)'
     """
-    signal, fs = centred(one_channel(x)), sampling_rate(fs)
+    signal, fs = one_channel(x, fs)
+    signal = centred(signal)
     if scales is not None and frequencies is not None:
         raise EmgmlError("Give either scales, or frequencies in hertz, and not both.")
     if scales is not None:
@@ -106,9 +107,9 @@ def _plot_plane(plane: hos.Bifrequency, label: str, ax: "Axes | None") -> "Axes"
 
 
 def plot_bispectrum(
-    x: Any,
+    x: Samples,
     *,
-    fs: float,
+    fs: float | None = None,
     n_fft: int | None = None,
     taper: str = "hann",
     unit: str = "signal unit",
@@ -118,7 +119,7 @@ def plot_bispectrum(
 
     Parameters
     ----------
-    x : array of shape (n_times,)
+    x : path, Recording, DataFrame, MNE object or array of shape (n_times,)
     fs, n_fft, taper
         As in `bispectrum`.
     unit : str
@@ -139,14 +140,15 @@ def plot_bispectrum(
     >>> plot_bispectrum(np.sin(np.arange(500)), fs=1000, ax=Figure().subplots()).get_xlabel()
     'First frequency (Hz)'
     """
-    plane = hos.bispectrum(one_channel(x), fs=sampling_rate(fs), n_fft=n_fft, taper=taper)
+    signal, fs = one_channel(x, fs)
+    plane = hos.bispectrum(signal, fs=fs, n_fft=n_fft, taper=taper)
     return _plot_plane(plane, f"Bispectrum magnitude ({unit}³)", ax)
 
 
 def plot_bicoherence(
-    x: Any,
+    x: Samples,
     *,
-    fs: float,
+    fs: float | None = None,
     n_fft: int | None = None,
     taper: str = "hann",
     ax: "Axes | None" = None,
@@ -155,7 +157,7 @@ def plot_bicoherence(
 
     Parameters
     ----------
-    x : array of shape (n_times,)
+    x : path, Recording, DataFrame, MNE object or array of shape (n_times,)
     fs, n_fft, taper
         As in `bicoherence`.
     ax : matplotlib Axes, optional
@@ -174,7 +176,8 @@ def plot_bicoherence(
     >>> plot_bicoherence(np.sin(np.arange(500)), fs=1000, ax=Figure().subplots()).get_ylabel()
     'Second frequency (Hz)'
     """
-    plane = hos.bicoherence(one_channel(x), fs=sampling_rate(fs), n_fft=n_fft, taper=taper)
+    signal, fs = one_channel(x, fs)
+    plane = hos.bicoherence(signal, fs=fs, n_fft=n_fft, taper=taper)
     return _plot_plane(plane, "Bicoherence", ax)
 
 

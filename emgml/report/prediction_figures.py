@@ -26,6 +26,7 @@ def plot_predictions(
     ax: "Axes | None" = None,
     *,
     quantity: str = "Estimate",
+    fs: float | None = None,
 ) -> "Axes":
     """Plot a recording with what a model predicted for it.
 
@@ -35,7 +36,7 @@ def plot_predictions(
 
     Parameters
     ----------
-    recording : path, Recording, DataFrame or MNE object
+    recording : path, Recording, DataFrame, MNE object or array of shape (n_channels, n_times)
         The recording that was predicted.
     predictions : DataFrame
         From `Model.predict`.
@@ -43,6 +44,8 @@ def plot_predictions(
         By default a new figure.
     quantity : str
         The label of a force model's axis, such as "Force (% MVC)".
+    fs : float, optional
+        Sampling rate in hertz, if `recording` does not state it.
 
     Returns
     -------
@@ -62,7 +65,7 @@ def plot_predictions(
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['low', 'high']
     """
-    recording, columns = as_recording(recording, None), set(predictions.columns)
+    recording, columns = as_recording(recording, fs), set(predictions.columns)
     is_force = columns >= _OF_FORCE
     if not (columns >= {"start", "stop"} and (is_force or "label" in columns)):
         raise EmgmlError(

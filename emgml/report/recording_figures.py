@@ -24,7 +24,7 @@ _FILL = 0.9
 _SCALE_HEIGHT = 0.45
 
 
-def plot_recording(recording: Samples, axes: Any = None) -> np.ndarray:
+def plot_recording(recording: Samples, axes: Any = None, *, fs: float | None = None) -> np.ndarray:
     """Plot the signal of every channel, one above another, and their spectra.
 
     Each trace fills its own lane, with its own scale; where the lanes are too narrow for that, its
@@ -33,10 +33,12 @@ def plot_recording(recording: Samples, axes: Any = None) -> np.ndarray:
 
     Parameters
     ----------
-    recording : path, Recording, DataFrame or MNE object
+    recording : path, Recording, DataFrame, MNE object or array of shape (n_channels, n_times)
         Raw or filtered EMG.
     axes : two matplotlib Axes, optional
         For the signal and the spectrum. By default a new figure.
+    fs : float, optional
+        Sampling rate in hertz, if `recording` does not state it.
 
     Returns
     -------
@@ -54,7 +56,7 @@ def plot_recording(recording: Samples, axes: Any = None) -> np.ndarray:
     >>> [ax.get_xlabel() for ax in plot_recording(recording, Figure().subplots(2))]
     ['Time (s)', 'Frequency (Hz)']
     """
-    recording = as_recording(recording, None)
+    recording = as_recording(recording, fs)
     size = (13, _height(recording))
     axes = some_axes(axes, 2, nrows=1, ncols=2, figsize=size, width_ratios=(2, 1))
     draw_signals(axes.flat[0], recording)
@@ -62,17 +64,21 @@ def plot_recording(recording: Samples, axes: Any = None) -> np.ndarray:
     return axes
 
 
-def plot_bursts(recording: Samples, bursts: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
+def plot_bursts(
+    recording: Samples, bursts: pd.DataFrame, ax: "Axes | None" = None, *, fs: float | None = None
+) -> "Axes":
     """Plot the signal of every channel, with its own bursts shaded.
 
     Parameters
     ----------
-    recording : path, Recording, DataFrame or MNE object
+    recording : path, Recording, DataFrame, MNE object or array of shape (n_channels, n_times)
         The recording in which the bursts were found.
     bursts : DataFrame
         From `describe_bursts`.
     ax : matplotlib Axes, optional
         By default a new figure.
+    fs : float, optional
+        Sampling rate in hertz, if `recording` does not state it.
 
     Returns
     -------
@@ -91,7 +97,7 @@ def plot_bursts(recording: Samples, bursts: pd.DataFrame, ax: "Axes | None" = No
     >>> plot_bursts(recording, describe_bursts(recording), Figure().subplots()).get_ylabel()
     'Amplitude (mV)'
     """
-    recording = as_recording(recording, None)
+    recording = as_recording(recording, fs)
     ax = one_axes(ax, figsize=(13, _height(recording)))
     draw_signals(ax, recording, colour="0.15")
     for i, name in enumerate(recording.channels):

@@ -134,13 +134,17 @@ def find_beats(channel: Octaves, is_ecg: bool = False) -> Beats | None:
     # Tremor, hum and motor units match the shape between the beats as well.
     match = np.abs(search.products(shape / noise[:, None]).sum(axis=0))
     isolation = [match[[a, b]].min() / _rms(match[a + 28 : b - 28]) for a, b in pairwise(at)]
+    # So do the other waves of a fast heart, but it is even, and they have another shape.
+    score = search.score(shape)
+    between = np.median([score[a + 28 : b - 28].max() for a, b in pairwise(at)])
+    is_steady = len(at) >= 8 and unevenness < 0.06 and between < 0.1 * np.median(scores)
     is_heart = is_ecg or (
         np.median(intervals) <= _INTERVALS[1]
         # A few knocks on an electrode may be alike, but soon stop.
         and intervals.sum() >= 1
         # The less even the rhythm, the clearer the beats must be.
         and np.median(scores) >= _CHANCE + 20 * unevenness
-        and np.median(isolation) >= 2.5
+        and (np.median(isolation) >= 2.5 or is_steady)
         and _is_qrs(channel, seconds, shape)
         and not _comes_with_bursts(channel, at)
     )
@@ -193,19 +197,23 @@ def find_shared_beats(
     # A strong contraction can hide the beats in all but a short rest, so parts are tried as well.
     wholes = ((each, find_beats(each, is_ecg=each in leads)) for each in [*leads, *channels])
     parts = ((each, _from_a_part(each)) for each in channels)
-    source, beats = next((pair for pair in chain(wholes, parts) if pair[1]), (None, None))
-    if not beats:
-        return Beats(np.empty(0), np.empty(0)), []
-    at = np.round(beats.usual * _RATE).astype(np.intp)
-    having = [
-        i
-        for i, each in enumerate(channels)
-        if each is source or _Search([each]).mean(at)[2].sum() >= _EVIDENCE
-    ]
-    if len(having) > 1 and source not in leads:
-        # One channel may rest while a contraction hides the beats in another.
-        beats = _followed(beats, [channels[i] for i in having])
-    return beats, having
+    for source, beats in chain(wholes, parts):
+        if not beats:
+            continue
+        at = np.round(beats.usual * _RATE).astype(np.intp)
+        having = [
+            i
+            for i, each in enumerate(channels)
+            if each is source or _Search([each]).mean(at)[2].sum() >= _EVIDENCE
+        ]
+        if not having:
+            continue  # A loose lead, or one that is out of step with the channels.
+        pauses = np.diff(np.sort(np.r_[0, *beats, source.n_times / source.fs]))
+        # One channel may rest while a contraction hides the beats in another. A lead may drop out.
+        if pauses.max() > 2 * _INTERVALS[1] if source in leads else len(having) > 1:
+            beats = _followed(beats, [channels[i] for i in having])
+        return beats, having
+    return Beats(np.empty(0), np.empty(0)), []
 
 
 def _from_a_part(channel: Octaves) -> Beats | None:

@@ -160,6 +160,24 @@ def test_a_lead_shows_beats_that_are_too_weak_to_find():
     np.testing.assert_array_equal(result[1], ecg(30))
 
 
+@pytest.mark.parametrize("fault", ["hum", "drops out", "out of step"])
+def test_a_bad_lead_does_not_keep_the_heartbeat_in(fault):
+    lead = {
+        "hum": np.sin(np.arange(12_000) * np.pi / 10),
+        "drops out": ecg() * (np.arange(12_000) < 5000),
+        "out of step": ecg(interval=lambda _: 0.67),
+    }[fault]
+    recording = Recording(emg() + 40 * ecg(), 1000, signals={"ECG": Signal(lead, 1000)})
+    assert error(remove_heartbeat(recording).data[0], emg()) < 0.3
+
+
+def test_a_fast_heart_with_narrow_waves_is_removed(shared):
+    lead = signal.decimate(np.load(shared / "noise/ecg.npy")[:24_000, 1].astype(float), 2)
+    x = emg() + 3 * lead / error(lead, 0)
+    assert "heartbeat" in kinds(x)
+    assert error(remove_heartbeat(x, 1000).data[0], emg()) < 1
+
+
 def test_gaps_dropouts_and_jumps_in_time_stay_as_they_are():
     clean = emg(16) + 500
     x = clean + 40 * ecg(16)

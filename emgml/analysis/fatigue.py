@@ -7,7 +7,7 @@ import pandas as pd
 
 from emgml.analysis.measuring import MIN_SAMPLES, choose_mains, measure, one_channel
 from emgml.analysis.quality import warn_of_faults
-from emgml.display import progress_of
+from emgml.display import number_text, progress_of
 from emgml.dsp.trends import MIN_POINTS, fit_line
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
@@ -223,10 +223,10 @@ def _windows(
         )
         raise EmgmlError(
             f"A trend needs {MIN_POINTS} windows of {length / recording.fs:.3g} s, and "
-            f"{len(windows)} fit in {recording.name}: it has {sum(seconds):.3g} s of "
+            f"{len(windows)} fit in {recording.name}: it has {number_text(sum(seconds), 3)} s of "
             f"{'activity' if active_only else 'signal'}{' in the span' if span else ''}, at most "
-            f"{max(seconds, default=0):.3g} s at a time. Give a shorter window, or a longer "
-            f"contraction.{by_burst}"
+            f"{number_text(max(seconds, default=0), 3)} s at a time. Give a shorter window, "
+            f"or a longer contraction.{by_burst}"
         )
     return windows
 

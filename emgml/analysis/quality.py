@@ -371,7 +371,7 @@ def _pulses(x: np.ndarray, fs: float, swings: Flags) -> dict[int, Fault]:
             remedy = "If no stimulator was on, they come from the mains, and a notch removes them."
         message = (
             f"Stimulation pulses, or spikes from another device, come at {rate:.3g} Hz for "
-            f"{seconds:.3g} s, and count as muscle activity. {remedy}"
+            f"{number_text(seconds, 3)} s, and count as muscle activity. {remedy}"
         )
         found[k] = Fault("stimulation", True, message)
     for k, beats in clear_beats(x, fs, swings).items():

@@ -105,7 +105,7 @@ def count_wraps(x: Floats, ordered: Floats) -> int:
     clipped = np.count_nonzero((x == ordered[0]) | (x == ordered[-1])) > 3 + 2 * expected
     cut_off = ends.min() >= 15 and (ends > 0.4 * inner).all() and not clipped
     # Where one sample says nothing of the next, as at 200 Hz, long steps are ordinary.
-    if not cut_off and steps.var() > 1.6 * x.var():
+    if not (cut_off and ends.min() >= 30) and steps.var() > 1.6 * x.var():
         return 0
     needed = 0.8 if off_centre > 0.08 else 0.15 if cut_off else 0.4
     return jumps if off_centre < 0.3 and jumps > needed * large else 0

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from emgml.display import number_text
+from emgml.dsp.runs import equal_runs
 from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import EmgmlError
 from emgml.io.recording import Recording
@@ -15,7 +16,7 @@ from emgml.io.units import force_factor
 from emgml.options import choose
 from emgml.segments.holds import sensor_zero
 from emgml.segments.rest import held_level
-from emgml.segments.windows import Cutter
+from emgml.segments.windows import Cutter, flat_channels
 from emgml.study.notes import Note
 from emgml.study.study import Target
 
@@ -25,6 +26,10 @@ PERCENT = "% of the reference"
 _RESTING_EMG = 0.12
 # A dead sensor gives under this share of its largest value, with the EMG above this one of its own.
 _DEAD, _WORKING = 0.02, 0.2
+# A sensor with so many different readings in a window never holds one by itself.
+_NOISY = 10
+# A reference goes both ways if each has this share of its largest force.
+_EACH_WAY = 0.2
 
 
 def target_signal(recording: Recording, name: str) -> tuple[Floats, str | None]:
@@ -63,13 +68,14 @@ class Sensor(NamedTuple):
     """What one recording shows of a target's sensor.
 
     `zero` is its reading at rest, or NaN. `travel` is the range of its readings, and `should_move`
-    says that the EMG changes much.
+    says that the EMG changes much. It `freezes` if its noise stops while the muscle works.
     """
 
     unit: str = ""
     zero: float = math.nan
     travel: float = math.nan
     should_move: bool = False
+    freezes: bool = False
 
     @classmethod
     def of(cls, force: Floats, unit: str | None, cutter: Cutter) -> "Sensor":
@@ -81,10 +87,16 @@ class Sensor(NamedTuple):
         if not len(starts):
             return cls(unit or "", zero)
         emg = np.linalg.norm(cutter.levels(starts), axis=1)
-        is_constant = np.nanmin(force) == np.nanmax(force)
-        travel = 0.0 if is_constant else float(np.ptp(means)) or math.nan
         should_move = bool(held_level(emg, cutter.windowing.window) > 4 * np.quantile(emg, 0.1))
-        return cls(unit or "", _confirmed_zero(zero, means, emg), travel, should_move)
+        quietest = force[starts[emg.argmin()] :][: cutter.length]
+        readings = np.unique(quietest[np.isfinite(quietest)])
+        # Windows that differ less than the samples of one at rest show nothing but noise.
+        is_noise = should_move and np.ptp(means) < np.nanstd(quietest)
+        is_constant = np.nanmin(force) == np.nanmax(force)
+        travel = 0.0 if is_constant or is_noise else float(np.ptp(means)) or math.nan
+        still = flat_channels([equal_runs(force, cutter.length)], starts, cutter.length)[:, 0]
+        freezes = len(readings) >= _NOISY and (still & (emg > _WORKING * emg.max())).sum() >= 2
+        return cls(unit or "", _confirmed_zero(zero, means, emg), travel, should_move, freezes)
 
 
 def _confirmed_zero(zero: float, means: Floats, emg: Floats) -> float:
@@ -120,7 +132,7 @@ def relative_targets(
     )
     if scored.all():
         return values, notes
-    full = pd.Series(np.where(scored, np.nan, values)).groupby(sessions).transform("mean")
+    full = _full_force(values, scored, sessions)
     largest = pd.Series(np.abs(values)).groupby(sessions).transform("max")
     if (weak := ~(full.abs() > 0.02 * largest)).any():
         who = " ".join(table.loc[weak.idxmax(), ["subject", "session"]]).strip()
@@ -129,6 +141,17 @@ def relative_targets(
             "that. Check the sensor, and that the reference's start and stop hold the contraction."
         )
     return 100 * values / full.to_numpy(), notes
+
+
+def _full_force(values: Floats, scored: Flags, sessions: list[pd.Series]) -> pd.Series:
+    """Return each window's 100%. A reference that goes both ways has one for each direction."""
+    given = pd.Series(np.where(scored, np.nan, values))
+    least = _EACH_WAY * given.abs().groupby(sessions).transform("max")
+    mean, up, down = (
+        part.groupby(sessions).transform("mean")
+        for part in (given, given.where(given > least), -given.where(given < -least))
+    )
+    return up.where(values >= 0, down).where(up.notna() & down.notna(), mean)
 
 
 def _to_one_unit(table: pd.DataFrame, target: Target) -> tuple[Floats, list[Note]]:
@@ -175,7 +198,14 @@ def _dead_sensors(table: pd.DataFrame, name: str) -> Iterator[Note]:
     if (table["travel"] > 0).any():  # A live sensor has some noise.
         stuck |= table["travel"] == 0
     stuck &= table["emg"] > table["strong"]
-    for path in dict.fromkeys([*segments["path"][dead], *table["path"][stuck]]):
+    paths = dict.fromkeys([*segments["path"][dead], *table["path"][stuck]])
+    for path in table.loc[table["freezes"] & ~table["path"].isin(paths), "path"].unique():
+        text = (
+            f"{name} keeps one reading for a while in {path}, though the muscle works, so the "
+            "sensor seems to be at its limit or to drop out. Leave those seconds out."
+        )
+        yield Note("frozen sensor", text, True)
+    for path in paths:
         text = (
             f"{name} does not move in {path} while the muscle works, so the sensor seems dead. "
             "Those windows are scored against a wrong target: take their rows out of the manifest."

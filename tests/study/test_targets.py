@@ -61,6 +61,32 @@ def test_a_dead_sensor_is_reported(study, change):
         study(change)
 
 
+def test_a_sensor_at_its_limit_is_reported(study):
+    with pytest.warns(EmgmlWarning, match=r"keeps one reading for a while in b\.csv"):
+        study(lambda force: force.clip(max=100))
+
+
+def test_a_sensor_that_gives_only_noise_in_the_whole_study_is_reported(study, tmp_path, rng):
+    study()
+    for file in (tmp_path / "a.csv", tmp_path / "b.csv"):
+        table = pd.read_csv(file)
+        table.assign(**{"Force (N)": rng.normal(size=len(table))}).to_csv(file, index=False)
+    (tmp_path / "manifest.csv").write_text("path,subject\na.csv,P\nb.csv,P")
+    with pytest.warns(EmgmlWarning, match="does not move"):
+        emgml.load_study(tmp_path, target="Force")
+
+
+def test_a_reference_both_ways_has_a_maximum_for_each(study, tmp_path):
+    study()
+    with (tmp_path / "manifest.csv").open("a") as manifest:
+        manifest.write("\nc.csv,P,reference,2.2,3.8,9")
+    table = pd.read_csv(tmp_path / "a.csv")
+    pull = {"Force (N)": 12 - 0.5 * (table["Force (N)"] - 12), "EMG1": -table["EMG1"]}
+    table.assign(**pull).to_csv(tmp_path / "c.csv", index=False)
+    found = emgml.load_study(tmp_path, target="Force").y
+    np.testing.assert_allclose(found, np.repeat([50, -50], 3), atol=0.3)
+
+
 def test_a_model_adapts_only_to_its_own_target(force_study, study, tmp_path):
     model = emgml.train(force_study, target="Force", channels=["EMG1"])
     study()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emgml.dsp.runs import equal_runs, frames
+from emgml.dsp.runs import equal_runs, equal_runs_of_rows, frames
 from emgml.dsp.types import Flags, Floats, Indices
 
 
@@ -27,7 +27,7 @@ def plainly_sound(x: Floats, min_length: int) -> Flags:
         span, steps = highest - lowest, np.diff(x)
         return (
             (span > 1e-12 * np.abs(lowest)).ravel()
-            & np.array([not equal_runs(row, min_length) for row in x])
+            & np.array([not runs for runs in equal_runs_of_rows(x, min_length)])
             & (_counts(x >= highest - 0.02 * span) < 5)
             & (_counts(x <= lowest + 0.02 * span) < 5)
             & (_counts(steps > 0.7 * span) < 2)

@@ -139,6 +139,8 @@ class Recording:
 
     def time_of(self, samples: np.ndarray) -> Floats:
         """Return the seconds from the first sample to each of `samples`, lost time included."""
+        if not self.breaks:
+            return np.asarray(samples) / self.fs
         at = sorted(self.breaks)
         lost = np.cumsum([0.0, *(self.breaks[sample] for sample in at)])
         return np.asarray(samples) / self.fs + lost[np.searchsorted(at, samples, side="right")]

@@ -151,11 +151,14 @@ def _train(high: Indices, fs: float) -> tuple[float, float] | None:
         at = high[1:][pauses > max(2, pause * fs)]
         if len(at) < 7:
             break
-        intervals = np.sort(at[1:] - at[:-1])
+        ordered = sorted((at[1:] - at[:-1]).tolist())
         # A pulse that falls between two samples is seen a little late, or is missed.
-        usual = intervals[len(intervals) // 4]
+        usual = ordered[len(ordered) // 4]
         slack = min(max(1.3, 0.00175 * fs), usual / 6)
-        usual = intervals[np.abs(intervals - usual) <= 2 * slack].mean()
+        alike = [each for each in ordered if abs(each - usual) <= 2 * slack]
+        if usual < 7 or len(alike) < 0.4 * len(ordered):
+            continue
+        intervals, usual = np.array(ordered), sum(alike) / len(alike)
         periods = np.round(intervals / usual).clip(1, 3)
         error = np.abs(intervals - periods * usual)
         total = intervals[near := error <= 2 * slack].sum()

@@ -79,6 +79,9 @@ SITUATIONS = {
     "swapped reference": Situation(TRIAL, [MVC.iloc[:, ::-1]]),
     "another unit": Situation(in_microvolts(TRIAL), [MVC]),
     "reference in another unit": Situation(TRIAL, [in_microvolts(MVC)]),
+    "a unit for each channel": Situation(
+        in_microvolts(TRIAL.iloc[:, :1]).join(TRIAL.iloc[:, 1:]), [MVC]
+    ),
     "extra channel": Situation(TRIAL, [MVC.assign(**{"deltoid (mV)": emg(3, 5)})]),
     "force and label": Situation(TRIAL.assign(**{"Force (N)": 20.0, "label": 1}), [MVC]),
     "rest around": Situation(TRIAL, [in_turn(REST, MVC, REST)]),
@@ -150,7 +153,8 @@ def loaded(given):
 def from_arrays(given):
     def windows(table):
         recording = emgml.read_recording(table, channels=given.model.channels)
-        return (1e-3 if recording.units[0] == "uV" else 1) * emgml.cut_windows(recording, **BAND)
+        to_millivolts = [[1e-3 if unit == "uV" else 1] for unit in recording.units]
+        return to_millivolts * emgml.cut_windows(recording, **BAND)
 
     X, references = windows(given.trial), np.concatenate([windows(t) for t in given.references])
     facts = ["high"] * len(X), ["P"] * len(X), FS, references
@@ -359,6 +363,8 @@ def test_lengths_in_samples_and_absurd_ones(level_study):
             action(window=20_000)
         with pytest.raises(emgml.EmgmlError, match="over a week"):
             action(step=1e30)
+    with pytest.raises(emgml.EmgmlError, match="GB of memory"):
+        emgml.cut_windows(np.arange(600_000), FS, window=200.5, step=0.001)
 
 
 def drawn(figure, x, **fs):

@@ -12,6 +12,7 @@ from emgml.dsp.runs import frames, true_runs
 from emgml.dsp.types import Floats, Indices
 from emgml.errors import EmgmlError, counted, listing, warn
 from emgml.io.recording import Recording
+from emgml.io.units import volts_factor
 from emgml.options import choose
 from emgml.segments.montage import Montage, name_keys
 from emgml.segments.reference import (
@@ -123,7 +124,8 @@ class FullLevel:
             peaks.append(_each_channel(cutter.recording, span, _peak))
         held, highest = _strongest(plateaus), _strongest(peaks)
         strongest = highest if rule == "peak" else held
-        reference = Reference(like.channels, trials, each_channel=True)
+        scales = np.array([volts_factor(unit, like.units[0]) or 1.0 for unit in like.units])
+        reference = Reference(like.channels, trials, each_channel=True, scales=scales)
         if names := [like.channels[i] for i, (_, best) in enumerate(strongest) if not best.level]:
             warn(
                 f"The reference in {reference.name} has no signal in {listing(names)}, so they "

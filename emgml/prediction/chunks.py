@@ -63,7 +63,7 @@ class Clock:
     """Follows a time column, in a stated unit or else in the one that best fits `fs`."""
 
     def __init__(self, fs: float) -> None:
-        self._fs, self._last = fs, np.nan
+        self._fs, self.last = fs, np.nan
         self._first: list[float] = []
         self._is_even, self._scale = True, 0.0
         # The longest step that loses no sample; and whether the column may only count samples.
@@ -72,8 +72,8 @@ class Clock:
 
     def lost_before(self, times: Floats, unit: str | None) -> Indices:
         """Return how many samples were lost before each of `times`."""
-        steps, lost = np.diff(times, prepend=self._last), np.zeros(len(times), dtype=np.intp)
-        self._last = times[-1]
+        steps, lost = np.diff(times, prepend=self.last), np.zeros(len(times), dtype=np.intp)
+        self.last = times[-1]
         # A step back is a clock that wraps around or starts again.
         rows = np.flatnonzero(steps >= 0)
         needed = _FIRST_STEPS - len(self._first)
@@ -82,7 +82,6 @@ class Clock:
             return lost
         if needed:
             self._settle(unit)
-        rows = rows[needed:]
         if not self._scale and steps[rows].any():  # Samples came in packets with one time.
             self._scale = self._fitting(steps[rows].max(), unit, up_to=_FIRST_STEPS * 50)
         sizes = steps[rows] * self._scale
@@ -137,20 +136,28 @@ class ChunkReader:
         self._tables: dict[tuple[str, ...], _TableLayout] = {}
         self._clock, self._said = Clock(montage.fs), set[str]()
         self._longest, self._waiting = longest_bridged(montage.fs), 0
+        # The first samples wait until the clock can be judged.
+        self._early: tuple[Floats, Floats] | None = None
         self._given = Recent(round(RECENT * montage.fs))
         self._before_bridging = Recent((WHOLE_BEFORE_GAP + 1) * self._longest)
 
     def read(self, chunk: Any) -> list[tuple[int, Floats]]:
         """Return parts to predict: how many samples are lost before each, and its samples."""
         samples, time = self._conformed(chunk)
-        if repeated := self._repeated(samples):
-            samples = samples[:, repeated:]
-        if not samples.size:
+        repeated = self._repeated(samples, time)
+        if not (samples := samples[:, repeated:]).size:
             return []
         self._given.append(samples)
+        times = time.values[repeated:] if time else np.empty(0)
+        if self._early:
+            samples, times = map(np.hstack, zip(self._early, (samples, times), strict=True))
+            self._early = None
         if time is None:
             return [(0, self._bridged(samples))]
-        lost = self._clock.lost_before(time.values[repeated:], time.unit)
+        if len(times) == self._given.count <= _FIRST_STEPS:
+            self._early = samples, times
+            return []
+        lost = self._clock.lost_before(times, time.unit)
         if time.role is Role.TIME and (rate := self._clock.other_rate()):
             self._say(
                 "rate",
@@ -261,20 +268,17 @@ class ChunkReader:
             self._say("units", text)
         return found._replace(factors=found.factors * layout.factors)
 
-    def _repeated(self, samples: Floats) -> int:
+    def _repeated(self, samples: Floats, time: Column | None) -> int:
         """Return how many samples at the start of a chunk are the last ones again."""
-        if self._given.count < 8 or samples.shape[1] < 8:
-            return 0
-        ends = np.ones(samples.shape[1] - 2, dtype=bool)
-        for i, sample in enumerate(self._given.last(3).T):
-            ends &= (samples[:, i : i + len(ends)] == sample[:, None]).all(axis=0)
-        for count in (np.flatnonzero(ends)[::-1][:16] + 3).tolist():
+        # A time that comes again, with its sample, leaves no doubt.
+        timed: list[int] = []
+        if time and len(time.values) > 1 and (np.diff(time.values) > 0).all():
+            timed = (np.flatnonzero(time.values == self._clock.last) + 1).tolist()
+        for count in [*timed, *self._possible_repeats(samples)]:
             old = self._given.last(count)
             if not np.array_equal(samples[:, count - old.shape[1] : count], old, equal_nan=True):
                 continue
-            # Few values may be equal by chance, and a signal that goes round repeats itself.
-            is_varied = np.unique(old[:, -64:], axis=1).shape[1] >= (8 if count < 32 else 3)
-            if not is_varied or np.array_equal(samples[:, count : count + 8], samples[:, :8]):
+            if count not in timed and self._may_be_chance(old, samples, count):
                 return 0
             # With nothing new in it, a chunk may also be a recording that is played again.
             is_dropped = count < samples.shape[1] or "overlap" in self._said
@@ -286,6 +290,25 @@ class ChunkReader:
             )
             return count * is_dropped
         return 0
+
+    def _possible_repeats(self, samples: Floats) -> list[int]:
+        """Return the places in a chunk that follow the stream's last three samples, last first."""
+        if self._given.count < 8 or samples.shape[1] < 8:
+            return []
+        ends = np.ones(samples.shape[1] - 2, dtype=bool)
+        for i, sample in enumerate(self._given.last(3).T):
+            present = np.isfinite(sample)
+            ends &= (samples[present, i : i + len(ends)] == sample[present, None]).all(axis=0)
+        return (np.flatnonzero(ends)[::-1][:16] + 3).tolist()
+
+    def _may_be_chance(self, old: Floats, samples: Floats, count: int) -> bool:
+        """Few values may be equal by chance, and a signal that goes round repeats itself."""
+        is_first = "overlap" not in self._said
+        recent = self._given.last(64) if count < 8 else old[:, -64:]
+        needed = 56 if count < 8 and is_first else 8 if count < 32 else 3
+        is_varied = np.unique(recent[:, np.isfinite(recent).all(axis=0)], axis=1).shape[1] >= needed
+        is_round = np.array_equal(samples[:, count : count + 8], samples[:, :8])
+        return not is_varied or is_round or (count < 8 and not np.diff(old).any())
 
     def _bridged(self, samples: Floats) -> Floats:
         """Bridge short gaps. One at the end waits for the sample after it."""

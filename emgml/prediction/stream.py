@@ -10,6 +10,7 @@ from emgml.dsp.runs import equal_runs, true_runs
 from emgml.dsp.types import Flags, Floats
 from emgml.errors import warn
 from emgml.io.recording import Recording
+from emgml.options import warn_of_samples
 from emgml.prediction.chunks import RECENT, ChunkReader, Recent
 from emgml.prediction.rows import RowMaker
 from emgml.segments.montage import ChannelMap
@@ -40,6 +41,7 @@ class Stream:
             ChunkReader(montage, layout),
             Recent(round(RECENT * montage.fs)),
         )
+        warn_of_samples(min(maker.length / montage.fs, 4), maker.options.step, montage.fs, np.inf)
         self._count = self._n_gaps = 0
         self._next_check, self._last_effort = montage.fs, -np.inf
         self._faults: set[str] = set()

@@ -120,11 +120,13 @@ class Reference:
     """The trials of one session's reference, whose `channels` have been matched.
 
     With `each_channel`, as for %MVC, every channel is a result of its own and must be sound.
+    `scales` bring the channels to one unit.
     """
 
     channels: Sequence[str]
     trials: Sequence[ReferenceTrial]
     each_channel: bool = False
+    scales: Floats | float = 1.0
 
     @property
     def name(self) -> str:
@@ -185,7 +187,7 @@ class Reference:
         """
         level = self._held() if reached is None else reached
         resting = np.concatenate([trial.resting for trial in self.trials])
-        idle = level < np.nanmax(level) / _BELOW_OTHERS
+        idle = level * self.scales < np.nanmax(level * self.scales) / _BELOW_OTHERS
         if len(resting):
             at_rest = level < _ABOVE_REST * np.quantile(resting, 0.25, axis=0)
             # If all are, a knock may have made a steady effort pass for rest.

@@ -21,6 +21,7 @@ from emgml.segments.spans import Samples, Span, as_recording, span_samples
 
 _BLOCK_SAMPLES = 2**20
 _TRIED = 5
+_MOST_BYTES = 2**37
 # Reasons for which windows are left out.
 GAPS = "missing samples or jumps in time"
 INACTIVE = "lying outside a contraction"
@@ -331,6 +332,11 @@ class Cutter:
 
     def windows(self, starts: Indices) -> Floats:
         """Return (n_windows, n_channels, n_times), copied from the filtered recording."""
+        if (size := 8 * len(starts) * len(self.recording.data) * self.length) > _MOST_BYTES:
+            raise EmgmlError(
+                f"The windows of {self.recording.name} would take {size / 1e9:,.0f} GB of memory. "
+                "Give a shorter window or a longer step; both are in seconds."
+            )
         return take_windows(self.recording.data, starts, self.length)
 
     def split(self, starts: Indices) -> list[Indices]:

@@ -84,7 +84,10 @@ def read_lines(lines, chosen):
     table = LineReader(["a", "b"], chosen, head=20).table(lines, is_last=True)
     montage = Montage(1000, ["a", "b"], ["mV", "mV"])
     layout = ChannelMap(montage.channels, montage.units, np.arange(2), np.ones(2), 1000)
-    return np.hstack([samples for _, samples in ChunkReader(montage, layout).read(table)])
+    reader = ChunkReader(montage, layout)
+    # A few samples with a time column wait for more.
+    parts = reader.read(table) + reader.read(np.zeros((2, 1)))
+    return np.hstack([samples for _, samples in parts])[:, :-1]
 
 
 def test_a_rising_column_without_a_name_is_the_time(rng):

@@ -124,7 +124,7 @@ def told(action):
 def test_lost_samples_are_bridged_alike_from_nan_and_from_a_clock(models, trial, maximal, size):
     model, data = models["level"], trial.data[:, 1500 : 2050 if size == 1 else 5500].copy()
     whole = model.stream(maximal, **SPAN).push(data)
-    data[:, 100::200] = np.nan
+    data[:, 10::200] = np.nan
     cuts = range(size, data.shape[1], size)
     rows, said = told(lambda: pushed(model.stream(maximal, **SPAN), data, cuts))
     assert ["bridged" in text for text in said] == [True]
@@ -168,6 +168,23 @@ def test_overlapping_and_empty_pulls_give_the_rows_of_the_signal(models, trial, 
     parts, said = told(lambda: [stream.push(data[:, max(0, end - 250) : end]) for end in ends])
     assert ["pushed again" in text for text in said] == [True]
     expected = models["level"].stream(maximal, **SPAN).push(data)
+    pd.testing.assert_frame_equal(pd.concat(filter(len, parts), ignore_index=True), expected)
+
+
+@pytest.mark.parametrize("kind", ["one with its time", "a few", "one that is lost"])
+def test_short_or_holed_overlaps_are_left_out(models, trial, maximal, kind):
+    data = trial.data[:, :2000].copy()
+    data[:, 199::200] += np.nan if kind == "one that is lost" else 0
+    table = pd.DataFrame(data.T, columns=trial.channels).assign(time=np.arange(2000) / 1000)
+    more = {"a few": 4, "one that is lost": 100}.get(kind)
+    chunks = [
+        data[:, at : at + 100 + more] if more else table.loc[at : at + 100]
+        for at in range(0, 1900 if more == 100 else 2000, 100)
+    ]
+    stream = models["level"].stream(maximal, **SPAN)
+    parts, said = told(lambda: [stream.push(chunk) for chunk in chunks])
+    assert any("pushed again" in text for text in said)
+    expected, _ = told(lambda: models["level"].stream(maximal, **SPAN).push(data))
     pd.testing.assert_frame_equal(pd.concat(filter(len, parts), ignore_index=True), expected)
 
 

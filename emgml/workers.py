@@ -106,13 +106,27 @@ def _call(work: Work, config: dict[str, Any], shared: Any, position: int, task: 
 def _on_cores(jobs: int, work: Work, shared: Any, tasks: Sequence[Any]) -> Iterator[_Done]:
     backend = joblib.parallel.get_active_backend()[0]
     return_as = "generator_unordered" if backend.supports_return_generator else "list"
-    parallel = joblib.Parallel(jobs, return_as=return_as, batch_size=1)
+    # These workers are kept for later, so one that never gets a task must watch its parent too.
+    is_kept = isinstance(backend, joblib.parallel.LokyBackend) and os.name == "posix"
+    start = {"initializer": _start_worker, "initargs": (os.getpid(),)}
+    if not is_kept or "initializer" in backend.backend_kwargs:
+        start = {}
+    parallel = joblib.Parallel(jobs, return_as=return_as, batch_size=1, **start)
     call = partial(joblib.delayed(_call_in_child), os.getpid(), work, sklearn.get_config(), shared)
     # Libraries change the warning filters for a moment, and in threads they can fail to put them
     # back. This does so at the end.
     restores = getattr(backend, "uses_threads", False) and in_main_thread()
     with warnings.catch_warnings() if restores else nullcontext():
         yield from parallel(call(i, task) for i, task in enumerate(tasks))
+
+
+def _start_worker(parent: int) -> None:
+    try:
+        os.kill(parent, 0)  # This only asks if it is still there: imports have taken seconds.
+    except OSError:
+        os._exit(1)
+    if os.getppid() == parent:
+        _end_with(parent)
 
 
 def _call_in_child(parent: int, *arguments: Any) -> _Done:

@@ -108,3 +108,21 @@ def test_forked_workers_end_when_their_parent_is_killed():
     for pid in [] if closed else workers:
         os.kill(pid, signal.SIGKILL)
     assert closed
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows does not show that a parent is gone")
+def test_new_workers_end_when_their_parent_dies_before_their_first_task():
+    script = (
+        "import os\nfrom emgml.workers import Workers\n"
+        "class Tasks(list):\n"
+        "    def __iter__(self):\n"
+        "        yield from range(2)\n"  # Enough for joblib to start its workers.
+        "        os._exit(9)\n"
+        "list(Workers(2).run(max, 0, Tasks([1, 2])))"
+    )
+    command = [sys.executable, "-c", script]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True) as parent:
+        assert parent.wait() == 9
+        if not (closed := select.select([parent.stdout], [], [], 30)[0]):
+            os.killpg(parent.pid, signal.SIGKILL)
+    assert closed

@@ -352,6 +352,11 @@ def test_every_function_takes_every_form_of_samples(function, tmp_path):
         np.testing.assert_allclose(np.array(function(form), dtype=float), expected, atol=1e-9)
 
 
+def test_a_wide_table_is_an_array_whatever_its_columns_are_called():
+    wide = MVC.T.rename(columns=str)
+    np.testing.assert_array_equal(emgml.cut_windows(wide, FS), emgml.cut_windows(MVC, FS))
+
+
 def test_lengths_in_samples_and_absurd_ones(level_study):
     x = emg(8, 0)
     with pytest.warns(emgml.EmgmlWarning, match="window is in seconds, not in samples"):

@@ -50,7 +50,8 @@ def _for_any_samples(transform: Transform) -> Transform:
 
     gated.__module__ = __name__  # Where pickle looks for it.
     forms = _ARRAY.replace("array", "path, Recording, DataFrame, MNE object or array")
-    gated.__doc__ = (transform.__doc__ or "").replace(_ARRAY, forms)
+    text = (transform.__doc__ or "").replace(_ARRAY, forms)
+    gated.__doc__ = text.replace(">>> ", ">>> import numpy as np\n    >>> ", 1)
     return cast(Transform, gated)
 
 

@@ -234,6 +234,8 @@ class ChunkReader:
         ]
         if len(signals) > len(self._layout.rows) and any(columns[i].role in NAMED for i in signals):
             signals = [i for i in signals if keys[i] in wanted or columns[i].role in NAMED]
+        if len(signals) < len(self._layout.rows) == len(numbers) - len(clocks):
+            signals = [i for i in numbers if i not in clocks]
         names = [columns[i].name or f"ch{k}" for k, i in enumerate(signals)]
         conform = self._matched(names, [columns[i].unit for i in signals])
         return _TableLayout(signals, conform, clocks[0] if clocks else None)

@@ -61,7 +61,7 @@ def plot_predictions(
     >>> from matplotlib.figure import Figure
     >>> x = np.random.default_rng(0).normal(size=2000) * np.repeat([1, 4], 1000)
     >>> table = pd.DataFrame({"start": [0, 1], "stop": [1, 2], "label": ["low", "high"]})
-    >>> ax = plot_predictions(Recording(x, fs=1000), table, Figure().subplots())
+    >>> ax = plot_predictions(x, table, Figure().subplots(), fs=1000)
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['low', 'high']
     """

@@ -96,7 +96,8 @@ def is_transposed(source: Any) -> bool:
     """Whether a DataFrame has a row for each channel, so that it counts as an array."""
     if not isinstance(source, pd.DataFrame):
         return False
-    return source.shape[1] > len(source) and source.columns.dtype.kind in "iufmM"
+    count = source.shape[1]
+    return count > len(source) and (source.columns.dtype.kind in "iufmM" or count >= 64)
 
 
 def _as_rows(source: Any) -> Floats:

@@ -90,6 +90,12 @@ def read_lines(lines, chosen):
     return np.hstack([samples for _, samples in parts])[:, :-1]
 
 
+def test_a_header_of_other_names_goes_by_position():
+    with pytest.warns(emgml.EmgmlWarning, match="by position"):
+        found = read_lines(["raw,env", "1.5,2", "3,4"], None)
+    np.testing.assert_allclose(found, [[1.5, 3], [2, 4]])
+
+
 def test_a_rising_column_without_a_name_is_the_time(rng):
     x = rng.normal(size=(2, 40))
     lines = [f"{5000 + i},{a},{b}" for i, (a, b) in enumerate(x.T)]

@@ -38,7 +38,7 @@ def test_envelopes_carry_their_files_names_and_their_unit(files, tmp_path):
     result = run(
         "envelope", *files, "--reference", files[1], "--mains", 50, "--window", 0.5, "--out", out
     )
-    assert result.stderr.count("100% is the mean level") == 1
+    assert result.stderr.count("100% was the plateau") == 1
     for subject, percent in (("S1", 50), ("S2", 100)):
         table = pd.read_csv(out / f"{subject}_set_envelope.csv", index_col="time")
         assert table["ch0 (% of reference)"].iloc[100::200].mean() == pytest.approx(

@@ -221,8 +221,11 @@ def test_a_reference_that_is_rest_is_pointed_out(edit_study):
         rows.loc[rows.path == "S02/maximal.csv", ["start", "stop"]] = ["0", "1"]
         return rows
 
-    with pytest.warns(EmgmlWarning, match="reference of S02 day1 is weaker"):
+    with pytest.warns(EmgmlWarning) as caught:
         evaluate(edit_study(misplace))
+    alone, beside_others = (str(warning.message) for warning in caught)
+    assert "only rest" in alone
+    assert "reference of S02 day1 is weaker" in beside_others
 
 
 @pytest.mark.parametrize(

@@ -33,6 +33,7 @@ def references(study):
     return {who: windows[study.groups == who].references for who in np.unique(study.groups)}
 
 
+@pytest.mark.filterwarnings("ignore:The denoiser changed next to nothing")
 def test_arrays_score_as_their_files_do(loaded):
     study = Study.from_arrays(
         loaded.X, loaded.y, loaded.groups, fs=1000, references=references(loaded)

@@ -3,9 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from emgml.dsp.runs import true_runs
+from emgml.dsp.runs import frames, true_runs
 from emgml.dsp.types import Flags, Floats
 
 REST_SHARE = 0.25
@@ -73,7 +72,7 @@ def held_level(levels: Floats, every: float) -> Floats:
     count = min(len(levels), held_count(every))
     if not count:
         return np.zeros(levels.shape[1:])
-    return sliding_window_view(levels, count, axis=0).min(axis=-1).max(axis=0)
+    return frames(levels.T, count).min(axis=-1).max(axis=-1)
 
 
 def floor_below(levels: Floats, labels: np.ndarray) -> float:
@@ -91,7 +90,7 @@ def strongest_effort(levels: Floats, seconds: float) -> tuple[int, int] | None:
     count = held_count(seconds)
     if len(levels) < 2 * count:
         return None
-    held = sliding_window_view(levels, count).min(axis=1)
+    held = frames(levels, count).min(axis=1)
     weaker = levels < 0.6 * held.max()
     if weaker.sum() * seconds < 2.5 or np.exp(np.log(levels).mean()) > 0.75 * held.max():
         return None

@@ -39,8 +39,8 @@ Conformer = Callable[[Recording, ManifestRow], Recording]
 _Waiting = deque[tuple[Recording, list[Note], Recording | None]]
 
 _MUCH_REST = 0.2
-# Short recordings are stacked, up to about this many samples: they then fit the cache.
-_GROUP_SAMPLES = 2**17
+# Short recordings are stacked, up to about this many samples.
+_GROUP_SAMPLES = 2**19
 
 
 @dataclass

@@ -3,6 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -310,11 +311,10 @@ class LevelJob(NamedTuple):
 
 def _references(files: StudyFiles) -> dict[Session, list[tuple[StudyRecording, ManifestRow]]]:
     found = defaultdict(list)
-    with recorded_warnings():  # They were given when the study was opened.
-        for recording in files.all_recordings():
-            for row in recording.segments:
-                if row.is_reference:
-                    found[row.session_key].append((recording, row))
+    for recording in files.all_recordings():
+        for row in recording.segments:
+            if row.is_reference:
+                found[row.session_key].append((recording, row))
     return found
 
 
@@ -352,12 +352,13 @@ def _session_level(
     (rows, signal), montage = task, job.origin.montage
     like = Recording(np.zeros((len(signal), 1)), montage.fs, montage.channels, montage.units)
     trials, notes = [], []
-    for recording, row in rows:
+    for recording, own in groupby(rows, key=lambda pair: pair[0]):
         raw, more = recording.read()
-        with naming_row(row):
-            span_samples(raw, row.span)
-        trials.append(RawTrial(raw, row.span, job.origin.windowing))
         notes += more
+        for _, row in own:
+            with naming_row(row):
+                span_samples(raw, row.span)
+            trials.append(RawTrial(raw, row.span, job.origin.windowing))
     first = rows[0][1]
     with naming_row(first), recorded_warnings() as caught:
         full = _full_level(trials, like, job.rule, "the study")

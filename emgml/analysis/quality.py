@@ -138,7 +138,7 @@ def _faults(recording: Recording, used: Flags) -> list[list[Fault]]:
         whole = np.asarray(np.isfinite(block).all(axis=1))
         plain = whole & (not recording.breaks)
         if plain.any():
-            plain &= faults.plainly_sound(_taken(block, used), _shortest_flat(fs))
+            plain &= faults.plainly_sound(_taken(block, used), faults.shortest_flat(fs))
         for i, row in enumerate(block, first):
             lacking = b""
             if not plain[i - first]:
@@ -285,10 +285,6 @@ def _gaps(present: Flags, used: Flags, recording: Recording) -> Iterator[Fault]:
         yield Fault("gaps", unusable >= 0.2, message)
 
 
-def _shortest_flat(fs: float) -> int:
-    return max(20, round(0.1 * fs))
-
-
 def _in_values(x: Floats, fs: float, ends: tuple[bool, bool]) -> Iterator[Fault]:
     """Check samples by their values and steps; `ends` says if theirs are the recording's own."""
     if len(x) < 2:
@@ -300,7 +296,7 @@ def _in_values(x: Floats, fs: float, ends: tuple[bool, bool]) -> Iterator[Fault]
         return
     if len(x) < 32:
         return
-    held = faults.held_runs(x, ordered, _shortest_flat(fs))
+    held = faults.held_runs(x, ordered, faults.shortest_flat(fs))
     limits = {}
     if wraps := faults.count_wraps(x, ordered):
         message = (

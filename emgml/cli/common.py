@@ -78,7 +78,9 @@ def split_list(text: str | None) -> list[str] | None:
     """Split at semicolons if there are any, else at commas."""
     if text is None:
         return None
-    return [part.strip() for part in text.split(";" if ";" in text else ",") if part.strip()]
+    from emgml.io.selection import channel_list
+
+    return channel_list(text)
 
 
 def parse_span(text: str | None, option: str) -> tuple[float | None, float | None] | None:

@@ -40,6 +40,11 @@ def dropouts(x: Floats, fs: float) -> list[tuple[int, int]]:
     return equal_runs(x, max(8, round(0.02 * fs)))
 
 
+def shortest_flat(fs: float) -> int:
+    """Return how many equal samples make a flat stretch: those of 0.1 s, and at least 20."""
+    return max(20, round(0.1 * fs))
+
+
 def held_runs(x: Floats, ordered: Floats, min_length: int) -> list[tuple[int, int]]:
     """Return the (start, stop) of each run of at least `min_length` equal samples.
 

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from emgml.dsp.faults import shortest_flat
 from emgml.dsp.heartbeat import heartbeats_in
 from emgml.dsp.runs import equal_runs
 from emgml.dsp.types import Floats, Indices
@@ -116,6 +117,6 @@ def _spread(rows: list[Floats], places: Indices, fs: float) -> Floats:
     x = np.full((len(rows), places[-1] + 1), np.nan)
     for spread, row in zip(x, rows, strict=True):
         spread[places] = row
-        for start, stop in equal_runs(row, max(20, round(0.1 * fs))):
+        for start, stop in equal_runs(row, shortest_flat(fs)):
             spread[places[start:stop]] = np.nan
     return x

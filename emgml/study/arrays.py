@@ -126,9 +126,11 @@ def trimmed_references(
     references: dict[Session, np.ndarray], X: np.ndarray, table: pd.DataFrame, montage: Montage
 ) -> tuple[dict[Session, np.ndarray], list[Note]]:
     """Return the windows that count in each reference, and what to say of them, as for files."""
+    if not references:
+        return {}, []
     seconds, kept, notes, left_out = X.shape[2] / montage.fs, {}, [], Counter[str]()
     segments = table.groupby(["subject", "session", "stretch"]).indices
-    levels = channel_levels(X) if references else X
+    levels = channel_levels(X)
     for key, windows in references.items():
         name = f"the windows of {' '.join(key).strip()}"
         if windows.shape[1:] != X.shape[1:]:

@@ -33,6 +33,7 @@ from emgml.study.per_recording import (
     ReadJob,
     ReadResult,
     SegmentWindows,
+    StudyRecording,
     by_recording,
     measure_power,
     read_part,
@@ -154,7 +155,7 @@ class StudyFiles:
         if calibrate and strict:
             check_references(segments)
         self.recordings = by_recording(manifest, fs, channels, references=calibrate or relative)
-        self.all_recordings = partial(by_recording, manifest, fs, channels)
+        self._group_all = partial(by_recording, manifest, fs, channels)
         self._reads_references = calibrate or relative or not referenced
         self.labels = sorted({row.label for row in segments} - {""})
         self._conform = conform
@@ -189,10 +190,14 @@ class StudyFiles:
         """Return the study with all its windows."""
         return self.read([np.asarray], progress=progress)[0]
 
+    def all_recordings(self) -> list[StudyRecording]:
+        """Return the recordings with every reference, also if the study reads none."""
+        with recorded_warnings():  # They were given when the study was opened.
+            return self._group_all()
+
     def add_noise(self, noises: Sequence[Noise], seed: int, workers: Workers) -> None:
         """Set the noise of later reads. References set its level, also if nothing is calibrated."""
-        with recorded_warnings():  # They were given when the study was opened.
-            recordings = self.recordings if self._reads_references else self.all_recordings()
+        recordings = self.recordings if self._reads_references else self.all_recordings()
         job = ReadJob(self.origin, self.recordings[0].segments[0].where, ())
         found: list[SegmentPower] = []
         for is_reference in (True, False):

@@ -289,7 +289,10 @@ def measure_power(
     found = []
     for segment in segments:
         with naming_row(segment):
-            starts, _, _ = _choose_windows(cutter, segment, None, ReadResult(), steady=False)
+            if segment.is_reference:
+                starts = ReferenceTrial.of(cutter, segment.span).starts
+            else:
+                starts, _ = cutter.usable(segment.span, segment.role)
         if len(starts):
             squares = np.concatenate([power_of(batch) for batch in cutter.batches(starts)])
             found.append(SegmentPower(segment.session_key, segment.is_reference, squares))
@@ -318,7 +321,7 @@ def _differences(
 def _choose_windows(
     cutter: Cutter,
     segment: ManifestRow,
-    recording: StudyRecording | None,
+    recording: StudyRecording,
     part: ReadResult,
     *,
     steady: bool,
@@ -328,7 +331,7 @@ def _choose_windows(
     if trial:
         starts, levels, left_out = trial.starts, trial.levels, trial.left_out
     else:
-        avoided = [reference.span for reference in recording.references] if recording else []
+        avoided = [reference.span for reference in recording.references]
         starts, left_out = cutter.usable(segment.span, segment.role, avoided)
         levels = cutter.levels(starts)
     part.left_out += left_out

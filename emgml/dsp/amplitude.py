@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from emgml.dsp.filters import MAINS, mains_lines
-from emgml.dsp.runs import equal_runs, frames, true_runs
+from emgml.dsp.runs import equal_runs_of_rows, frames, true_runs
 from emgml.dsp.types import Flags, Floats
 
 # A frame holds whole cycles of both 50 and 60 Hz. Times are in seconds.
@@ -20,7 +20,6 @@ _TRANSITION = 1.5
 # Ratios of amplitude.
 THRESHOLD = 2.5
 _FAR_FROM_REST = 6.0
-_BATCH_SAMPLES = 2**17
 
 
 class Levels(NamedTuple):
@@ -60,20 +59,20 @@ def frame_power(x: np.ndarray, fs: float) -> Floats:
     basis = hum_basis(length, fs).astype(x.dtype)
     framed = frames(x, length, hop)
     power = np.empty(framed.shape[:2])
-    per_batch = max(1, _BATCH_SAMPLES // (length * len(x)))
-    for start in range(0, framed.shape[1], per_batch):
-        batch = np.ascontiguousarray(framed[:, start : start + per_batch])
-        hum = batch @ basis
-        power[:, start : start + per_batch] = np.vecdot(batch, batch) - np.vecdot(hum, hum)
+    apart = -(-length // hop)
+    for first in range(apart):  # Frames that do not overlap are multiplied without a copy.
+        some = framed[:, first::apart]
+        hum = some @ basis
+        power[:, first::apart] = np.vecdot(some, some) - np.vecdot(hum, hum)
     return np.maximum(power, 0) / (length - basis.shape[1])
 
 
-def still_frames(x: np.ndarray | list[Floats], fs: float) -> Flags:
+def still_frames(x: np.ndarray, fs: float) -> Flags:
     """Return whether `x` keeps one value all through each frame: shape (n_channels, n_frames)."""
     length, hop = frame_shape(fs)
-    still = np.zeros((len(x), (len(x[0]) - length) // hop + 1), dtype=bool)
-    for flags, row in zip(still, x, strict=True):
-        for start, stop in equal_runs(row, length):
+    still = np.zeros((len(x), (x.shape[1] - length) // hop + 1), dtype=bool)
+    for flags, runs in zip(still, equal_runs_of_rows(x, length), strict=True):
+        for start, stop in runs:
             flags[-(-start // hop) : (stop - length) // hop + 1] = True
     return still
 

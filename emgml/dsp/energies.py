@@ -9,10 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft, linalg
 
+from emgml.dsp.safe import sum_of_squares
 from emgml.dsp.types import Floats
 
-# The spill of a Gaussian wavelet lies in about 20 dimensions, to within this share of its size.
-_PROBES, _NEGLIGIBLE = 32, 1e-11
+# The spill of a Gaussian wavelet lies in about 16 dimensions, to within this share of its size.
+_PROBES, _NEGLIGIBLE = 32, 1e-9
 
 
 class EnergyBank:
@@ -29,23 +30,21 @@ class EnergyBank:
         gains = fft.rfft(circles).real ** 2 * sides / self._n_fft
         # Once for the real and once for the imaginary part of each bin.
         self._gains = gains.T.repeat(2, axis=0)
-        spills = [_spill(half, min(reach, n_times)) for half in halves]
-        self._spills = np.vstack(spills).T.copy()
-        self._firsts = np.cumsum([0, *map(len, spills[:-1])])
+        self._near = min(reach, n_times)
+        self._spills = [_spill(half, min(len(half) - 1, n_times)).T.copy() for half in halves]
 
     def __call__(self, x: Floats) -> Floats:
         """Return (n_rows, n_filters), from (n_rows, n_times)."""
         parts = fft.rfft(x, self._n_fft).view(np.float64)
         whole = np.square(parts, out=parts) @ self._gains
-        near = len(self._spills)
-        spilt = np.square(x[:, :near] @ self._spills)
-        spilt += np.square(x[:, : -near - 1 : -1].copy() @ self._spills)
-        return np.maximum(whole - np.add.reduceat(spilt, self._firsts, axis=1), 0)
+        ends = np.concatenate([x[:, : self._near], x[:, : -self._near - 1 : -1]])
+        spilt = np.array([sum_of_squares(ends[:, : len(each)] @ each) for each in self._spills]).T
+        return np.maximum(whole - spilt[: len(x)] - spilt[len(x) :], 0)
 
 
 def _spill(half: Floats, near: int) -> Floats:
     """Return a few rows M such that M x has the energy that spills from the first `near` of x."""
-    outside = np.pad(linalg.hankel(half[1:])[:, :near], [(0, 0), (0, max(near - len(half) + 1, 0))])
+    outside = linalg.hankel(half[1:])[:, :near]
     if len(outside) > _PROBES:
         probes = np.random.default_rng(0).normal(size=(near, _PROBES))
         outside = np.linalg.qr(outside @ probes)[0].T @ outside

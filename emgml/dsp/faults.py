@@ -142,31 +142,41 @@ def spike_trains(x: np.ndarray, fs: float) -> dict[int, tuple[float, float]]:
     """
     squares = np.square(np.diff(x, 2))
     rows = np.flatnonzero(is_spiky(squares, fs))
-    high = squares[rows] > 0.12 * np.partition(squares[rows], -12)[:, -12, None]
-    trains = {
-        row: _train(own.nonzero()[0], fs) for row, own in zip(rows.tolist(), high, strict=True)
-    }
-    return {row: train for row, train in trains.items() if train}
-
-
-def _train(high: Indices, fs: float) -> tuple[float, float] | None:
-    pauses = high[1:] - high[:-1]
+    squares = squares[rows]
+    high = np.flatnonzero(squares > 0.12 * np.partition(squares, -12)[:, -12, None])
+    row, at = np.divmod(high, squares.shape[1])
+    pauses = np.where(row[1:] == row[:-1], at[1:] - at[:-1], 0)
+    trains: dict[int, tuple[float, float]] = {}
     # A pulse follows a pause, which must be longer than those in the muscle's response.
     for pause in (0.003, 0.009, 0.027):
-        at = high[1:][pauses > max(2, pause * fs)]
-        if len(at) < 7:
-            break
-        ordered = sorted((at[1:] - at[:-1]).tolist())
-        # A pulse that falls between two samples is seen a little late, or is missed.
-        usual = ordered[len(ordered) // 4]
-        slack = min(max(1.3, 0.00175 * fs), usual / 6)
-        alike = [each for each in ordered if abs(each - usual) <= 2 * slack]
-        if usual < 7 or len(alike) < 0.4 * len(ordered):
-            continue
-        intervals, usual = np.array(ordered), sum(alike) / len(alike)
-        periods = np.round(intervals / usual).clip(1, 3)
-        error = np.abs(intervals - periods * usual)
-        total = intervals[near := error <= 2 * slack].sum()
-        if usual >= 8 and np.mean(error <= slack) >= 0.7 and total >= 0.5 * fs:
-            return float(fs * periods[near].sum() / total), float(total / fs)
-    return None
+        pulses = 1 + np.flatnonzero(pauses > max(2, pause * fs))
+        trains = _trains(rows[row[pulses]], at[pulses], fs) | trains
+    return trains
+
+
+def _trains(rows: Indices, at: Indices, fs: float) -> dict[int, tuple[float, float]]:
+    """Return the trains among some pulses, which are given in order by their rows and samples."""
+    follows = rows[1:] == rows[:-1]
+    rows, intervals = rows[1:][follows], (at[1:] - at[:-1])[follows]
+    if not len(rows):
+        return {}
+    intervals = intervals[np.lexsort((intervals, rows))]
+    rows, firsts, own, counts = np.unique_all(rows)
+
+    def sums(values: np.ndarray) -> Floats:
+        return np.add.reduceat(values, firsts, dtype=np.float64)
+
+    # A pulse that falls between two samples is seen a little late, or is missed.
+    guess = intervals[firsts + counts // 4]
+    slack = np.minimum(max(1.3, 0.00175 * fs), guess / 6)[own]
+    alike = np.abs(intervals - guess[own]) <= 2 * slack
+    usual = sums(intervals * alike) / sums(alike)
+    periods = np.round(intervals / usual[own]).clip(1, 3)
+    error = np.abs(intervals - periods * usual[own])
+    total, n_periods = (sums(each * (error <= 2 * slack)) for each in (intervals, periods))
+    is_even = (sums(alike) >= 0.4 * counts) & (sums(error <= slack) / counts >= 0.7)
+    is_train = is_even & (counts >= 6) & (guess >= 7) & (usual >= 8) & (total >= 0.5 * fs)
+    return {
+        int(rows[i]): (float(fs * n_periods[i] / total[i]), float(total[i] / fs))
+        for i in np.flatnonzero(is_train)
+    }

@@ -7,6 +7,7 @@ is done for all blocks at once. That is as fast as a compiled loop, with no comp
 """
 
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ _MOST_SECTIONS = 64
 # Where an edge lies very near 0 Hz, a state grows before it dies away, and so do rounding errors.
 # Up to this growth they stay below 1e-9 of the output, and below 1e-4 in single precision.
 _MOST_GROWTH = {"float64": 300, "float32": 10}
-_FEW_STATES = 2**12
+_FEW_STATES, _MANY_ROWS = 2**12, 32
 # Blocks whose output is made at once: these fit the cache.
 _BATCH = 256
 
@@ -167,9 +168,14 @@ def _times(stack: Floats, matrix: Floats) -> Floats:
 def _carry_on(states: Floats, carry: Floats) -> None:
     """Add to each block's state what is left of all the states before it.
 
-    Pairs of blocks make a problem of half the size, whose answer gives the blocks between. For a
-    small one, fewer calls count more: each state takes in those 1, 2, 4, ... blocks before it.
+    Many rows go block by block. Otherwise, pairs of blocks make a problem of half the size, whose
+    answer gives the blocks between. For a small one, fewer calls count more: each state takes in
+    those 1, 2, 4, ... blocks before it.
     """
+    if states.shape[1] >= _MANY_ROWS and len(carry):
+        for earlier, later in pairwise(states):
+            later += earlier @ carry[0]
+        return
     if states.size > _FEW_STATES and len(states) > 1 and len(carry):
         odd = _times(states[:-1:2], carry[0])
         odd += states[1::2]

@@ -124,7 +124,7 @@ def raw_power(rows: Sequence[Floats], envelopes: Flags, fs: float) -> Floats:
     for first in range(0, power.shape[1], per_block):
         start, stop = first * hop, (first + per_block - 1) * hop + length
         block = amplitude.frame_power(filtered_part(rows, envelopes, fs, start, stop), fs)
-        still = amplitude.still_frames([row[start:stop] for row in rows], fs)
+        still = amplitude.still_frames(np.array([row[start:stop] for row in rows]), fs)
         power[:, first : first + per_block] = np.where(still, 0, block)
     return power
 

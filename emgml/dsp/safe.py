@@ -47,6 +47,16 @@ def sum_of_squares(x: Floats) -> Floats:
     return np.vecdot(x, x)
 
 
+def squares_about_mean(x: np.ndarray) -> Floats:
+    """Return `sum_of_squares(centred(x))`, with no copy of the rows whose mean is small."""
+    x = np.asarray(x, dtype=np.float64)
+    whole, of_mean = sum_of_squares(x), np.square(x.sum(axis=-1)) / x.shape[-1]
+    result = np.asarray(whole - of_mean)
+    if (inexact := of_mean > result).any():
+        result[inexact] = sum_of_squares(centred(x[inexact]))
+    return result
+
+
 def ratio(top: Floats | float, bottom: Floats) -> Floats:
     """Return `top / bottom`, and 0 where `bottom` is 0."""
     return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom != 0)

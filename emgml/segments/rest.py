@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from emgml.dsp.runs import frames, true_runs
+from emgml.dsp.safe import squares_about_mean
 from emgml.dsp.types import Flags, Floats
 
 REST_SHARE = 0.25
@@ -12,8 +13,7 @@ REST_SHARE = 0.25
 
 def level_of(windows: Floats) -> Floats:
     """Return each window's RMS over all channels, about their means."""
-    centred = windows - windows.mean(axis=-1, keepdims=True)
-    return np.sqrt(np.vecdot(centred, centred).sum(axis=-1) / windows.shape[-1])
+    return np.sqrt(squares_about_mean(windows).sum(axis=-1) / windows.shape[-1])
 
 
 def prevailing_level(windows: Floats) -> Floats:

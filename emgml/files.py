@@ -11,6 +11,7 @@ import unicodedata
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -62,13 +63,24 @@ def checksum(content: bytes) -> str:
 
 def is_simulated(recording: Path | None) -> bool:
     """Whether `simulate_study` wrote this file, and it has not been changed since."""
-    if recording is None:
-        return False
-    try:
-        receipt = json.loads((recording.resolve().parent.parent / RECEIPT).read_bytes())
-        return checksum(recording.read_bytes()) in receipt.values()
-    except (OSError, ValueError, AttributeError):
-        return False
+    return recording is not None and any_simulated([recording])
+
+
+def any_simulated(recordings: Iterable[Path]) -> bool:
+    """Whether any of these files `is_simulated`. Each folder's receipt is read once."""
+
+    @cache
+    def listed_above(folder: Path) -> list[str]:
+        with suppress(OSError, ValueError, AttributeError):
+            return [*json.loads((folder.resolve().parent / RECEIPT).read_bytes()).values()]
+        return []
+
+    for path in recordings:
+        with suppress(OSError, ValueError):
+            listed = listed_above((path.resolve() if path.is_symlink() else path).parent)
+            if listed and checksum(path.read_bytes()) in listed:
+                return True
+    return False
 
 
 def check_not_an_input(path: PathLike, inputs: Iterable[PathLike]) -> None:

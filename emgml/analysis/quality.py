@@ -1,6 +1,6 @@
 """Checks of a raw recording: each kind of fault, when it is serious, and its message."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import counted, warn
 from emgml.io.recording import Recording
 from emgml.segments.spans import Samples, Span, as_recording, in_spans
+from emgml.segments.stacks import Stack
 
 # Samples that are analysed at once, which bounds the memory for long recordings.
 _BLOCK_SAMPLES = 2**20
@@ -96,37 +97,31 @@ def check_quality(
     >>> [(f.channel, f.kind, f.serious) for f in check_quality(x, fs=1000)]
     [('ch1', 'clipped', True)]
     """
-    return check_together([as_recording(recording, fs)], [spans])[0]
+    raw = as_recording(recording, fs)
+    return check_together(Stack([raw], raw), {raw: spans})[raw]
 
 
 def check_together(
-    recordings: Sequence[Recording], spans: Sequence[Sequence[Span] | None]
-) -> list[list[Finding]]:
-    """Return what `check_quality` finds in each recording, given the spans of each.
+    stack: Stack, spans: Mapping[Recording, Sequence[Span] | None]
+) -> dict[Recording, list[Finding]]:
+    """Return what `check_quality` finds in each recording of a stack, given the spans of each.
 
-    Each channel is checked on its own, so recordings of one shape are stacked and checked as one.
-    That is faster where they are short.
+    Each channel is checked on its own, so those with the same spans are checked as one recording.
     """
-    used = [in_spans(*pair) for pair in zip(recordings, spans, strict=True)]
-    alike: dict[tuple[object, ...], list[int]] = {}
-    for i, one in enumerate(recordings):
-        alike.setdefault((one.fs, used[i].tobytes(), *one.breaks.items()), []).append(i)
-    results: list[list[Finding]] = [[] for _ in recordings]
-    for members in alike.values():
-        stack = recordings[members[0]]
-        if len(members) > 1:
-            data = np.concatenate([recordings[i].data for i in members])
-            stack = Recording(data, stack.fs, breaks=stack.breaks)
-        found = iter(_faults(stack, used[members[0]]))
-        for i in members:
-            channels = recordings[i].channels
-            results[i] = _judged(channels, [next(found) for _ in channels])
+    alike: dict[bytes, list[Recording]] = {}
+    for one in stack.members:
+        alike.setdefault(in_spans(one, spans[one]).tobytes(), []).append(one)
+    results = {}
+    for used, members in alike.items():
+        found = iter(_faults(stack.part(members), np.frombuffer(used, bool)))
+        for one in members:
+            results[one] = _judged(one.channels, [next(found) for _ in one.channels])
     return results
 
 
-def _faults(recording: Recording, used: Flags) -> list[list[Fault]]:
+def _faults(stack: Stack, used: Flags) -> list[list[Fault]]:
     """Return the faults of each channel."""
-    data, fs = recording.data, recording.fs
+    recording, data, fs = stack.raw, stack.raw.data, stack.raw.fs
     found: list[list[Fault]] = [[] for _ in data]
     if not used.any():
         return found
@@ -135,7 +130,7 @@ def _faults(recording: Recording, used: Flags) -> list[list[Fault]]:
     ends, per_block = (bool(used[0]), bool(used[-1])), max(1, _BLOCK_SAMPLES // len(used))
     for first in range(0, len(data), per_block):
         block = data[first : first + per_block]
-        whole = np.asarray(np.isfinite(block).all(axis=1))
+        whole = np.isfinite(block[:, :1] if stack.is_plain else block).all(axis=1).ravel()
         plain = whole & (not recording.breaks)
         if plain.any():
             plain &= faults.plainly_sound(_taken(block, used), faults.shortest_flat(fs))
@@ -150,7 +145,7 @@ def _faults(recording: Recording, used: Flags) -> list[list[Fault]]:
                 groups.setdefault(lacking, []).append(i)
     for members in groups.values():
         for first in range(0, len(members), per_block):
-            _add_spectral_faults(found, recording, used, members[first : first + per_block])
+            _add_spectral_faults(found, stack, used, members[first : first + per_block])
     return found
 
 
@@ -168,19 +163,21 @@ def _judged(channels: list[str], found: list[list[Fault]]) -> list[Finding]:
 
 
 def _add_spectral_faults(
-    found: list[list[Fault]], recording: Recording, used: Flags, block: list[int]
+    found: list[list[Fault]], stack: Stack, used: Flags, block: list[int]
 ) -> None:
     """Check the channels in `block`, which all lack the same samples, and add to `found`."""
+    recording = stack.raw
     fs, present = recording.fs, np.isfinite(recording.data[block[0]])
     if not fault_spectra.has_spectrum(int(np.count_nonzero(present & used)), fs):
         return
-    is_run = block[-1] - block[0] == len(block) - 1
-    rows = recording.data[slice(block[0], block[-1] + 1) if is_run else block]
+    chosen = slice(block[0], block[-1] + 1) if block[-1] - block[0] == len(block) - 1 else block
+    rows, passed = recording.data[chosen], None if stack.passed is None else stack.passed[chosen]
     raw, lengths = _taken(rows, present & used), run_lengths(present & used, recording)
     x = fault_spectra.standardised(raw, lengths)
     spectrum = fault_spectra.describe_spectrum(x, fs)
-    envelopes = [list(_envelope(row, lengths, spectrum, k, fs)) for k, row in enumerate(raw)]
-    pulses = _pulses(x, fs, _has_swings(spectrum))
+    slow = np.flatnonzero(spectrum.slow >= 1).tolist()
+    envelopes = {k: list(_envelope(raw[k], lengths, spectrum, k, fs)) for k in slow}
+    pulses = _pulses(x, fs, spectrum.swings)
     for k in pulses:
         # Large pulses can be one-sided and smooth too, but a rectified floor is near zero.
         if not -0.02 * raw[k].max() <= raw[k].min() < 0.5 * np.median(raw[k]):
@@ -188,12 +185,12 @@ def _add_spectral_faults(
             found[block[k]] = [f for f in found[block[k]] if f.kind != "rectified"]
     del raw
     if used.all():
-        contrast = fault_spectra.describe_contrast(x, fs)
+        contrast = fault_spectra.describe_contrast(x, fs, None, passed)
     else:
         x = fault_spectra.standardised(_taken(rows, present), run_lengths(present, recording))
-        contrast = fault_spectra.describe_contrast(x, fs, used[present])
+        contrast = fault_spectra.describe_contrast(x, fs, used[present], passed)
     for k, i in enumerate(block):
-        if envelopes[k]:
+        if envelopes.get(k):
             # Its floor is not clipping, nor a second fault.
             found[i] = [f for f in found[i] if f.kind in ("gaps", "flat")] + envelopes[k]
         elif not any(fault.kind == "rectified" for fault in found[i]):
@@ -342,8 +339,8 @@ def _in_values(x: Floats, fs: float, ends: tuple[bool, bool]) -> Iterator[Fault]
 def _envelope(
     raw: Floats, lengths: Indices, spectrum: Interference, k: int, fs: float
 ) -> Iterator[Fault]:
-    """Report a channel, row `k` of `spectrum`, that is a smoothed amplitude."""
-    if spectrum.slow[k] >= 1 and is_envelope(np.split(raw, np.cumsum(lengths)[:-1]), fs):
+    """Report a mostly slow channel, row `k` of `spectrum`, that is a smoothed amplitude."""
+    if is_envelope(np.split(raw, np.cumsum(lengths)[:-1]), fs):
         message = (
             "Looks like an envelope: it is positive and smooth, with at most "
             f"{_percent(1 / (1 + spectrum.slow[k]))} of its power in the EMG band, so a band-pass "
@@ -381,10 +378,6 @@ def _pulses(x: np.ndarray, fs: float, swings: Flags) -> dict[int, Fault]:
     return found
 
 
-def _has_swings(spectrum: Interference) -> Flags:
-    return (spectrum.worst_slow >= 2) | (spectrum.slow >= 0.5)
-
-
 def _interference(spectrum: Interference, k: int, fs: float, pulses: Fault | None) -> list[Fault]:
     """Report `pulses`, and the hum and motion in row `k` of `spectrum` that they do not explain."""
     if pulses is None:
@@ -415,8 +408,8 @@ def _hum(spectrum: Interference, k: int) -> Iterator[Fault]:
 
 def _motion(spectrum: Interference, k: int, fs: float) -> Iterator[Fault]:
     """Report slow swings in row `k` of `spectrum`."""
-    worst = spectrum.worst_slow[k]
-    if _has_swings(spectrum)[k]:
+    if spectrum.swings[k]:
+        worst = spectrum.worst_slow[k]
         serious, edge = spectrum.leak[k] >= 0.2, emg_band(fs)[0]
         remedy = (
             f"Much of it gets through a {edge:g} Hz high-pass: raise that edge, and fix the cables."

@@ -14,7 +14,7 @@ from emgml.cli.common import Channels, Fs, Json, Sheet, split_list
 from emgml.cli.study_options import say_notes
 from emgml.display import SIMULATED
 from emgml.errors import EmgmlError, counted, refuse
-from emgml.files import is_simulated
+from emgml.files import any_simulated, is_simulated
 
 if TYPE_CHECKING:
     from emgml.analysis.quality import Finding
@@ -118,7 +118,7 @@ def _study_info(
     with common.progress_bar() as progress:
         study = survey(path, fs, split_list(channels), progress)
     say_notes(study.notes)
-    if not json and any(map(is_simulated, study.files)):
+    if not json and any_simulated(study.files):
         typer.echo(f"{SIMULATED}\n")
     if json:
         common.print_json(

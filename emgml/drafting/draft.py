@@ -20,7 +20,7 @@ from emgml.drafting.references import cut_references, effort_of, reference_advic
 from emgml.drafting.settings import NamedValues, Settings, Words, parse_settings
 from emgml.drafting.trial import Row, Trial, by_session
 from emgml.errors import EmgmlError, counted, warn, warnings_once
-from emgml.files import PathLike, check_file, is_simulated, write_frame, write_text
+from emgml.files import PathLike, any_simulated, check_file, write_frame, write_text
 from emgml.io.recording import Recording
 from emgml.study.file_names import is_bids, is_recording, walk, without_suffix
 from emgml.study.labels import order_labels
@@ -68,8 +68,7 @@ class ManifestDraft:
         n_files, n_subjects = (self.table[name].nunique() for name in ("path", "subject"))
         return html_view(
             f"Drafted manifest: {self.path}",
-            SIMULATED
-            * any(is_simulated(self.path.parent / name) for name in set(self.table["path"])),
+            SIMULATED * any_simulated(self.path.parent / name for name in set(self.table["path"])),
             f"{counted(len(self.table), 'segment')} in {counted(n_files, 'file')} of "
             f"{counted(n_subjects, 'subject')}; {counted(len(self.left_out), 'file')} left out. "
             f"Check the segments by eye in {self.page}.",

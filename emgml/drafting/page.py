@@ -16,7 +16,7 @@ import pandas as pd
 from emgml.display import SIMULATED, number_text
 from emgml.drafting.trial import WIDE, Lanes, Row, Trial, by_session
 from emgml.errors import counted
-from emgml.files import is_simulated
+from emgml.files import any_simulated
 from emgml.report.drawing import class_colours
 from emgml.report.templating import render
 
@@ -46,7 +46,7 @@ def segments_page(
         "segments.html",
         mark=MARK,
         title=title,
-        simulated=SIMULATED * any(is_simulated(trial.path) for trial in trials),
+        simulated=SIMULATED * any_simulated(trial.path for trial in trials),
         size=f"{counted(len(trials), 'recording')} of {counted(len(subjects), 'subject')}",
         classes=classes,
         colours=colours,

@@ -5,6 +5,7 @@ The measures are ratios that meet coarse thresholds, so single precision serves,
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,8 @@ class Interference(NamedTuple):
         The same ratio for all that lies below the band and gets through the band-pass.
     hump
         Whether power stays up at 60-150 Hz and falls beyond, as that of raw EMG does.
+    swings
+        Whether the slow power is high, on average or in the worst second.
     """
 
     hum: Floats
@@ -44,6 +47,7 @@ class Interference(NamedTuple):
     worst_slow: Floats
     leak: Floats
     hump: Flags
+    swings: Flags
 
 
 class Contrast(NamedTuple):
@@ -76,10 +80,13 @@ def standardised(raw: Floats, run_lengths: Indices) -> np.ndarray:
     Each run loses its own mean, so that closing the gaps between runs leaves no steps.
     """
     means = np.add.reduceat(raw, np.cumsum(run_lengths) - run_lengths, axis=-1) / run_lengths
-    x = raw - (means if len(run_lengths) == 1 else np.repeat(means, run_lengths, axis=-1))
+    return _in_single(raw - (means if len(run_lengths) == 1 else means.repeat(run_lengths, -1)))
+
+
+def _in_single(x: Floats) -> np.ndarray:
     span = np.ptp(x, axis=-1, keepdims=True)
-    x *= 1 / np.where(span > 1e-300, span, 1)
-    return x.astype(np.float32)
+    scales = 1 / np.where(span > 1e-300, span, 1)
+    return np.multiply(x, scales, out=np.empty(x.shape, np.float32), casting="same_kind")
 
 
 @lru_cache(maxsize=16)
@@ -94,13 +101,15 @@ def _segment_spectra(x: np.ndarray, length: int) -> np.ndarray:
     segments = frames(x, length, length // 2)
     taper, lines = _taper_and_trends(length)
     power = np.empty((*segments.shape[:2], length // 2 + 1), np.float32)
-    per_batch = max(1, _BATCH_SAMPLES // (length * len(x)))
-    for first in range(0, segments.shape[1], per_batch):
-        batch = segments[:, first : first + per_batch].copy()
+    n_segments = max(1, _BATCH_SAMPLES // length)
+    n_rows = max(1, n_segments // segments.shape[1])
+    for row, first in product(range(0, len(x), n_rows), range(0, segments.shape[1], n_segments)):
+        place = slice(row, row + n_rows), slice(first, first + n_segments)
+        batch = segments[place].copy()
         rows = batch.reshape(-1, length)
-        rows -= rows @ lines.T @ lines
+        rows -= np.vecdot(rows[:, None], lines) @ lines
         rows *= taper
-        power[:, first : first + per_batch] = np.abs(fft.rfft(batch)) ** 2
+        np.square(np.abs(fft.rfft(batch)), out=power[place])
     return power
 
 
@@ -184,7 +193,8 @@ def describe_spectrum(x: np.ndarray, fs: float) -> Interference:
         hump = (middle > 0.2 * below) & (middle > 2 * above)
     mean_slow, worst_slow, leak = ratio(np.array([slow.mean(-1), slow.max(-1), leak]), muscle)
     mains = np.take(MAINS, excess.argmax(axis=-1))
-    return Interference(ratio(hum, in_band), mains, mean_slow, worst_slow, leak, hump)
+    swings = (worst_slow >= 2) | (mean_slow >= 0.5)
+    return Interference(ratio(hum, in_band), mains, mean_slow, worst_slow, leak, hump, swings)
 
 
 def is_envelope(runs: Sequence[Floats], fs: float) -> bool:
@@ -213,16 +223,19 @@ def is_envelope(runs: Sequence[Floats], fs: float) -> bool:
     return bool(spectrum.slow[0] >= 4 or raw.max() - middle > 1.3 * (middle - raw.min()))
 
 
-def describe_contrast(x: np.ndarray, fs: float, used: Flags | None = None) -> Contrast:
+def describe_contrast(
+    x: np.ndarray, fs: float, used: Flags | None, passed: Floats | None
+) -> Contrast:
     """Compare activity with rest in `standardised` channels.
 
     Where the rest is plainly noise, only the activity in the `used` samples counts. Any other
     quiet part may be a weak contraction, which is no measure for the rest of the signal.
+    `passed` is the same channels after the band-pass, in any unit, if that is at hand.
     """
     length, hop = amplitude.frame_shape(fs)
     still = amplitude.still_frames(x, fs)
-    passed = bandpass(x, fs).astype(np.float32, copy=False)
-    power = np.where(still, 0, amplitude.frame_power(passed, fs))
+    band = bandpass(x, fs).astype(np.float32, copy=False) if passed is None else _in_single(passed)
+    power = np.where(still, 0, amplitude.frame_power(band, fs))
     quiet, strong, rests = amplitude.levels(power, still)
     inside = power[:, :0] if used is None else power[:, used[length // 2 :: hop][: power.shape[1]]]
     strong_inside = amplitude.strongest(inside) if inside.size else strong

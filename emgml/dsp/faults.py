@@ -22,16 +22,18 @@ def plainly_sound(x: Floats, min_length: int) -> Flags:
     Each count is a bound that one check needs: in turn `held_runs`, `piled_at_top` at either end,
     `count_wraps` and `is_one_sided`. A row that fails one may still be sound.
     """
-    with np.errstate(invalid="ignore"):
+    with np.errstate(all="ignore"):
         lowest, highest = x.min(axis=-1, keepdims=True), x.max(axis=-1, keepdims=True)
-        span, steps = highest - lowest, np.diff(x)
+        span, places = highest - lowest, np.empty(x.shape, np.int16)
+        # Thousandths of the range are quick to compare. Each bound allows for their rounding.
+        np.multiply(x - lowest, 1000 / span, out=places, casting="unsafe")
         return (
-            (span > 1e-12 * np.abs(lowest)).ravel()
+            ((span > np.maximum(1e-12 * np.abs(lowest), 1e-300)) & (span < np.inf)).ravel()
             & np.array([not runs for runs in equal_runs_of_rows(x, min_length)])
-            & (_counts(x >= highest - 0.02 * span) < 5)
-            & (_counts(x <= lowest + 0.02 * span) < 5)
-            & (_counts(steps > 0.7 * span) < 2)
-            & (_counts(x < lowest + 0.34 * span) <= x.shape[-1] // 2)
+            & (_counts(places >= 979) < 5)
+            & (_counts(places <= 20) < 5)
+            & (_counts(np.diff(places) >= 699) < 2)
+            & (_counts(places <= 340) <= x.shape[-1] // 2)
         )
 
 
@@ -160,8 +162,12 @@ def _trains(rows: Indices, at: Indices, fs: float) -> dict[int, tuple[float, flo
     rows, intervals = rows[1:][follows], (at[1:] - at[:-1])[follows]
     if not len(rows):
         return {}
-    intervals = intervals[np.lexsort((intervals, rows))]
-    rows, firsts, own, counts = np.unique_all(rows)
+    # The rows are in order, so this sorts the intervals within each.
+    offsets = rows * intervals.max()
+    intervals = np.sort(intervals + offsets) - offsets
+    firsts = np.flatnonzero(np.diff(rows, prepend=-1))
+    counts = np.diff(firsts, append=len(rows))
+    rows, own = rows[firsts], np.arange(len(firsts)).repeat(counts)
 
     def sums(values: np.ndarray) -> Floats:
         return np.add.reduceat(values, firsts, dtype=np.float64)

@@ -12,6 +12,7 @@ from emgml.errors import warnings_once
 from emgml.evaluation.options import StudyOptions
 from emgml.evaluation.prepare import PreparedStudy, RemainingSteps
 from emgml.evaluation.splits import Folds, Split, make_folds
+from emgml.models.calibration import Calibration
 from emgml.models.offsets import codes
 from emgml.models.steps import Groups, Stage, predict, transform
 from emgml.study.study import Study
@@ -127,12 +128,23 @@ def fit_folds(
     options, done = options or StudyOptions(), count(1)
     tasks = [[fold] for fold in range(protocol.folds.count)]
     with warnings_once():
-        return options.workers(own_code=method.is_recipe).map(
+        ahead, remaining = _run_ahead(method)
+        fits = options.workers(own_code=method.is_recipe).map(
             fit_split,
-            (method, protocol),
+            (remaining, protocol),
             tasks,
             lambda _: options.report("Cross-validating", next(done), len(tasks)),
         )
+    return [fit._replace(steps=[*ahead, *fit.steps]) for fit in fits]
+
+
+def _run_ahead(method: RemainingSteps) -> tuple[list[Any], RemainingSteps]:
+    """Calibrate once for all folds, if that learns nothing. Return that step, and what remains."""
+    stage, (first, *others), _ = method
+    if not isinstance(first, Calibration) or first.learns(stage.columns):
+        return [], method
+    stage = stage.after(first)
+    return [stage.done[-1]], method._replace(stage=stage, steps=others)
 
 
 def joined(fits: Sequence[Fit], protocol: Protocol, *, adapted: bool = False) -> np.ndarray:

@@ -18,6 +18,7 @@ from emgml.segments import rest
 from emgml.segments.contractions import active_samples
 from emgml.segments.heartbeat import HEARTBEAT_IN_WORDS, without_heartbeat
 from emgml.segments.spans import Samples, Span, as_recording, span_samples
+from emgml.segments.stacks import Stack
 
 _BLOCK_SAMPLES = 2**20
 _TRIED = 5
@@ -139,25 +140,30 @@ class Windowing:
                 self.filter_in_place(data[:, start:stop], recording.fs)
         return replace(recording, data=data)
 
-    def filter_together(self, recordings: Sequence[Recording]) -> dict[Recording, Recording]:
-        """Return filtered copies of the recordings that can be stacked with others, for speed.
+    def band_passed(self, stack: Stack) -> Stack:
+        """Return the stack with its `passed`, if the filters start with the default band-pass."""
+        raw, fs = stack.raw.data, stack.raw.fs
+        if self._takes_whole(stack) and not self.causal and self.edges(fs) == filters.emg_band(fs):
+            return stack._replace(passed=filters.bandpass(raw, fs))
+        return stack
 
-        These are of one length and rate, with no gap, and need nothing found in their samples.
+    def filter_together(self, stack: Stack) -> dict[Recording, Recording]:
+        """Return a filtered copy of each member, or none if they must be filtered one by one.
+
+        This overwrites the stack's `passed`.
         """
-        alike: dict[tuple[int, float], list[Recording]] = {}
-        for one in recordings if len(recordings) > 1 else ():
-            if self.is_linear and one.runs() == [(0, one.data.shape[1])]:
-                alike.setdefault((one.data.shape[1], one.fs), []).append(one)
-        filtered = {}
-        for first, *others in (same for same in alike.values() if len(same) > 1):
-            stack = Recording(np.concatenate([one.data for one in (first, *others)]), first.fs)
-            rows = self.filter(stack, overwrite=True).data
-            for one in (first, *others):
-                filtered[one], rows = (
-                    replace(one, data=rows[: len(one.data)]),
-                    rows[len(one.data) :],
-                )
-        return filtered
+        if not self._takes_whole(stack):
+            return {}
+        if stack.passed is None:
+            remaining, rows = self, stack.raw.data.copy()
+        else:
+            remaining, rows = replace(self, band=None), stack.passed
+        remaining.filter_in_place(rows, stack.raw.fs)
+        return stack.with_samples(rows)
+
+    def _takes_whole(self, stack: Stack) -> bool:
+        n_times = stack.raw.data.shape[1]
+        return stack.is_plain and self.is_linear and n_times >= self.samples(stack.raw.fs)[0]
 
     def forward_filter(self, fs: float) -> filters.ForwardFilter:
         """Return a new causal filter, for one run without a gap."""

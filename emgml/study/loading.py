@@ -12,7 +12,7 @@ import pandas as pd
 
 from emgml.display import progress_of
 from emgml.errors import EmgmlError, recorded_warnings
-from emgml.files import PathLike, files_of, is_simulated
+from emgml.files import PathLike, any_simulated, files_of
 from emgml.io.recording import Recording
 from emgml.segments.montage import Montage
 from emgml.segments.reference import Reference
@@ -172,7 +172,7 @@ class StudyFiles:
             montage=Montage.of(first),
             windowing=windowing,
             files=manifest.files,
-            simulated=any(map(is_simulated, {row.path for row in segments})),
+            simulated=any_simulated({row.path for row in segments}),
             recordings=sorted((who, file) for who, path in labelled for file in files_of(path)),
             rest=sorted({row.label for row in segments if row.role == "rest"}),
             target=None

@@ -78,7 +78,7 @@ def survey(
                     start, stop = span_samples(raw, segment.span)
                     lengths[segment.where] = (stop - start) / raw.fs
             source.segments = [row for row in source.segments if row.where in lengths]
-            findings += findings_of([source], [raw]) if source.segments else []
+            findings += findings_of(source, raw) if source.segments else []
         progress("Reading recordings", done, len(sources))
 
     rows = pd.DataFrame(

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emgml.analysis.quality import check_together
+from emgml.analysis.quality import Finding, check_quality, check_together
 from emgml.dsp.types import Floats, Indices
 from emgml.errors import EmgmlError, recorded_warnings, warn
 from emgml.io.read import read_recording
@@ -18,7 +18,8 @@ from emgml.io.recording import Recording
 from emgml.segments.montage import Montage
 from emgml.segments.reference import ReferenceTrial
 from emgml.segments.rest import rest_among
-from emgml.segments.spans import span_samples
+from emgml.segments.spans import Span, span_samples
+from emgml.segments.stacks import STACK_SAMPLES, stacks_of
 from emgml.segments.windows import (
     BATCH_SAMPLES,
     INACTIVE,
@@ -39,8 +40,6 @@ Conformer = Callable[[Recording, ManifestRow], Recording]
 _Waiting = deque[tuple[Recording, list[Note], Recording | None]]
 
 _MUCH_REST = 0.2
-# Short recordings are stacked, up to about this many samples.
-_GROUP_SAMPLES = 2**19
 
 
 @dataclass
@@ -54,6 +53,11 @@ class StudyRecording:
     segments: list[ManifestRow]
     references: list[ManifestRow]
     _kept: tuple[Recording, list[Note]] | None = None
+
+    @property
+    def spans(self) -> list[Span]:
+        """The parts of it that are used."""
+        return [row.span for row in self.segments]
 
     def read(self, *, keep: bool = False) -> tuple[Recording, list[Note]]:
         """Return the recording and what the reader said. With `keep`, the next call gets it too."""
@@ -89,13 +93,13 @@ class StudyRecording:
         return vars(self) | {"_kept": None}
 
 
-def findings_of(
-    recordings: Sequence[StudyRecording], raws: Sequence[Recording]
-) -> list[dict[str, Any]]:
+def findings_of(recording: StudyRecording, raw: Recording) -> list[dict[str, Any]]:
     """Check the quality of the parts that are used."""
-    found = check_together(raws, [[row.span for row in one.segments] for one in recordings])
-    pairs = zip(recordings, found, strict=True)
-    return [{"path": one.name, **vars(finding)} for one, own in pairs for finding in own]
+    return _as_rows(recording, check_quality(raw, spans=recording.spans))
+
+
+def _as_rows(recording: StudyRecording, findings: list[Finding]) -> list[dict[str, Any]]:
+    return [{"path": recording.name, **vars(finding)} for finding in findings]
 
 
 def _read(row: ManifestRow) -> tuple[Recording, list[Note]]:
@@ -208,19 +212,37 @@ def _checked(
 
     Its samples are taken from the queue, so that nothing here keeps a long recording in memory.
     """
-    group, read, windowing = [], [], job.origin.windowing
+    group, read, size = [], [], 0
     for recording in recordings:
         group.append(recording)
         read.append(_read_for(job, recording))
-        if recording is recordings[-1] or sum(raw.data.size for raw, _ in read) >= _GROUP_SAMPLES:
-            found = findings_of(group, [raw for raw, _ in read])
-            mended = windowing.heartbeat
-            part.findings += [one for one in found if not (mended and one["kind"] == "heartbeat")]
-            filtered = windowing.filter_together([raw for raw, _ in read])
-            waiting = _Waiting((raw, notes, filtered.pop(raw, None)) for raw, notes in read)
+        size += read[-1][0].data.size
+        if recording is recordings[-1] or size >= STACK_SAMPLES:
+            waiting = _together(job.origin.windowing, group, read, part)
             read.clear()
             yield from ((one, waiting) for one in group)
-            group = []
+            group, size = [], 0
+
+
+def _together(
+    windowing: Windowing,
+    group: list[StudyRecording],
+    read: list[tuple[Recording, list[Note]]],
+    part: ReadResult,
+) -> _Waiting:
+    """Check a group of recordings, and filter those that are plain. Add the findings to `part`."""
+    sources = {raw: one for (raw, _), one in zip(read, group, strict=True)}
+    found: dict[Recording, list[Finding]] = {}
+    filtered: dict[Recording, Recording] = {}
+    for stack in map(windowing.band_passed, stacks_of(list(sources))):
+        found |= check_together(stack, {raw: sources[raw].spans for raw in stack.members})
+        filtered |= windowing.filter_together(stack)
+    for raw, one in sources.items():
+        left = [
+            each for each in found[raw] if not (windowing.heartbeat and each.kind == "heartbeat")
+        ]
+        part.findings += _as_rows(one, left)
+    return _Waiting((raw, notes, filtered.get(raw)) for raw, notes in read)
 
 
 def _read_for(job: ReadJob, recording: StudyRecording) -> tuple[Recording, list[Note]]:
@@ -243,7 +265,7 @@ def _windows(
     raw, notes, filtered = waiting.popleft()
     head, montage = recording.segments[0], job.origin.montage
     # A few hundred samples from all over a recording tell a copy from another recording.
-    digest = hashlib.sha256(raw.data[:, :: 1 + raw.data.shape[1] // 512].tobytes()).digest()
+    digest = hashlib.sha256(raw.data[:, :: 1 + raw.data.shape[1] // 512].copy().data).digest()
     with naming_row(head):
         conformed = montage.conform(raw, job.first)
         part.notes += notes + list(_differences(head, raw, conformed, montage))

@@ -199,7 +199,9 @@ class Study:
                 f"{self.origin.name} was loaded without reference rows. Add a row with the role "
                 "'reference' for each session, or use study.X without ReferenceCalibrator."
             )
-        sessions = list(zip(self.metadata["subject"], self.metadata["session"], strict=True))
+        sessions = list(
+            zip(*(self.metadata[key].tolist() for key in ("subject", "session")), strict=True)
+        )
         return ReferencedWindows(self.X, Trimmed(self._references), sessions=sessions)
 
     def __repr__(self) -> str:

@@ -8,15 +8,16 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cache, partial
 from multiprocessing import current_process, get_context
 from typing import Any
 
 import joblib
+import numpy as np
 import sklearn
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from emgml.errors import (
     OUT_OF_MEMORY,
@@ -95,6 +96,24 @@ class Workers:
             results[position] = result
             report(position)
         return [results[position] for position in range(len(tasks))]
+
+
+@contextmanager
+def small_arrays() -> Iterator[None]:
+    """Suit NumPy to many short rows, in a block. No result changes but for rounding.
+
+    On small matrices, more threads of BLAS only wait and use CPU time. Their limit holds for the
+    whole process, so only the main thread sets it. NumPy copies rows that are shorter than its
+    buffer, which is slower than taking them one by one.
+    """
+    with _blas().limit(limits=1) if in_main_thread() else nullcontext(), np.errstate():
+        np.setbufsize(512)
+        yield
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 def _call(work: Work, config: dict[str, Any], shared: Any, position: int, task: Any) -> _Done:

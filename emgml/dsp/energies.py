@@ -29,17 +29,17 @@ class EnergyBank:
         sides = np.where((bins == 0) | (2 * bins == self._n_fft), 1, 2)
         gains = fft.rfft(circles).real ** 2 * sides / self._n_fft
         # Once for the real and once for the imaginary part of each bin.
-        self._gains = gains.T.repeat(2, axis=0)
+        self._gains = gains.repeat(2, axis=1)
         self._near = min(reach, n_times)
         self._spills = [_spill(half, min(len(half) - 1, n_times)).T.copy() for half in halves]
 
     def __call__(self, x: Floats) -> Floats:
         """Return (n_rows, n_filters), from (n_rows, n_times)."""
         parts = fft.rfft(x, self._n_fft).view(np.float64)
-        whole = np.square(parts, out=parts) @ self._gains
+        whole = self._gains @ np.square(parts, out=parts).T
         ends = np.concatenate([x[:, : self._near], x[:, : -self._near - 1 : -1]])
-        spilt = np.array([sum_of_squares(ends[:, : len(each)] @ each) for each in self._spills]).T
-        return np.maximum(whole - spilt[: len(x)] - spilt[len(x) :], 0)
+        spilt = np.array([sum_of_squares(ends[:, : len(each)] @ each) for each in self._spills])
+        return np.maximum(whole - spilt[:, : len(x)] - spilt[:, len(x) :], 0).T
 
 
 def _spill(half: Floats, near: int) -> Floats:

@@ -144,16 +144,17 @@ def spike_trains(x: np.ndarray, fs: float) -> dict[int, tuple[float, float]]:
     """
     squares = np.square(np.diff(x, 2))
     rows = np.flatnonzero(is_spiky(squares, fs))
+    if not len(rows):
+        return {}
     squares = squares[rows]
     high = np.flatnonzero(squares > 0.12 * np.partition(squares, -12)[:, -12, None])
     row, at = np.divmod(high, squares.shape[1])
     pauses = np.where(row[1:] == row[:-1], at[1:] - at[:-1], 0)
-    trains: dict[int, tuple[float, float]] = {}
-    # A pulse follows a pause, which must be longer than those in the muscle's response.
-    for pause in (0.003, 0.009, 0.027):
-        pulses = 1 + np.flatnonzero(pauses > max(2, pause * fs))
-        trains = _trains(rows[row[pulses]], at[pulses], fs) | trains
-    return trains
+    # A pulse follows a pause, which must be longer than those in the muscle's response. Three
+    # lengths are tried at once, as if on copies of the rows, and the shortest that fits counts.
+    tried, pulses = np.nonzero(pauses > np.maximum(2, np.array([[0.027], [0.009], [0.003]]) * fs))
+    found = _trains(tried * len(rows) + row[1 + pulses], at[1 + pulses], fs)
+    return {int(rows[copy % len(rows)]): train for copy, train in found.items()}
 
 
 def _trains(rows: Indices, at: Indices, fs: float) -> dict[int, tuple[float, float]]:

@@ -1,5 +1,6 @@
 """From the chosen columns of a file to one recording: one rate, one length, and its breaks."""
 
+import operator
 from collections.abc import Callable, Mapping
 from functools import partial
 
@@ -193,7 +194,7 @@ def assemble(
     stated = max(time.fs or 0 for time in times) or fs
     correction = fs / stated
     sizes = [len(channel.values) for channel in channels]
-    n_rows = max(sizes) if source.ragged else np.multiply(sizes, ratios).max()
+    n_rows = max(sizes) if source.ragged else max(map(operator.mul, sizes, ratios))
     _trim_and_compare(source, channels, times, max(0.01, 2 * max(ratios) / fs))
     data = _stack(source, channels, ratios, fs)
     watched = all(time.watched for time in times)

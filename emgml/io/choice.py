@@ -63,6 +63,10 @@ class Choice:
         self.source, self.families, self.seen = source, families, seen
         self.weak: list[Column] = []
         self.remarkable: list[Column] = []
+        if self._only_levels_differ():
+            self.taken = list(families)
+            self._compare_levels()
+            return
         pool = _without_copies(self._candidates())
         self.taken = self._by_values(pool)
         self._compare_with_muscles(pool)
@@ -71,6 +75,16 @@ class Choice:
         self._doubt_the_rest(set(pool))
         if not all(column.bad for column in self.taken):
             self._leave([c for c in self.taken if c.bad], "the file marks it as bad", sure=False)
+
+    def _only_levels_differ(self) -> bool:
+        """Return whether the signals have no names, are stated alike, and all oscillate like EMG.
+
+        That is so in most arrays, and no other rule can then set one apart.
+        """
+        said = {(c.role, c.unit, c.fs, c.bad) for c in self.families}
+        if any(self.families.values()) or len(said) > 1 or said.pop()[0] is not Role.UNKNOWN:
+            return False
+        return all(self.seen[column].shape is Shape.FAST for column in self.families)
 
     def _leave(self, columns: list[Column], reason: str, *, sure: bool) -> None:
         """Take columns out of the choice."""

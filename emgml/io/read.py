@@ -121,7 +121,7 @@ def read_recording(
         return _from_memory(path, fs, request)
     if not isinstance(path, str) and not hasattr(path, "__fspath__"):
         raise EmgmlError(f"path must be the name of a file, not a {type(path).__name__}.")
-    path = Path(path)
+    path = path if isinstance(path, Path) else Path(path)
     if files := channel_files(path):
         return read_joined(path, files, request, partial(_read_part, fs, sheet))
     skipped: set[int] = set()

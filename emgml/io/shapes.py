@@ -72,7 +72,7 @@ def _glance(columns: Sequence[np.ndarray]) -> Iterator[tuple[float, float, float
 
     The pace is 0 if the values seldom fall.
     """
-    pairs = np.array([values[_places(len(values))] for values in columns], dtype=np.float64)
+    pairs = np.array([values.take(_places(len(values))) for values in columns], dtype=np.float64)
     here, steps = pairs[:, 0], pairs[:, 1] - pairs[:, 0]
     count = len(_SCATTERED)
     centres = here.sum(axis=1) / count

@@ -11,7 +11,7 @@ from emgml.dsp.types import Floats
 from emgml.io.recording import Recording
 
 # A longer recording gains nothing from a stack, and its copies would take much memory.
-STACK_SAMPLES = 2**19
+STACK_SAMPLES = 2**20
 
 
 class Stack(NamedTuple):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from emgml.dsp import filters
-from emgml.dsp.runs import equal_runs_of_rows, frames
+from emgml.dsp.runs import equal_runs_of_rows
 from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import EmgmlError, counted, warn
 from emgml.io.recording import Recording
@@ -233,7 +233,7 @@ def take_windows(data: Floats, starts: Indices, length: int) -> Floats:
     """Return (n_windows, n_channels, length), copied from (n_channels, n_times)."""
     if not len(starts):
         return np.empty((0, len(data), length))
-    return frames(data, length).swapaxes(0, 1)[starts]
+    return np.array([data[:, start : start + length] for start in starts.tolist()])
 
 
 def flat_channels(runs: Sequence[list[tuple[int, int]]], starts: Indices, length: int) -> Flags:
@@ -283,9 +283,9 @@ class Cutter:
         _, step = self.windowing.overridden(None, every).samples(self._fs)
         first, last = span_samples(self.recording, span)
         starts = self._place(self._runs, first, last, step)
-        elapsed = np.ptp(self.recording.time_of(np.array([first, last - 1]))) * self.recording.fs
-        possible = place_windows([(0, round(elapsed) + 1)], self.length, step)
-        return starts, max(0, len(possible) - len(starts))
+        begin, end = self.recording.time_of(np.array([first, last - 1])).tolist()
+        n_possible = (round(abs(end - begin) * self.recording.fs) + 1 - self.length) // step + 1
+        return starts, max(0, n_possible - len(starts))
 
     def usable(
         self, span: Span | None, role: str = "", references: Sequence[Span] = ()

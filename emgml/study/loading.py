@@ -43,7 +43,7 @@ from emgml.study.targets import NO_TARGET, PERCENT, relative_targets
 from emgml.workers import Progress, Workers
 
 # Small files go to a worker together, up to about this many bytes.
-_PART_BYTES = 2**20
+_PART_BYTES = 2**21
 # Files that set the level of noise stay in memory for their next use, up to this many bytes.
 _KEPT_BYTES = 2**26
 
@@ -166,7 +166,7 @@ class StudyFiles:
         sizes = [one.segments[0].n_bytes for one in self.recordings]
         windowing.check_seconds(first.fs, 1.5 * first.duration * max(sizes) / sizes[0])
         self.has_reference = calibrate and bool(referenced)
-        labelled = {(row.subject, row.path) for row in segments if not row.is_reference}
+        labelled = dict.fromkeys((s.subject, s.path) for s in segments if not s.is_reference)
         self.origin = Origin(
             name=str(manifest.source),
             montage=Montage.of(first),

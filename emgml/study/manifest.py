@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -74,7 +74,7 @@ class ManifestRow:
         """Its start and stop in seconds."""
         return self.start, self.stop
 
-    @property
+    @cached_property
     def n_bytes(self) -> int:
         """The size of its recording's files."""
         return sum(file.stat().st_size for file in files_of(self.path))
@@ -179,14 +179,15 @@ class Manifest:
     @property
     def files(self) -> list[Path]:
         """Every file of the study, which no output may replace."""
-        paths = sorted({segment.path for segment in self.segments})
+        paths = sorted(dict.fromkeys(segment.path for segment in self.segments))
         return [self.source, *(file for path in paths for file in files_of(path))]
 
     def name_of(self, path: Path) -> str:
         """Return a recording's path from the study's folder."""
-        return (
-            path.relative_to(self.folder) if path.is_relative_to(self.folder) else path
-        ).as_posix()
+        try:
+            return path.relative_to(self.folder).as_posix()
+        except ValueError:
+            return path.as_posix()
 
 
 def is_study(path: Path) -> bool:

@@ -33,6 +33,7 @@ from emgml.study.noisy import AddedNoise, SegmentPower, power_of
 from emgml.study.notes import Note, about_file, warning_at
 from emgml.study.study import Extractor, Origin
 from emgml.study.targets import NO_TARGET, Sensor, target_signal, window_means
+from emgml.workers import small_arrays
 
 # Brings the recording of a row to the channels and the rate of a model.
 Conformer = Callable[[Recording, ManifestRow], Recording]
@@ -188,6 +189,7 @@ def read_part(job: ReadJob, recordings: Sequence[StudyRecording]) -> ReadResult:
     np.empty(2 * BATCH_SAMPLES)
     part = ReadResult()
     pending: list[list[Floats]] = []
+    size = 0
 
     def extract() -> None:
         clean, *copies = map(np.concatenate, zip(*pending, strict=True))
@@ -195,13 +197,15 @@ def read_part(job: ReadJob, recordings: Sequence[StudyRecording]) -> ReadResult:
         part.values.append([extractor(clean) for extractor in job.extractors])
         part.values[-1] += [extractor(windows) for windows in copies for extractor in job.noisy]
 
-    for recording, waiting in _checked(job, recordings, part):
-        for batch in _windows(job, recording, waiting, part):
-            pending.append(batch)
-            if sum(windows[0].size for windows in pending) >= BATCH_SAMPLES:
-                extract()
-    if pending:
-        extract()
+    with small_arrays():
+        for recording, waiting in _checked(job, recordings, part):
+            for batch in _windows(job, recording, waiting, part):
+                pending.append(batch)
+                if (size := size + batch[0].size) >= BATCH_SAMPLES:
+                    extract()
+                    size = 0
+        if pending:
+            extract()
     return part
 
 
@@ -265,7 +269,9 @@ def _windows(
     raw, notes, filtered = waiting.popleft()
     head, montage = recording.segments[0], job.origin.montage
     # A few hundred samples from all over a recording tell a copy from another recording.
-    digest = hashlib.sha256(raw.data[:, :: 1 + raw.data.shape[1] // 512].copy().data).digest()
+    digest = hashlib.sha256(
+        raw.data[:, :: 1 + min(raw.data.size // 512, raw.data.shape[1] // 128)].copy().data
+    ).digest()
     with naming_row(head):
         conformed = montage.conform(raw, job.first)
         part.notes += notes + list(_differences(head, raw, conformed, montage))

@@ -9,6 +9,8 @@ import emgml
 from emgml.analysis.quality import check_quality, check_together
 from emgml.dsp import faults
 from emgml.io.recording import Recording
+from emgml.segments.stacks import stacks_of
+from emgml.segments.windows import Windowing
 from emgml.simulation.signals import simulate_emg
 
 
@@ -237,10 +239,15 @@ def mixed(rng):
     return recordings
 
 
-def test_recordings_checked_together_have_the_findings_of_each_alone(mixed):
-    spans = [None if i % 3 else [(0.1, 1.4)] for i in range(len(mixed))]
-    alone = [emgml.check_quality(one, spans=own) for one, own in zip(mixed, spans, strict=True)]
-    assert check_together(mixed, spans) == alone
+@pytest.mark.parametrize("band", ["auto", None])
+def test_recordings_checked_together_have_the_findings_of_each_alone(mixed, band):
+    spans = {one: None if i % 3 else [(0.1, 1.4)] for i, one in enumerate(mixed)}
+    stacks = [Windowing(band=band).band_passed(stack) for stack in stacks_of(mixed)]
+    assert any(len(stack.members) > 3 and (stack.passed is None) != bool(band) for stack in stacks)
+    together = {}
+    for stack in stacks:
+        together |= check_together(stack, spans)
+    assert together == {one: emgml.check_quality(one, spans=spans[one]) for one in mixed}
 
 
 def test_the_quick_screen_hides_no_finding(mixed, monkeypatch):

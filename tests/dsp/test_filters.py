@@ -5,10 +5,12 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from emgml.dsp import iir
-from emgml.dsp.filters import ForwardFilter, bandpass
+from emgml.dsp.filters import ForwardFilter, bandpass, mains_lines
 
 
-@pytest.mark.parametrize("shape", [(2,), (1, 151), (11, 1002), (3, 2, 333)])
+@pytest.mark.parametrize(
+    "shape", [(2,), (1, 151), (11, 1002), (3, 2, 333), (300, 700), (2, 30_000)]
+)
 @pytest.mark.parametrize("order", [1, 4])
 def test_bandpass_equals_scipy(rng, shape, order):
     x = 50 + rng.normal(size=shape)
@@ -28,18 +30,31 @@ def test_filters_that_pass_an_offset_equal_scipy(rng, n_sections):
     np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
+@pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="needs extended precision")
 @pytest.mark.parametrize("fs", [200, 1000, 2000, 4000, 20_000, 100_000])
 @pytest.mark.parametrize(("low", "order"), [(20, 4), (0.5, 4), (20, 12)])
 def test_blocks_lose_no_accuracy_at_any_rate_or_edge(rng, fs, low, order):
     x = rng.normal(size=(2, 20_001)).astype(np.float32)
     sos = signal.butter(order, (low, min(450, 0.45 * fs)), "bandpass", fs=fs, output="sos")
-    expected = signal.sosfiltfilt(sos, x.astype(float) - x[:, :1], padlen=0)
+    # In double precision, SciPy's own error reaches 1e-8 at the lowest edge.
+    expected = x.astype(np.longdouble)
+    for _ in range(2):
+        expected = signal.sosfilt(sos, expected - expected[:, :1])[:, ::-1]
     for given_x, tolerance in ((x.astype(float), 1e-9), (x, 1e-4)):
         found = iir.zero_phase(sos, given_x[:, :0], given_x, given_x[:, :0])
         np.testing.assert_allclose(found, expected, atol=tolerance * expected.std(), rtol=0)
 
 
-@pytest.mark.parametrize("shape", [(5,), (2, 3, 192), (9, 3001)])
+@pytest.mark.parametrize("fs", [200, 999.9, 1000.0001, 1000.2, 1002, 1925.926, 10_000, 44_100])
+def test_mains_notches_equal_scipy_also_beside_half_the_rate(rng, fs):
+    lines = mains_lines(fs, (50, 60), None)
+    sos = np.array([np.concatenate(signal.iirnotch(f, f / 2, fs=fs)) for f in lines])
+    x = 5 + rng.normal(size=(2, 5000))
+    found = iir.zero_phase(sos, x[:, :0], x, x[:, :0])
+    np.testing.assert_allclose(found, signal.sosfiltfilt(sos, x, padlen=0), atol=1e-9, rtol=0)
+
+
+@pytest.mark.parametrize("shape", [(5,), (2, 3, 192), (9, 3001), (300, 500)])
 @pytest.mark.parametrize("n_padded", [20, 700])
 def test_padding_given_by_its_weights_equals_scipy(rng, shape, n_padded):
     sos = np.array([np.concatenate(signal.iirnotch(f, f / 2, fs=1000)) for f in (50, 60, 100)])

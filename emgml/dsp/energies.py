@@ -30,16 +30,17 @@ class EnergyBank:
         gains = fft.rfft(circles).real ** 2 * sides / self._n_fft
         # Once for the real and once for the imaginary part of each bin.
         self._gains = gains.repeat(2, axis=1)
-        self._near = min(reach, n_times)
-        self._spills = [_spill(half, min(len(half) - 1, n_times)).T.copy() for half in halves]
+        spills = [_spill(half, min(len(half) - 1, n_times)).T for half in halves]
+        self._spills = [(each.copy(), each[::-1].copy()) for each in spills]
 
     def __call__(self, x: Floats) -> Floats:
         """Return (n_rows, n_filters), from (n_rows, n_times)."""
         parts = fft.rfft(x, self._n_fft).view(np.float64)
         whole = self._gains @ np.square(parts, out=parts).T
-        ends = np.concatenate([x[:, : self._near], x[:, : -self._near - 1 : -1]])
-        spilt = np.array([sum_of_squares(ends[:, : len(each)] @ each) for each in self._spills])
-        return np.maximum(whole - spilt[:, : len(x)] - spilt[:, len(x) :], 0).T
+        for energies, (first, last) in zip(whole, self._spills, strict=True):
+            energies -= sum_of_squares(x[:, : len(first)] @ first)
+            energies -= sum_of_squares(x[:, -len(last) :] @ last)
+        return np.maximum(whole, 0).T
 
 
 def _spill(half: Floats, near: int) -> Floats:

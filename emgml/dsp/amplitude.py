@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from emgml.dsp.filters import MAINS, mains_lines
 from emgml.dsp.runs import equal_runs_of_rows, frames, true_runs
+from emgml.dsp.safe import sum_of_squares
 from emgml.dsp.types import Flags, Floats
 
 # A frame holds whole cycles of both 50 and 60 Hz. Times are in seconds.
@@ -57,14 +58,30 @@ def frame_power(x: np.ndarray, fs: float) -> Floats:
     """
     length, hop = frame_shape(fs)
     basis = hum_basis(length, fs).astype(x.dtype)
-    framed = frames(x, length, hop)
-    power = np.empty(framed.shape[:2])
-    apart = -(-length // hop)
-    for first in range(apart):  # Frames that do not overlap are multiplied without a copy.
-        some = framed[:, first::apart]
-        hum = some @ basis
-        power[:, first::apart] = np.vecdot(some, some) - np.vecdot(hum, hum)
-    return np.maximum(power, 0) / (length - basis.shape[1])
+    if HOPS_PER_FRAME * hop == length == fs * FRAME:
+        energy = _energy_from_hops(frames(x, hop, hop), basis.shape[1] // 2, fs)
+    else:
+        framed, apart = frames(x, length, hop), -(-length // hop)
+        energy = np.empty(framed.shape[:2])
+        for first in range(apart):  # Frames that do not overlap are multiplied without a copy.
+            some = framed[:, first::apart]
+            energy[:, first::apart] = sum_of_squares(some) - sum_of_squares(some @ basis)
+    return np.maximum(energy, 0, dtype=np.float64) / (length - basis.shape[1])
+
+
+def _energy_from_hops(hops: np.ndarray, n_lines: int, fs: float) -> np.ndarray:
+    """Return the energy without hum of frames that hold whole hops and exactly whole cycles.
+
+    The lines are then bins of each frame's DFT, which follows from those of its halves.
+    """
+    hop, lines = hops.shape[-1], mains_lines(fs, MAINS, None)[:n_lines]
+    waves = np.exp(np.outer(np.arange(2 * hop + 1), lines) * (2j * np.pi / fs))
+    waves = waves.astype(np.result_type(hops, 1j))
+    hum, energy = (hops @ waves[:hop].view(hops.dtype)).view(waves.dtype), sum_of_squares(hops)
+    for half in (1, 2):
+        later = hum[:, half:] * waves[half * hop]
+        hum, energy = np.add(later, hum[:, :-half], out=later), energy[:, half:] + energy[:, :-half]
+    return energy - sum_of_squares(hum.view(hops.dtype)) / (2 * hop)
 
 
 def still_frames(x: np.ndarray, fs: float) -> Flags:
@@ -120,8 +137,10 @@ def _levels(power: Floats, left_out: Flags, threshold: float) -> Levels:
     n_near = (ordered <= 2 * lowest[:, None]).sum(axis=-1)
     median = (ordered[rows, (n_near - 1) // 2] + ordered[rows, n_near // 2]) / 2
     quiet = np.where(n_near > 0, median, lowest)
-    nearby = ndimage.minimum_filter1d(sustained, 2 * n_frames(_TRANSITION), axis=-1)
-    raised = peaks > threshold**2 * np.maximum(nearby, quiet[:, None])
+    raised = peaks > threshold**2 * quiet[:, None]
+    some = raised.any(axis=-1)
+    nearby = ndimage.minimum_filter1d(sustained[some], 2 * n_frames(_TRANSITION), axis=-1)
+    raised[some] &= peaks[some] > threshold**2 * nearby
     steps = raised.sum(axis=-1) > n_frames(_SHORTEST_HOLD) - n_frames(_SHORTEST_PEAK)
     return Levels(quiet, strong, steps | (strong > _FAR_FROM_REST**2 * quiet))
 

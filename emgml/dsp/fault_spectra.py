@@ -35,8 +35,8 @@ class Interference(NamedTuple):
         on average, and in the worst second.
     leak
         The same ratio for all that lies below the band and gets through the band-pass.
-    hump
-        Whether power stays up at 60-150 Hz and falls beyond, as that of raw EMG does.
+    power
+        The mean spectrum of segments of `length` samples.
     swings
         Whether the slow power is high, on average or in the worst second.
     """
@@ -46,7 +46,8 @@ class Interference(NamedTuple):
     slow: Floats
     worst_slow: Floats
     leak: Floats
-    hump: Flags
+    power: Floats
+    length: int
     swings: Flags
 
 
@@ -186,15 +187,20 @@ def describe_spectrum(x: np.ndarray, fs: float) -> Interference:
     slow = segments[..., _bins(length, fs, min(2, low / 4), 0.75 * low)].sum(axis=-1)
     passed = (np.arange(band.start) * (fs / length / low)) ** 8
     leak = power[:, : band.start] @ (passed / (passed + 1)) ** 2
-    hump = np.zeros(len(x), dtype=bool)
-    if fs >= 500:
-        edges = (20, 40), (60, 150), (0.4 * fs, 0.5 * fs)
-        below, middle, above = (_median(power[:, _bins(length, fs, *pair)]) for pair in edges)
-        hump = (middle > 0.2 * below) & (middle > 2 * above)
     mean_slow, worst_slow, leak = ratio(np.array([slow.mean(-1), slow.max(-1), leak]), muscle)
     mains = np.take(MAINS, excess.argmax(axis=-1))
     swings = (worst_slow >= 2) | (mean_slow >= 0.5)
-    return Interference(ratio(hum, in_band), mains, mean_slow, worst_slow, leak, hump, swings)
+    share = ratio(hum, in_band)
+    return Interference(share, mains, mean_slow, worst_slow, leak, power, length, swings)
+
+
+def _has_hump(power: Floats, length: int, fs: float) -> bool:
+    """Return whether power stays up at 60-150 Hz and falls beyond, as that of raw EMG does."""
+    if fs < 500:
+        return False
+    edges = (20, 40), (60, 150), (0.4 * fs, 0.5 * fs)
+    below, middle, above = (_median(power[_bins(length, fs, *pair)]) for pair in edges)
+    return bool(middle > 0.2 * below and middle > 2 * above)
 
 
 def is_envelope(runs: Sequence[Floats], fs: float) -> bool:
@@ -216,7 +222,7 @@ def is_envelope(runs: Sequence[Floats], fs: float) -> bool:
     if raw.std() <= 0.04 * raw.mean() or np.diff(raw).var() > raw.var():
         return False
     spectrum = describe_spectrum(standardised(raw[None], np.array([*map(len, moving)])), fs)
-    if spectrum.slow[0] < 1 or spectrum.hump[0]:
+    if spectrum.slow[0] < 1 or _has_hump(spectrum.power[0], spectrum.length, fs):
         return False
     # An envelope trails upwards.
     middle = np.median(raw)

@@ -99,7 +99,7 @@ def notch(x: Floats, fs: float, lines: tuple[float, ...], width: float = _NOTCH_
         return x.copy()
     n_fit = min(x.shape[-1], max(1, round(fs / width)))
     fit = _hum_fit(lines, fs, n_fit)
-    before, after = x[..., :n_fit] @ fit, np.ascontiguousarray(x[..., : -n_fit - 1 : -1]) @ fit
+    before, after = x[..., :n_fit] @ fit, x[..., -n_fit:] @ fit[::-1].copy()
     return _padded_notches(lines, fs, width)(before, x, after)
 
 

@@ -1,5 +1,6 @@
 """Running many tasks: in this process, on several cores, or on a Dask cluster."""
 
+import gc
 import importlib.util
 import os
 import sys
@@ -169,27 +170,28 @@ def _end_with(parent: int) -> None:
 def _on_forks(jobs: int, work: Work, shared: Any, tasks: Sequence[Any]) -> Iterator[_Done]:
     count, context = min(joblib.effective_n_jobs(jobs), len(tasks)), get_context("fork")
     call = partial(_call, work, sklearn.get_config(), shared)
-    pool = ProcessPoolExecutor(count, context, _inherit, (call, os.getpid()))
+    pool = ProcessPoolExecutor(count, context, _inherit, (call, tasks, os.getpid()))
     try:
         # Python warns of a fork beside any thread, also those of BLAS, which is made for it.
         with ignored_warnings("This process .* is multi-threaded"):
-            futures = [pool.submit(_call_inherited, i, task) for i, task in enumerate(tasks)]
+            futures = [pool.submit(_call_inherited, i) for i in range(len(tasks))]
         yield from (future.result() for future in as_completed(futures))
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-_inherited: list[Callable[[int, Any], _Done]] = []
+_inherited: list[Callable[[int], _Done]] = []
 
 
-def _inherit(call: Callable[[int, Any], _Done], parent: int) -> None:
+def _inherit(call: Callable[[int, Any], _Done], tasks: Sequence[Any], parent: int) -> None:
     _end_with(parent)
     threadpool_limits(1)
-    _inherited.append(call)
+    gc.freeze()  # Or the collector would copy every page that is shared with the parent.
+    _inherited.append(lambda position: call(position, tasks[position]))
 
 
-def _call_inherited(position: int, task: Any) -> _Done:
-    return _inherited[-1](position, task)
+def _call_inherited(position: int) -> _Done:
+    return _inherited[-1](position)
 
 
 def _on_cluster(scheduler: str, work: Work, shared: Any, tasks: Sequence[Any]) -> Iterator[_Done]:

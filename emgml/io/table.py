@@ -128,9 +128,8 @@ def _readings(path: Path, start: bytes) -> Iterator[tuple[str, Iterator[tuple[in
 def _decimal_marks(rows: list[tuple[int, dict[str, str]]], separator: str) -> str:
     if not separator:
         return "."
-    numbers = {
-        cell for _, row in rows for cell in row.values() if re.fullmatch(r"\d+[.,]\d+", cell)
-    }
+    cells = {cell for _, row in rows for cell in row.values()}
+    numbers = list(filter(re.compile(r"\d+[.,]\d+").fullmatch, cells))
     shown = {mark for mark in ".," if any(mark in n and not GROUPED.fullmatch(n) for n in numbers)}
     if len(shown) == 2:
         return "." if separator == "," else ""

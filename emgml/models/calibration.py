@@ -11,7 +11,7 @@ from sklearn.preprocessing import FunctionTransformer
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from emgml.dsp.types import Flags, Floats
+from emgml.dsp.types import Flags, Floats, Indices
 from emgml.errors import EmgmlError, warn
 from emgml.features.base import FeatureColumn
 from emgml.models.introspection import columns_of, parts_of, unfrozen
@@ -109,27 +109,29 @@ class Calibration(BaseEstimator):
                 f"X has {values.shape[1]} features, but ReferenceCalibrator is expecting "
                 f"{len(self.log_)} features as input."
             )
-        if self.reference:
-            require_references(X)
-            values, level = _relative(values, X, self.log_)
-        else:
-            values = np.where(self.log_, np.log(np.where(values > 0, values, _FLOOR)), values)
-            level = np.zeros_like(values)
-        weights = np.where(self.log_ & (str(self.pool).lower() == "weighted"), level, 0.0)
-        calibrated = self._pooled(values, weights)
+        if not self.reference:
+            logged = np.where(self.log_, np.log(np.where(values > 0, values, _FLOOR)), values)
+            return self._joined(logged, np.zeros((1, len(self.log_))), np.zeros(len(values), int))
+        require_references(X)
+        return self._joined(*_relative(values, X, self.log_))
+
+    def _joined(self, values: Floats, levels: Floats, sessions: Indices) -> Floats:
+        """Pool, and add the kept columns. `sessions` gives each window's row of `levels`."""
+        weights = np.where(self.log_ & (str(self.pool).lower() == "weighted"), levels, 0.0)
+        calibrated = self._pooled(values, weights, sessions)
         if not self.kept_.any():
             return calibrated
-        return np.hstack([calibrated, self._pooled(values + level, weights)[:, self._kept_out()]])
+        kept = self._pooled(values + levels[sessions], weights, sessions)[:, self._kept_out()]
+        return np.hstack([calibrated, kept])
 
-    def _pooled(self, values: Floats, log_weights: Floats) -> Floats:
+    def _pooled(self, values: Floats, log_weights: Floats, sessions: Indices) -> Floats:
         if not self.groups_:
             return values
-        groups = list(self.groups_.values())
-        if len(set(map(len, groups))) > 1:  # The branches of a union picked their own channels.
-            pooled = [(values[:, g] * softmax(log_weights[:, g], axis=1)).sum(1) for g in groups]
-            return np.column_stack(pooled)
-        same = np.array(groups)
-        return (values[:, same] * softmax(log_weights[:, same], axis=2)).sum(axis=2)
+        pooled = [
+            (values[:, same] * softmax(log_weights[:, same], axis=1)[sessions]).sum(axis=1)
+            for same in self.groups_.values()
+        ]
+        return np.column_stack(pooled)
 
     def _kept_out(self) -> Flags:
         """Flag the output columns that are repeated without calibration."""
@@ -165,21 +167,25 @@ def _as_matrix(values: Any) -> Floats:
     return matrix
 
 
-def _relative(values: Floats, X: ReferencedWindows, log: Flags) -> tuple[Floats, Floats]:
-    """Return each (logged) value less its session's reference level, and that level."""
+def _relative(values: Floats, X: ReferencedWindows, log: Flags) -> tuple[Floats, Floats, Indices]:
+    """Return each (logged) value less its session's level; the levels; and each window's level."""
     references = _as_matrix(X.references)
     sessions, firsts, counts = np.unique(
         X.reference_sessions, return_index=True, return_counts=True
     )
     floors = np.maximum(_FLOOR * np.maximum.reduceat(references, firsts), np.finfo(float).tiny)
 
-    def logged(rows: Floats, floor: Floats) -> Floats:
-        return np.where(log, np.log(np.maximum(rows, floor)), rows)
+    def logged(rows: Floats, own: Indices) -> Floats:
+        result = floors[own]
+        np.log(np.maximum(rows, result, out=result), out=result)
+        np.copyto(result, rows, where=~log)
+        return result
 
-    sums = np.add.reduceat(logged(references, np.repeat(floors, counts, axis=0)), firsts)
+    sums = np.add.reduceat(logged(references, np.repeat(range(len(counts)), counts)), firsts)
     own = np.searchsorted(sessions, X.sessions)
-    level = (sums / counts[:, None])[own]
-    return logged(values, floors[own]) - level, level
+    levels, relative = sums / counts[:, None], logged(values, own)
+    relative -= levels[own]
+    return relative, levels, own
 
 
 class ReferenceCalibrator(TransformerMixin, BaseEstimator):

@@ -16,7 +16,6 @@ from emgml.files import PathLike, any_simulated, files_of
 from emgml.io.recording import Recording
 from emgml.segments.montage import Montage
 from emgml.segments.reference import Reference
-from emgml.segments.rest import held_level
 from emgml.segments.windows import Windowing
 from emgml.simulation.noise import Noise
 from emgml.study.manifest import (
@@ -46,6 +45,8 @@ from emgml.workers import Progress, Workers
 _PART_BYTES = 2**21
 # Files that set the level of noise stay in memory for their next use, up to this many bytes.
 _KEPT_BYTES = 2**26
+
+_Cuts = list[tuple[ManifestRow, SegmentWindows]]
 
 
 def load_study(
@@ -243,11 +244,12 @@ class StudyFiles:
         return self._assemble((workers or Workers()).map(read_part, job, tasks, report))
 
     def _assemble(self, parts: list[ReadResult]) -> list[Study]:
-        cuts = [cut for part in parts for cut in part.cuts]
+        segments = (segment for one in self.recordings for segment in one.segments)
+        cuts = list(zip(segments, (cut for part in parts for cut in part.cuts), strict=True))
         _check_overlaps(cuts)
         self._check_coverage(cuts, lost=any(part.left_out[NO_TARGET] for part in parts))
         table = self._table(cuts)
-        scored = np.repeat([not c.segment.is_reference for c in cuts], [len(c.times) for c in cuts])
+        scored = np.repeat([not segment.is_reference for segment, _ in cuts], _counts(cuts))
         sessions = table[~scored & self.has_reference].groupby(["subject", "session"]).groups
         y, about_target = self._targets(cuts, table, scored)
         metadata = table[scored].reset_index(drop=True)
@@ -267,42 +269,41 @@ class StudyFiles:
         return studies
 
     def _targets(
-        self, cuts: list[SegmentWindows], table: pd.DataFrame, scored: np.ndarray
+        self, cuts: _Cuts, table: pd.DataFrame, scored: np.ndarray
     ) -> tuple[np.ndarray, list[Note]]:
         """Return the label or the value of each window that is scored."""
         if (target := self.origin.target) is None:
             return table.loc[scored, "label"].to_numpy(dtype=str), []
-        values = np.concatenate([cut.values for cut in cuts])
+        values = np.concatenate([cut.values for _, cut in cuts])
         if not target.is_signal:
             return values[scored], []
-        counts = [len(cut.times) for cut in cuts]
-        sensors = pd.DataFrame([cut.sensor for cut in cuts]).items()
+        counts = _counts(cuts)
+        sensors = pd.DataFrame([cut.sensor for _, cut in cuts]).items()
         readings = table.assign(
             reading=values,
             **{str(name): np.repeat(values.to_numpy(), counts) for name, values in sensors},
-            emg=np.linalg.norm(np.concatenate([cut.levels for cut in cuts]), axis=1),
+            emg=np.linalg.norm(np.concatenate([cut.levels for _, cut in cuts]), axis=1),
         )
         values, notes = relative_targets(readings, scored, target)
         return values[scored], notes
 
-    def _about_references(self, cuts: list[SegmentWindows]) -> Iterator[Note]:
+    def _about_references(self, cuts: _Cuts) -> Iterator[Note]:
         montage = self.origin.montage
         sessions: dict[Any, list[SegmentWindows]] = defaultdict(list)
-        every = self.origin.windowing.samples(montage.fs)[1] / montage.fs
-        for cut in cuts:
-            sessions[cut.segment.session_key] += [cut] if len(cut.times) else []
+        for segment, cut in cuts:
+            sessions[segment.session_key] += [cut] if len(cut.times) else []
         for own in sessions.values():
             if trials := [cut.trial for cut in own if cut.trial]:
-                held = [held_level(cut.levels, every) for cut in own if not cut.trial]
+                held = [cut.held for cut in own if not cut.trial]
                 signal = np.max(held, axis=0) if held else None
                 for kind, text in Reference(montage.channels, trials).doubts(signal):
                     yield Note(kind, text, True)
 
-    def _table(self, cuts: list[SegmentWindows]) -> pd.DataFrame:
+    def _table(self, cuts: _Cuts) -> pd.DataFrame:
         """Return one row for each window, reference windows included."""
         fs = self.origin.montage.fs
         names = {one.segments[0].path: one.name for one in self.recordings}
-        segments = [cut.segment for cut in cuts]
+        segments = [segment for segment, _ in cuts]
         numbers = _segment_numbers(segments, [r for one in self.recordings for r in one.references])
         rows = [
             {
@@ -317,33 +318,37 @@ class StudyFiles:
             }
             for number, segment in zip(numbers, segments, strict=True)
         ]
-        table = pd.DataFrame(rows).iloc[np.repeat(range(len(cuts)), [len(c.times) for c in cuts])]
-        start = np.concatenate([cut.times for cut in cuts])
+        table = pd.DataFrame(rows).iloc[np.repeat(range(len(cuts)), _counts(cuts))]
+        start = np.concatenate([cut.times for _, cut in cuts])
         stop = start + self.origin.windowing.samples(fs)[0] / fs
         return table.assign(start=start, stop=stop).reset_index(drop=True)
 
-    def _check_coverage(self, cuts: list[SegmentWindows], *, lost: bool) -> None:
+    def _check_coverage(self, cuts: _Cuts, *, lost: bool) -> None:
         """Require some windows, and some of the reference wherever there is one.
 
         `lost` says that windows were left out for want of the target.
         """
         seconds = self.origin.windowing.window
         remedy = f"no usable window of {seconds:g} s. Choose a shorter window, or "
-        if lost and not any(len(cut.times) for cut in cuts):
+        if lost and not any(_counts(cuts)):
             raise EmgmlError(
                 f"{self.origin.name}: the target is missing in every window. Check that the "
                 "sensor's column holds values while the muscle works."
             )
-        if not any(len(cut.times) for cut in cuts if not cut.segment.is_reference):
+        if not any(len(cut.times) for segment, cut in cuts if not segment.is_reference):
             raise EmgmlError(
                 f"{self.origin.name}: the labelled segments have {remedy}check fs, start and "
                 "stop (all times are in seconds)."
             )
-        references = [cut for cut in cuts if cut.segment.is_reference]
-        covered = {cut.segment.session_key for cut in references if len(cut.times)}
-        for segment in (cut.segment for cut in references):
+        references = [(segment, cut) for segment, cut in cuts if segment.is_reference]
+        covered = {segment.session_key for segment, cut in references if len(cut.times)}
+        for segment, _ in references:
             if segment.session_key not in covered:
                 raise EmgmlError(f"{segment.where}: the reference has {remedy}a longer reference.")
+
+
+def _counts(cuts: _Cuts) -> list[int]:
+    return [len(cut.times) for _, cut in cuts]
 
 
 def _segment_numbers(segments: list[ManifestRow], references: list[ManifestRow]) -> list[int]:
@@ -367,20 +372,20 @@ def _unit(recording: Recording, target: str, relative: bool) -> str:
     return PERCENT if relative else units.get(target.lower()) or ""
 
 
-def _check_overlaps(cuts: list[SegmentWindows]) -> None:
+def _check_overlaps(cuts: _Cuts) -> None:
     """Refuse rows that share samples, however they spell their channels."""
-    by_file: dict[Any, list[SegmentWindows]] = defaultdict(list)
-    for cut in cuts:
-        earlier = by_file[cut.segment.path, cut.segment.sheet]
-        for other in earlier:
-            if set(other.channels) & set(cut.channels):
-                check_overlap(other.segment, cut.segment)
-        earlier.append(cut)
+    by_file: dict[Any, _Cuts] = defaultdict(list)
+    for segment, cut in cuts:
+        earlier = by_file[segment.path, segment.sheet]
+        for other, its in earlier:
+            if set(its.channels) & set(cut.channels):
+                check_overlap(other, segment)
+        earlier.append((segment, cut))
 
 
-def _copies(cuts: list[SegmentWindows]) -> Iterator[Note]:
-    originals: dict[bytes, SegmentWindows] = {}
-    for cut in {(cut.digest, cut.segment.path): cut for cut in cuts}.values():
-        original = originals.setdefault(cut.digest, cut)
-        if original is not cut:
-            yield warning_at("copy", f"{cut.segment.where} and {original.segment.where}")
+def _copies(cuts: _Cuts) -> Iterator[Note]:
+    originals: dict[bytes, ManifestRow] = {}
+    for (digest, _), segment in {(cut.digest, row.path): row for row, cut in cuts}.items():
+        original = originals.setdefault(digest, segment)
+        if original is not segment:
+            yield warning_at("copy", f"{segment.where} and {original.where}")

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import stat
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
@@ -31,10 +32,6 @@ _WITH_UNIT = {
     for name, unit in (("start", "s"), ("stop", "s"), ("fs", "hz"))
     for form in ("({})", "[{}]", "_{}")
 }
-
-
-# What was put before text that a spreadsheet would run as a formula, such as -10deg.
-_TEXT_MARK = re.compile(r"^'(?=[-+=@])")
 
 
 class OverlapError(EmgmlError):
@@ -179,15 +176,12 @@ class Manifest:
     @property
     def files(self) -> list[Path]:
         """Every file of the study, which no output may replace."""
-        paths = sorted(dict.fromkeys(segment.path for segment in self.segments))
+        paths = sorted(dict.fromkeys(segment.path for segment in self.segments), key=str)
         return [self.source, *(file for path in paths for file in files_of(path))]
 
     def name_of(self, path: Path) -> str:
         """Return a recording's path from the study's folder."""
-        try:
-            return path.relative_to(self.folder).as_posix()
-        except ValueError:
-            return path.as_posix()
+        return path.as_posix().removeprefix(self.folder.as_posix().rstrip("/") + "/")
 
 
 def is_study(path: Path) -> bool:
@@ -267,12 +261,17 @@ def _from_table(source: Path, folder: Path, target: str | None) -> list[Manifest
     for number, cells in table.rows:
         where = f"{source}, row {number}"
         try:
-            cells = {renamed.get(key, key): _TEXT_MARK.sub("", text) for key, text in cells.items()}
+            cells = {renamed.get(key, key): _unmarked(text) for key, text in cells.items()}
             segments.append(_from_cells(where, cells, table, locate, target))
         except EmgmlError as error:
             problems.append(f"{where}: {error}")
     refuse(problems)
     return segments
+
+
+def _unmarked(text: str) -> str:
+    """Drop what was put before text that a spreadsheet would run as a formula, such as -10deg."""
+    return text[1:] if text.startswith(("'-", "'+", "'=", "'@")) else text
 
 
 def _check_columns(source: Path, columns: list[str]) -> None:
@@ -344,6 +343,14 @@ def _from_cells(
     )
 
 
+def _is_itself(path: Path) -> bool:
+    """Whether something that is no link has this name."""
+    try:
+        return not stat.S_ISLNK(path.lstat().st_mode)
+    except (OSError, ValueError):
+        return False
+
+
 def _locator(folder: Path) -> Locate:
     """Return what finds a file whose path may have been typed on Windows or macOS."""
 
@@ -353,13 +360,14 @@ def _locator(folder: Path) -> Locate:
             return folder
         parent, name = place(parts[:-1]), parts[-1]
         path = parent / name
+        # Its parent is resolved already. On Windows, not only a link has a second name.
+        if os.name != "nt" and name != ".." and _is_itself(path):
+            return path
         # Unlike Path's, these functions give False for an invalid name.
         if not os.path.exists(path) and os.path.isdir(parent) and CHANNEL not in name:  # noqa: PTH110, PTH112
             alike = [e for e in parent.iterdir() if folded_name(e.name) == folded_name(name)]
             path = alike[0] if len(alike) == 1 else path
-        # Its parent is resolved already. On Windows, not only a link has a second name.
-        is_plain = os.name != "nt" and name != ".." and not os.path.islink(path)  # noqa: PTH114
-        return path if is_plain or not os.path.exists(path) else path.resolve()  # noqa: PTH110
+        return path.resolve() if os.path.exists(path) else path  # noqa: PTH110
 
     @cache
     def locate(text: str) -> Path:

@@ -17,7 +17,7 @@ from emgml.io.read import read_recording
 from emgml.io.recording import Recording
 from emgml.segments.montage import Montage
 from emgml.segments.reference import ReferenceTrial
-from emgml.segments.rest import rest_among
+from emgml.segments.rest import held_level, rest_among
 from emgml.segments.spans import Span, span_samples
 from emgml.segments.stacks import STACK_SAMPLES, stacks_of
 from emgml.segments.windows import (
@@ -128,9 +128,10 @@ def by_recording(
             )
     groups: dict[Any, list[ManifestRow]] = defaultdict(list)
     for row in manifest.segments:
-        rate = rates[row.path].fs if row.path in rates else fs
+        rate = stated.fs if (stated := rates.get(row.path)) else fs
         if references or not row.is_reference:
-            row = replace(row, fs=rate, channels=row.channels or default)
+            if rate != row.fs or (default and not row.channels):
+                row = replace(row, fs=rate, channels=row.channels or default)
             groups[row.path, row.sheet, row.channels].append(row)
     return [
         StudyRecording(manifest.name_of(path), rows, in_file[path, sheet])
@@ -155,25 +156,26 @@ class ReadJob(NamedTuple):
 
 
 class SegmentWindows(NamedTuple):
-    """A segment, the channels and content of its recording, and the times of its windows.
+    """The channels and content of a segment's recording, and the times of its windows.
 
     With a target, `values` holds it for each window, and `sensor` describes a signal's source.
-    `levels` is the RMS of each window and channel. A reference also has its `trial`.
+    `levels` is the RMS of each window and channel, and `held` the highest that each channel holds.
+    A reference also has its `trial`.
     """
 
-    segment: ManifestRow
     channels: list[str]
     digest: bytes
     times: Floats
     values: Floats
     sensor: Sensor
     levels: Floats
+    held: Floats
     trial: ReferenceTrial | None
 
 
 @dataclass
 class ReadResult:
-    """What some recordings gave. `values` holds, for each batch, each extractor's rows."""
+    """What some recordings gave: a cut for each segment; for each batch, each extractor's rows."""
 
     cuts: list[SegmentWindows] = field(default_factory=list)
     values: list[list[np.ndarray]] = field(default_factory=list)
@@ -285,6 +287,7 @@ def _windows(
             conformed, job.origin.windowing, montage.fs, overwrite=not job.noise, filtered=filtered
         )
     sensor = Sensor() if signal is None else Sensor.of(signal, unit, cutter)
+    every = job.origin.windowing.samples(montage.fs)[1] / montage.fs
     session, copies = None, []
     for segment in recording.segments:
         steady = signal is None and segment.role != "rest"
@@ -295,8 +298,8 @@ def _windows(
             known = ~np.isnan(values)
             part.left_out[NO_TARGET] += int((~known).sum())
             starts, values, levels = starts[known], values[known], levels[known]
-        facts = segment, conformed.channels, digest, conformed.time_of(starts)
-        part.cuts.append(SegmentWindows(*facts, values, sensor, levels, trial))
+        facts = conformed.channels, digest, conformed.time_of(starts), values, sensor
+        part.cuts.append(SegmentWindows(*facts, levels, held_level(levels, every), trial))
         if job.noise and len(starts) and session != segment.session_key:
             session = segment.session_key
             copies = job.noise.filtered(conformed, cutter, recording.name, session)

@@ -12,7 +12,7 @@ import emgml
 from emgml.cli.batch import Item
 from emgml.display import SIMULATED, html_view, number_text
 from emgml.files import is_simulated
-from emgml.report.drawing import class_colours
+from emgml.report.colours import class_colours
 from emgml.report.methods import methods_paragraph
 
 MARKUP = "<img src=x onerror=alert(1)>$_$"

@@ -17,7 +17,7 @@ from emgml.display import SIMULATED, number_text
 from emgml.drafting.trial import WIDE, Lanes, Row, Trial, by_session
 from emgml.errors import counted
 from emgml.files import any_simulated
-from emgml.report.drawing import class_colours
+from emgml.report.colours import class_colours
 from emgml.report.templating import render
 
 # Every page has this, so that an earlier page can be told from a file of the user's.

@@ -15,7 +15,6 @@ from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError, in_main_thread, warn
 from emgml.options import sampling_rate
 from emgml.segments.spans import Samples
-from emgml.study.labels import order_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,8 +22,6 @@ if TYPE_CHECKING:
 _ABOUT_FONTS = re.compile(r"Glyph \d+ .*missing from|Matplotlib currently does not support")
 # As many as there are colours in matplotlib's cycle.
 MAX_LEGEND = 10
-# For classes with no order.
-_COLOURS = ("#009e73", "#e69f00", "#d55e00", "#cc79a7", "#56b4e9", "#0072b2", "#9acd32", "#8a2be2")
 
 
 def one_axes(ax: "Axes | None", **layout: Any) -> "Axes":
@@ -91,27 +88,6 @@ def wrapped(label: object, width: int) -> str:
     that has `parse_math=False`.
     """
     return textwrap.fill(str(label), width, max_lines=3, placeholder="…")
-
-
-def class_colours(labels: Iterable[str]) -> dict[str, str]:
-    """Give each class the colour that it has in every figure. Stronger levels are darker.
-
-    Examples
-    --------
-    >>> list(class_colours(["high", "low"]))
-    ['low', 'high']
-    """
-    from matplotlib import colormaps, colors
-
-    if not (names := list(labels)):
-        return {}
-    names, has_order = order_labels(names)
-    shades: Any = _COLOURS
-    if has_order:
-        shades = colormaps["plasma_r"](np.linspace(0.05, 0.8, len(names)))
-    elif len(names) > len(_COLOURS):
-        shades = colormaps["turbo"](np.linspace(0.05, 0.95, len(names)))
-    return dict(zip(names, map(colors.to_hex, shades), strict=False))
 
 
 def unit_text(units: Iterable[str | None]) -> str:

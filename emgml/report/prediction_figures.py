@@ -7,7 +7,8 @@ import pandas as pd
 
 from emgml.dsp.types import Flags, Floats
 from emgml.errors import EmgmlError
-from emgml.report.drawing import class_colours, distinctly_shortened, one_axes, shortened
+from emgml.report.colours import class_colours
+from emgml.report.drawing import distinctly_shortened, one_axes, shortened
 from emgml.report.recording_figures import draw_signals
 from emgml.segments.spans import Samples, as_recording
 from emgml.tasks.classification import REST, UNCERTAIN

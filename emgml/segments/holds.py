@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
+import scipy  # It loads ndimage on first use, which most drafts of a manifest never reach.
 
 from emgml.dsp.runs import true_runs
 from emgml.dsp.types import Floats
@@ -41,7 +41,7 @@ def force_frames(force: np.ndarray, fs: float) -> tuple[Floats, int]:
     counts = finite.sum(axis=1)
     frames = np.where(finite, blocks, 0.0).sum(axis=1) / np.where(counts, counts, np.nan)
     if counts.any():
-        frames[counts > 0] = median_filter(frames[counts > 0], 5, mode="mirror")
+        frames[counts > 0] = scipy.ndimage.median_filter(frames[counts > 0], 5, mode="mirror")
     return frames, size
 
 
@@ -53,7 +53,9 @@ def without_jolts(frames: Floats, rate: float) -> Floats:
     if not (known := np.isfinite(frames)).any():
         return frames
     held = frames.copy()
-    held[known] = median_filter(frames[known], round(1.5 * _MIN_HOLD * rate) | 1, mode="mirror")
+    held[known] = scipy.ndimage.median_filter(
+        frames[known], round(1.5 * _MIN_HOLD * rate) | 1, mode="mirror"
+    )
     low, high = np.nanmin(held), np.nanmax(held)
     return np.where(np.abs(frames - (low + high) / 2) > high - low, held, frames)
 

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from itertools import filterfalse, zip_longest
+from itertools import chain, filterfalse, zip_longest
 
 from emgml.errors import EmgmlError
 from emgml.io.limits import MAX_COLUMNS, MAX_HEADER_LINES, check_columns
@@ -144,7 +144,7 @@ def _dialect(sample: list[str], lines: list[str], doubts: list[str]) -> Dialect:
     wrapped = sum(bool(WRAPPED.fullmatch(line)) for line in sample) > 0.8 * len(sample)
     options = [Dialect(mark, ".", arrow, wrapped) for mark in dict.fromkeys([*present, "\t"])]
     best = options[0]
-    if len(present) > 1 or not all(are_plain(best.split(line)) for line in sample):
+    if len(present) > 1 or not are_plain([*chain(*map(best.split, sample))]):
         best = max(options, key=lambda dialect: _score(dialect, sample))
     if best.separator == "," and not wrapped:
         # Decimal commas, where a comma and a space part the cells.
@@ -166,12 +166,8 @@ def _dialect(sample: list[str], lines: list[str], doubts: list[str]) -> Dialect:
     return best
 
 
-def _decimal_mark(columns: list[list[str]], dialect: Dialect, doubts: list[str]) -> str:
-    """Return the decimal mark, unless the marks seem to part thousands."""
-    numbers = [
-        cells if are_plain(cells) else [parts[1] for parts in map(labelled, cells) if parts]
-        for cells in columns
-    ]
+def _decimal_mark(numbers: list[list[str]], dialect: Dialect, doubts: list[str]) -> str:
+    """Return the decimal mark of some columns' numbers, unless the marks seem to part thousands."""
     marked = [text for texts in numbers for text in texts if "," in text or "." in text]
     plain = list(filterfalse(GROUPED.fullmatch, marked))
     for texts in numbers:
@@ -195,8 +191,6 @@ def _decimal_mark(columns: list[list[str]], dialect: Dialect, doubts: list[str])
 
 
 def _column_kind(cells: list[str]) -> Kind:
-    if are_plain(cells):
-        return Kind.NUMBER
     counts = Counter(map(kind_of, cells))
     total = len(cells) - counts[Kind.EMPTY]
     if not total:
@@ -211,8 +205,6 @@ def _column_kind(cells: list[str]) -> Kind:
 
 def _usual_affixes(cells: list[str]) -> tuple[str, str]:
     """Return the commonest label before a column's numbers, with the unit after them."""
-    if are_plain(cells):
-        return "", ""
     found = Counter((parts[0], parts[2]) for parts in map(labelled, cells) if parts)
     return found.most_common(1)[0][0] if found else ("", "")
 
@@ -273,7 +265,9 @@ def find_layout(lines: list[str], *, anchored: bool = False, keyed: bool = False
         raise _no_table()
     dialect = _dialect(sample, lines, doubts)
     rows = [dialect.split(line) for line in sample]
-    rows = [r for r in rows if are_plain(r) or {Kind.NUMBER, Kind.MANGLED} & set(map(kind_of, r))]
+    if not (plain := are_plain([*chain(*rows)])):
+        numeric_kinds = {Kind.NUMBER, Kind.MANGLED}
+        rows = [row for row in rows if are_plain(row) or numeric_kinds & set(map(kind_of, row))]
     if not rows:
         raise _no_table()
     # Among equally common widths, that of the later lines wins: a header comes first.
@@ -285,12 +279,17 @@ def find_layout(lines: list[str], *, anchored: bool = False, keyed: bool = False
         alike = [row for row in rows if [kind_of(row[0]) is Kind.TEXT] == shape]
         rows = alike if shape == [False] else rows
     columns = [list(cells) for cells in zip_longest(*rows, fillvalue="")]
-    kinds = [_column_kind(cells) for cells in columns]
+    bare = [(plain and all(cells)) or are_plain(cells) for cells in columns]
+    kinds = [Kind.NUMBER if b else _column_kind(c) for b, c in zip(bare, columns, strict=True)]
     if keyed and kinds[0] is Kind.EMPTY:
         kinds[0] = Kind.NUMBER
-    affixes = [_usual_affixes(cells) for cells in columns]
-    numeric = [cells for cells, kind in zip(columns, kinds, strict=True) if kind is Kind.NUMBER]
-    dialect = replace(dialect, decimal=_decimal_mark(numeric, dialect, doubts))
+    affixes = [("", "") if b else _usual_affixes(c) for b, c in zip(bare, columns, strict=True)]
+    numbers = [
+        cells if is_bare else [parts[1] for parts in map(labelled, cells) if parts]
+        for cells, kind, is_bare in zip(columns, kinds, bare, strict=True)
+        if kind is Kind.NUMBER
+    ]
+    dialect = replace(dialect, decimal=_decimal_mark(numbers, dialect, doubts))
     layout = Layout(dialect, kinds[:width], affixes[:width], width, doubts=doubts)
     layout.fractional = all(dialect.decimal in cell for cell in columns[width - 1][1:])
     layout.start = _first_row(lines, layout, anchored)

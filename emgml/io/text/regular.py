@@ -4,6 +4,8 @@ import io
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 from itertools import chain, islice
 
 import numpy as np
@@ -72,23 +74,27 @@ def parse_regular(chunk: bytes, layout: Layout, wanted: list[int]) -> Parsed:
     some = len(used) < len(first)
     if not (n_lines := _count_lines(chunk, dialect.separator, len(first), each=some)):
         return None
-    try:
-        frame = pd.read_csv(
-            io.BytesIO(chunk),
-            sep=r"\s+" if dialect.separator == " " else dialect.separator,
-            decimal=dialect.decimal,
-            header=None,
-            usecols=used if some else None,
-            dtype={i: object if i in texts else float for i in used} if texts else np.float64,
-            skipinitialspace=dialect.separator != " " and b" " in chunk,
-            encoding_errors="replace",
-            low_memory=False,
-            keep_default_na=not texts,
-            na_values={i: MISSING | {"", "NaN", "NA"} for i in used if i not in texts}
-            if texts
-            else None,
-        )
-    except (ValueError, TypeError, IndexError):
+    read = partial(
+        pd.read_csv,
+        sep=r"\s+" if dialect.separator == " " else dialect.separator,
+        decimal=dialect.decimal,
+        header=None,
+        usecols=used if some else None,
+        dtype={i: object if i in texts else float for i in used} if texts else np.float64,
+        skipinitialspace=dialect.separator != " " and b" " in chunk,
+        encoding_errors="replace",
+        low_memory=False,
+        keep_default_na=not texts,
+        na_values={i: MISSING | {"", "NaN", "NA"} for i in used if i not in texts}
+        if texts
+        else None,
+    )
+    # Looking for missing values takes time, so it is left out until a cell holds no number.
+    for na_filter in (True,) if texts else (False, True):
+        with suppress(ValueError, TypeError, IndexError):
+            frame = read(io.BytesIO(chunk), na_filter=na_filter)
+            break
+    else:
         return None
     if frame.shape != (n_lines, len(used)):
         return None

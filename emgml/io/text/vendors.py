@@ -298,4 +298,4 @@ def recognise(lines: list[str]) -> Vendor:
     """Return the vendor whose sign is in the first lines, or the general description."""
     top = [line for line in lines[:1000] if line[:1] not in "-0123456789" or "/" in line]
     top = [line for line in top if _ANY_SIGN.match(line, 0, 500)]
-    return next((v for v in _VENDORS if find_line(v.sign, top) is not None), Vendor())
+    return next((v for v in _VENDORS if top and find_line(v.sign, top) is not None), Vendor())

@@ -2,7 +2,8 @@
 
 Usage: python benchmarks/end_to_end.py [libemg | noise | jobs | stream | COMMIT]...
 
-A commit times `evaluate` against that version of emgml, and checks that the scores agree.
+A commit times `evaluate` and `emgml manifest` against that version of emgml, and checks that the
+scores and the numbers of rows agree. The command's time includes its imports.
 """
 
 import io
@@ -16,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 from libemg_environment import libemg_python
-from studies import enlarge, forearm
+from studies import enlarge, forearm, many_files
 from timing import report
 
 import emgml
@@ -29,6 +30,15 @@ warnings.simplefilter("ignore")
 evaluate, start = emgml.evaluate, time.{clock}()
 score = evaluate({study!r}, **{options!r}).balanced_accuracy
 print(time.{clock}() - start, score)
+"""
+_DRAFTING = """
+import contextlib, io, pathlib, time
+from emgml.cli.app import main
+pattern = "{{subject}}_{{label}}_{{session}}_{{rep}}.csv"
+options = "--reference MVC --fs 1000 --overwrite".split()
+with contextlib.redirect_stderr(io.StringIO()):
+    assert not main(["manifest", {folder!r}, "--pattern", pattern, *options])
+print(time.process_time(), pathlib.Path({folder!r}, "manifest.csv").read_text().count("\\n"))
 """
 # A command that prints its seconds and its score, and the folder whose emgml it uses.
 Run = tuple[list[object], Path]
@@ -71,7 +81,7 @@ def noise(study: Path, _: Path) -> None:
 def jobs(study: Path, scratch: Path) -> None:
     large = enlarge(study, scratch / "large", 10)
     runs = (evaluating(large, clock="perf_counter", jobs=count) for count in (2, 1))
-    (two, one), scores = in_turn(*runs, rounds=2)
+    (two, one), scores = in_turn(*runs)
     np.testing.assert_equal(*scores)
     report("`evaluate`, `jobs=2`, ten copies of `forearm`, wall time", "`jobs=1`", two, one, 1.7)
 
@@ -85,6 +95,10 @@ def against_commit(commit: str, study: Path, scratch: Path) -> None:
     (own, other), scores = in_turn(*runs, rounds=ROUNDS + 1)
     np.testing.assert_allclose(*scores)
     report("`evaluate` on `forearm`", commit, own, other)
+    drafting = [sys.executable, "-c", _DRAFTING.format(folder=str(many_files(scratch / "flat")))]
+    (own, other), rows = in_turn((drafting, HERE.parent), (drafting, scratch / commit))
+    np.testing.assert_equal(*rows)
+    report("`emgml manifest` on 3,220 short files", commit, own, other)
 
 
 def stream(_: Path, scratch: Path) -> None:

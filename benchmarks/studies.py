@@ -1,7 +1,8 @@
-"""The study that the search and scaling benchmarks run on."""
+"""The studies and folders that the benchmarks run on."""
 
 import os
 import sys
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -32,4 +33,23 @@ def enlarge(study: Path, folder: Path, times: int) -> Path:
                 uses.assign(path=name, session=uses.session + f"-{copy}", fs=recording.fs)
             )
     pd.concat(copies).to_csv(folder / "manifest.csv", index=False)
+    return folder
+
+
+def many_files(folder: Path) -> Path:
+    """Make 3,220 CSV files of three seconds and eight channels, named as LibEMG's are.
+
+    They are links to 35 files of simulated noise, which spares the disk.
+    """
+    folder.mkdir()
+    rng = np.random.default_rng(0)
+    sizes = {"Light": 0.1, "Medium": 0.2, "Ramp": 0.3, "Hard": 0.4, "MVC": 0.6}
+    for (label, size), motion in product(sizes.items(), range(1, 8)):
+        first, *others = (
+            folder / f"S{subject}_{label}_C{motion}_R{repeat}.csv"
+            for subject, repeat in product(range(1, 24), range(1, 5))
+        )
+        np.savetxt(first, rng.normal(0, size, (3000, 8)), fmt="%.5g", delimiter=",")
+        for other in others:
+            other.hardlink_to(first)
     return folder

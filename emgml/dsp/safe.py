@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy  # It loads special on first use, which reading a file never reaches.
 
 from emgml.dsp.types import Floats
 from emgml.errors import EmgmlError
@@ -70,4 +70,4 @@ def log_or_zero(x: Floats) -> Floats:
 def entropy(weights: Floats) -> Floats:
     """Return the Shannon entropy of `weights` along the last axis, over its greatest value."""
     shares = ratio(weights, weights.sum(axis=-1, keepdims=True))
-    return special.entr(shares).sum(axis=-1) / np.log(max(weights.shape[-1], 2))
+    return scipy.special.entr(shares).sum(axis=-1) / np.log(max(weights.shape[-1], 2))

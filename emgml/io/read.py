@@ -122,6 +122,9 @@ def read_recording(
     if not isinstance(path, str) and not hasattr(path, "__fspath__"):
         raise EmgmlError(f"path must be the name of a file, not a {type(path).__name__}.")
     path = path if isinstance(path, Path) else Path(path)
+    # glibc hands freed memory back to the system, to be cleared again for the next file, until it
+    # has seen one large block freed.
+    np.empty(2**21)
     if files := channel_files(path):
         return read_joined(path, files, request, partial(_read_part, fs, sheet))
     skipped: set[int] = set()

@@ -186,9 +186,6 @@ class ReadResult:
 
 def read_part(job: ReadJob, recordings: Sequence[StudyRecording]) -> ReadResult:
     """Read recordings in turn. Short ones, and their windows, go on together for speed."""
-    # glibc hands freed memory back to the system, to be cleared again for the next recording,
-    # until it has seen one large block freed.
-    np.empty(2 * BATCH_SAMPLES)
     part = ReadResult()
     pending: list[list[Floats]] = []
     size = 0

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import emgml
 from emgml.cli.batch import Item
 from emgml.display import SIMULATED, html_view, number_text
-from emgml.files import is_simulated
+from emgml.files import any_simulated, is_simulated
 from emgml.report.colours import class_colours
 from emgml.report.methods import methods_paragraph
 
@@ -136,6 +136,9 @@ def test_a_file_is_simulated_until_it_is_replaced(level_study, tmp_path):
     assert is_simulated(file)
     file.write_text("EMG\n1\n2\n")
     assert not is_simulated(file)
+    (link := tmp_path / "link.csv").symlink_to(file.with_name("maximal.csv"))
+    assert not any_simulated([file, tmp_path / "missing.csv"])
+    assert any_simulated([file, tmp_path / "missing.csv", link])
 
 
 def test_a_class_keeps_its_colour_in_any_order(rng):

@@ -6,14 +6,17 @@ import subprocess
 import sys
 import time
 import warnings
+from contextlib import suppress
 
 import joblib
+import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import emgml
 from emgml import EmgmlError
 from emgml.errors import ignored_warnings, warn
-from emgml.workers import Workers
+from emgml.workers import Workers, small_arrays
 
 
 @pytest.mark.parametrize("own_code", [True, False])
@@ -126,3 +129,16 @@ def test_new_workers_end_when_their_parent_dies_before_their_first_task():
         if not (closed := select.select([parent.stdout], [], [], 30)[0]):
             os.killpg(parent.pid, signal.SIGKILL)
     assert closed
+
+
+def test_numpy_is_left_as_it_was_even_after_an_error():
+    def state():
+        pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+        return np.getbufsize(), [pool["num_threads"] for pool in pools]
+
+    with threadpool_limits(2):
+        before = state()
+        with suppress(ZeroDivisionError), small_arrays():
+            inside = state()
+            raise ZeroDivisionError
+        assert state() == before != inside

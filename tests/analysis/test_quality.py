@@ -257,3 +257,13 @@ def test_the_quick_screen_hides_no_finding(mixed, monkeypatch):
     assert screened == [emgml.check_quality(one) for one in mixed]
     kinds = {finding.kind for found in screened for finding in found}
     assert kinds >= {"clipped", "wrapped", "rectified", "flat", "gaps", "hum"}
+
+
+def test_each_row_has_its_own_train_of_pulses(rng):
+    x, rates = rng.normal(size=(5, 6000)), {0: 20, 2: 33, 3: 100}
+    for row, rate in rates.items():
+        x[row, np.arange(100, 5900, 2000 / rate).astype(int)] += 200
+    x[4, np.cumsum(rng.integers(70, 130, 40))] += 200  # As uneven as a motor unit.
+    found = faults.spike_trains(x, 2000)
+    assert {row: rate for row, (rate, _) in found.items()} == pytest.approx(rates, rel=1e-3)
+    assert [seconds for _, seconds in found.values()] == pytest.approx([2.85] * 3, abs=0.06)

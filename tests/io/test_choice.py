@@ -1,6 +1,7 @@
 """The rule that weighs names against values."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from scipy.signal import butter, sosfilt
 
 from emgml.errors import EmgmlError, EmgmlWarning
 from emgml.io import read
+from emgml.io.choice import Choice
 from emgml.io.read import read_recording
 from emgml.io.shapes import Shape, behaviour
 
@@ -249,3 +251,21 @@ def test_channels_in_one_text_are_a_list_unless_that_is_a_name(table):
         assert read_recording(path, fs=1000, channels=text).channels == names
     with pytest.raises(EmgmlError, match="no channel 'c'"):
         read_recording(path, fs=1000, channels="a,c")
+
+
+def test_the_short_cut_for_unnamed_columns_changes_no_choice(kinds, rng, tmp_path, monkeypatch):
+    lively = ["emg", "start", "faint", "hold", "weak", "loud", "count", "supply", "hum"]
+    for i in range(60):
+        columns = [kinds(kind) for kind in rng.choice(lively, 1 + i % 6)]
+        np.save(tmp_path / f"{i}.npy", np.transpose(columns))
+
+    def choices():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            taken = [read_recording(tmp_path / f"{i}.npy", fs=1000).channels for i in range(60)]
+        return taken, [str(one.message) for one in caught]
+
+    quick, applies, applied = choices(), Choice._only_levels_differ, []
+    monkeypatch.setattr(Choice, "_only_levels_differ", lambda self: applied.append(applies(self)))
+    assert choices() == quick
+    assert sum(applied) > 30

@@ -268,9 +268,7 @@ def _windows(
     raw, notes, filtered = waiting.popleft()
     head, montage = recording.segments[0], job.origin.montage
     # A few hundred samples from all over a recording tell a copy from another recording.
-    digest = hashlib.sha256(
-        raw.data[:, :: 1 + min(raw.data.size // 512, raw.data.shape[1] // 128)].copy().data
-    ).digest()
+    digest = hashlib.sha256(raw.data[:, :: 1 + raw.data.shape[1] // 512].tobytes()).digest()
     with naming_row(head):
         conformed = montage.conform(raw, job.first)
         part.notes += notes + list(_differences(head, raw, conformed, montage))

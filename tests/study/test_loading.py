@@ -148,6 +148,15 @@ def test_copies_of_a_file_are_pointed_out(study, tmp_path):
         load_study(study("a.npy,P,low,,,,,1000,", "b.npy,Q,low,,,,,1000,"))
 
 
+@pytest.mark.filterwarnings("ignore::emgml.EmgmlWarning")
+def test_files_that_share_only_their_padding_are_no_copies(study, tmp_path, rng):
+    for name in "ab":
+        padded = np.pad(rng.normal(size=(700, 8)), [(1, 100_000), (0, 0)])
+        np.save(tmp_path / f"{name}.npy", padded)
+    found = load_study(study("a.npy,P,low,,,,,1000,", "b.npy,Q,low,,,,,1000,"))
+    assert not any("identical" in note for note in found.notes)
+
+
 def test_only_active_windows(study, tmp_path):
     force = np.repeat([0, 0.5, 0.5, 0], 2000)
     np.save(tmp_path / "a.npy", simulate_emg(force=force, duration=8).signal.T)

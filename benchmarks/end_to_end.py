@@ -33,11 +33,11 @@ print(time.{clock}() - start, score)
 """
 _DRAFTING = """
 import contextlib, io, pathlib, time
-from emgml.cli.app import main
+from emgml.cli.app import app
 pattern = "{{subject}}_{{label}}_{{session}}_{{rep}}.csv"
 options = "--reference MVC --fs 1000 --overwrite".split()
 with contextlib.redirect_stderr(io.StringIO()):
-    assert not main(["manifest", {folder!r}, "--pattern", pattern, *options])
+    assert not app(["manifest", {folder!r}, "--pattern", pattern, *options], standalone_mode=False)
 print(time.process_time(), pathlib.Path({folder!r}, "manifest.csv").read_text().count("\\n"))
 """
 # A command that prints its seconds and its score, and the folder whose emgml it uses.

@@ -122,9 +122,6 @@ def read_recording(
     if not isinstance(path, str) and not hasattr(path, "__fspath__"):
         raise EmgmlError(f"path must be the name of a file, not a {type(path).__name__}.")
     path = path if isinstance(path, Path) else Path(path)
-    # glibc hands freed memory back to the system, to be cleared again for the next file, until it
-    # has seen one large block freed.
-    np.empty(2**21)
     if files := channel_files(path):
         return read_joined(path, files, request, partial(_read_part, fs, sheet))
     skipped: set[int] = set()
@@ -141,6 +138,9 @@ def read_recording(
         unread = {source.columns[i]: partial(_read_column, path.absolute(), i) for i in skipped}
         recording = assemble(source, taken, fs, unread)
     recording.path, recording.columns = path, roles
+    # glibc hands freed memory back to the system, to be cleared again for the next file, until it
+    # has seen one large block freed.
+    np.empty(2**21)
     return _told(recording, source, str(path))
 
 

@@ -30,13 +30,12 @@ def test_filters_that_pass_an_offset_equal_scipy(rng, n_sections):
     np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
-@pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="needs extended precision")
 @pytest.mark.parametrize("fs", [200, 1000, 2000, 4000, 20_000, 100_000])
 @pytest.mark.parametrize(("low", "order"), [(20, 4), (0.5, 4), (20, 12)])
 def test_blocks_lose_no_accuracy_at_any_rate_or_edge(rng, fs, low, order):
     x = rng.normal(size=(2, 20_001)).astype(np.float32)
     sos = signal.butter(order, (low, min(450, 0.45 * fs)), "bandpass", fs=fs, output="sos")
-    # In double precision, SciPy's own error reaches 1e-8 at the lowest edge.
+    # At the lowest edge, the state in which sosfiltfilt starts is too inexact for a reference.
     expected = x.astype(np.longdouble)
     for _ in range(2):
         expected = signal.sosfilt(sos, expected - expected[:, :1])[:, ::-1]

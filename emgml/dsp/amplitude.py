@@ -42,11 +42,15 @@ def n_frames(seconds: float) -> int:
     return 1 + max(0, round((seconds / FRAME - 1) * HOPS_PER_FRAME))
 
 
+def _hum_lines(length: int, fs: float) -> tuple[float, ...]:
+    """Return the lowest mains lines, which take at most half of a frame's space."""
+    return mains_lines(fs, MAINS, None)[: length // 4]
+
+
 @lru_cache(maxsize=16)
 def hum_basis(length: int, fs: float) -> Floats:
-    """Return orthonormal columns that span the mains lines, at most half of a frame's space."""
-    lines = mains_lines(fs, MAINS, None)[: length // 4]
-    phase = np.outer(np.arange(length), lines) * (2 * np.pi / fs)
+    """Return orthonormal columns that span a frame's mains lines."""
+    phase = np.outer(np.arange(length), _hum_lines(length, fs)) * (2 * np.pi / fs)
     return np.linalg.qr(np.hstack([np.cos(phase), np.sin(phase)]))[0]
 
 
@@ -57,24 +61,25 @@ def frame_power(x: np.ndarray, fs: float) -> Floats:
     beside it.
     """
     length, hop = frame_shape(fs)
-    basis = hum_basis(length, fs).astype(x.dtype)
+    lines = _hum_lines(length, fs)
     if HOPS_PER_FRAME * hop == length == fs * FRAME:
-        energy = _energy_from_hops(frames(x, hop, hop), basis.shape[1] // 2, fs)
+        energy = _energy_from_hops(frames(x, hop, hop), lines, fs)
     else:
+        basis = hum_basis(length, fs).astype(x.dtype)
         framed, apart = frames(x, length, hop), -(-length // hop)
         energy = np.empty(framed.shape[:2])
         for first in range(apart):  # Frames that do not overlap are multiplied without a copy.
             some = framed[:, first::apart]
             energy[:, first::apart] = sum_of_squares(some) - sum_of_squares(some @ basis)
-    return np.maximum(energy, 0, dtype=np.float64) / (length - basis.shape[1])
+    return np.maximum(energy, 0, dtype=np.float64) / (length - 2 * len(lines))
 
 
-def _energy_from_hops(hops: np.ndarray, n_lines: int, fs: float) -> np.ndarray:
+def _energy_from_hops(hops: np.ndarray, lines: tuple[float, ...], fs: float) -> np.ndarray:
     """Return the energy without hum of frames that hold whole hops and exactly whole cycles.
 
     The lines are then bins of each frame's DFT, which follows from those of its halves.
     """
-    hop, lines = hops.shape[-1], mains_lines(fs, MAINS, None)[:n_lines]
+    hop = hops.shape[-1]
     waves = np.exp(np.outer(np.arange(2 * hop + 1), lines) * (2j * np.pi / fs))
     waves = waves.astype(np.result_type(hops, 1j))
     hum, energy = (hops @ waves[:hop].view(hops.dtype)).view(waves.dtype), sum_of_squares(hops)

@@ -168,7 +168,7 @@ def _as_matrix(values: Any) -> Floats:
 
 
 def _relative(values: Floats, X: ReferencedWindows, log: Flags) -> tuple[Floats, Floats, Indices]:
-    """Return each (logged) value less its session's level; the levels; and each window's level."""
+    """Return each (logged) value less its session's level; the levels; each window's row there."""
     references = _as_matrix(X.references)
     sessions, firsts, counts = np.unique(
         X.reference_sessions, return_index=True, return_counts=True

@@ -284,8 +284,9 @@ class Cutter:
         first, last = span_samples(self.recording, span)
         starts = self._place(self._runs, first, last, step)
         begin, end = self.recording.time_of(np.array([first, last - 1])).tolist()
-        n_possible = (round(abs(end - begin) * self.recording.fs) + 1 - self.length) // step + 1
-        return starts, max(0, n_possible - len(starts))
+        elapsed = abs(end - begin) * self.recording.fs
+        possible = place_windows([(0, round(elapsed) + 1)], self.length, step)
+        return starts, max(0, len(possible) - len(starts))
 
     def usable(
         self, span: Span | None, role: str = "", references: Sequence[Span] = ()

@@ -282,7 +282,7 @@ def _windows(
             conformed, job.origin.windowing, montage.fs, overwrite=not job.noise, filtered=filtered
         )
     sensor = Sensor() if signal is None else Sensor.of(signal, unit, cutter)
-    every = job.origin.windowing.samples(montage.fs)[1] / montage.fs
+    every = cutter.step / montage.fs
     session, copies = None, []
     for segment in recording.segments:
         steady = signal is None and segment.role != "rest"
